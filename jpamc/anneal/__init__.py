@@ -1,0 +1,1 @@
+"""The pure core: a state pytree and the functions that step it."""

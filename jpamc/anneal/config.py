@@ -1,0 +1,88 @@
+"""The settings of the pure core."""
+
+import dataclasses
+from typing import Any, Self
+
+import jax
+from jax.tree_util import Partial
+
+from jpamc.anneal import schedules
+from jpamc.errors import InputError, check_choice, check_count, check_number
+from jpamc.kernels import BACKENDS, Kernels
+from jpamc.kernels.noise import RULES
+
+ORDERS = ("colour", "random")
+# What each of the paper's methods switches on.
+METHODS = {
+    "augmented": {"resample": True, "control": True, "cluster_move": True},
+    "pamc": {"resample": True, "control": False, "cluster_move": False},
+    "sa": {"resample": False, "control": False, "cluster_move": False},
+}
+MOST_REPLICAS = 2**20
+_TRACED = ("schedule", "sweeps", "cycle", "cooldown", "gamma")
+
+
+@jax.tree_util.register_pytree_node_class
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Config:
+    """A pytree: `schedule`, `sweeps`, `cycle`, `cooldown` and `gamma` may be traced."""
+
+    schedule: schedules.Schedule  # Beta against the step within a cycle; any optax.Schedule.
+    replicas: int = 512
+    sweeps: int = 100  # a step
+    cycle: int = 400  # Beta returns to the schedule's start after this many steps.
+    resample: bool = True
+    control: bool = True  # Whether stagnation reheats.
+    cluster_move: bool = True  # Whether stagnation moves iso-sites.
+    cooldown: int = 25  # The steps that the controller rests after a strong intervention.
+    top: int = 32  # The cluster move acts on this many of the best replicas...
+    trials: int = 8  # ...with the largest of this many independent sets.
+    rule: str = "gibbs"
+    gamma: float = 1.0  # The noise of the rule "softmax".
+    order: str = "colour"
+    backend: str = "auto"
+    threads: int | None = None
+    axis_name: str | None = None  # The mesh axis of the replicas, inside `shard_map`.
+
+    def __post_init__(self) -> None:
+        if not callable(self.schedule):
+            raise InputError(f"schedule must be a function of the step, got {self.schedule!r}")
+        if not isinstance(self.schedule, Partial):
+            object.__setattr__(self, "schedule", Partial(self.schedule))
+        check_count("replicas", self.replicas, 1, MOST_REPLICAS)
+        for name, least in {"sweeps": 0, "cycle": 1, "cooldown": 0, "top": 1, "trials": 1}.items():
+            if not isinstance(getattr(self, name), jax.Array):
+                check_count(name, getattr(self, name), least)
+        if not isinstance(self.gamma, jax.Array):
+            check_number("gamma", self.gamma, 0)
+        if self.threads is not None:
+            check_count("threads", self.threads, 1)
+        check_choice("rule", self.rule, RULES)
+        check_choice("order", self.order, ORDERS)
+        check_choice("backend", self.backend, BACKENDS)
+
+    @classmethod
+    def paper(cls, method: str = "augmented", k: int = 2, **changes: Any) -> Self:
+        """The paper's settings for unit weights and `k` parts, with any `changes`."""
+        check_choice("method", method, METHODS)
+        # The paper's Potts softmax counts a change once, where the energy counts it twice.
+        schedule = schedules.linear(0.1, 0.02) if k == 2 else schedules.linear(0.05, 0.01)
+        settings: dict[str, Any] = {"schedule": schedule, "order": "random", **METHODS[method]}
+        return cls(**{**settings, "rule": "gibbs" if k == 2 else "softmax", **changes})
+
+    @property
+    def kernels(self) -> Kernels:
+        """The hot loops on the chosen back end."""
+        return Kernels(self.backend, self.threads)
+
+    def tree_flatten(self) -> tuple[list[Any], tuple[tuple[str, Any], ...]]:
+        """Splits the traced settings from those that shape the program."""
+        static = tuple(item for item in sorted(vars(self).items()) if item[0] not in _TRACED)
+        return [getattr(self, name) for name in _TRACED], static
+
+    @classmethod
+    def tree_unflatten(cls, static: tuple[tuple[str, Any], ...], traced: list[Any]) -> Self:
+        """Rebuilds a config without checking it: JAX passes placeholders through here."""
+        config = object.__new__(cls)
+        vars(config).update(static, **dict(zip(_TRACED, traced, strict=True)))
+        return config

@@ -1,0 +1,38 @@
+"""Schedules of beta against the step.
+
+Each is an `optax.Schedule`. They are also pytrees, so new numbers need no new compilation.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+
+Schedule = Callable[[jax.Array], jax.Array]  # optax.Schedule, without the cost of importing optax
+KNOTS = 64
+
+
+def linear(first: float, increment: float) -> Schedule:
+    """`first + increment * step`."""
+    return Partial(_linear, np.float32(first), np.float32(increment))
+
+
+def through(betas: np.ndarray, steps: int) -> Schedule:
+    """Passes evenly through `betas` in `steps` steps, and stays at the last."""
+    knots = np.interp(np.linspace(0, 1, KNOTS), np.linspace(0, 1, len(betas)), betas)
+    if steps == 1:
+        knots[:] = knots[-1]
+    return Partial(_through, knots.astype(np.float32), np.float32((KNOTS - 1) / max(steps - 1, 1)))
+
+
+def _linear(first: jax.Array, increment: jax.Array, step: jax.Array) -> jax.Array:
+    return first + increment * jnp.asarray(step, jnp.float32)
+
+
+def _through(knots: jax.Array, pace: jax.Array, step: jax.Array) -> jax.Array:
+    position = jnp.minimum(pace * jnp.asarray(step, jnp.float32), KNOTS - 1)
+    left = jnp.minimum(position.astype(jnp.int32), KNOTS - 2)
+    low, high = jax.lax.dynamic_slice_in_dim(knots, left, 2)
+    return low + (high - low) * (position - left.astype(jnp.float32))

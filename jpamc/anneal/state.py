@@ -1,0 +1,135 @@
+"""The state of a run, and its start."""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.sharding import PartitionSpec
+
+from jpamc.anneal import controller
+from jpamc.anneal.config import Config
+from jpamc.anneal.sharding import Shard
+from jpamc.errors import InputError
+from jpamc.hashing import hash32
+from jpamc.kernels import bits
+from jpamc.kernels.noise import Sweeps
+from jpamc.model.arrays import Model
+
+
+class State(NamedTuple):
+    """Everything that a run carries. Energies are the model's integers."""
+
+    seed: jax.Array  # uint32[]: every random number derives from it and the step
+    step: jax.Array  # int32[]: steps finished
+    spins: jax.Array  # uint32[words, planes, sites]: see kernels/bits.py. The only sharded leaf.
+    energy: jax.Array  # int32[replicas]
+    family: jax.Array  # int32[replicas]: each replica's ancestor in the first population, sorted
+    best: jax.Array  # uint8[variables]: the best labels so far
+    best_energy: jax.Array  # int32[]
+    log_z: jax.Array  # float32[]: ln Z at the last step's beta, without the offset; NaN if unknown
+    effective_size: jax.Array  # float32[]: of the last resampling
+    controller: controller.Controller
+
+
+def state_specs(axis_name: str) -> State:
+    """How `shard_map` is to split a `State` over the mesh axis `axis_name`."""
+    specs = dict.fromkeys(State._fields, PartitionSpec())
+    return State(**{**specs, "spins": PartitionSpec(axis_name)})  # type: ignore[arg-type]
+
+
+def init(key: jax.Array, model: Model, config: Config, start: jax.Array | None = None) -> State:
+    """A random population; or copies of `start`, labels of shape [variables] or [n, variables]."""
+    if config.rule == "cascade" and model.states != 3:
+        raise InputError(f"rule cascade needs k = 3, got k = {model.states}")
+    data = jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key
+    seed = hash32(hash32(data[0], 1), data[-1])
+    shard = Shard.of(config)
+    spins = _random_spins(seed, model, shard) if start is None else _copies(start, model, config)
+
+    # The anchors follow the free sites, and hold their own number.
+    anchor = jnp.arange(model.sites, dtype=jnp.int32) - model.free
+    pinned = jnp.where(anchor < model.states, anchor, 0)[None, :] >> jnp.arange(model.planes, dtype=jnp.int32)[:, None] & 1
+    spins = jnp.where((anchor < 0)[None, None, :], spins, -pinned.astype(jnp.uint32)[None])
+
+    # ln Z is known at beta = 0, and only resampling a Boltzmann population can carry it on.
+    control = controller.init(config)
+    known = config.resample and config.rule != "softmax" and start is None
+    state = State(
+        seed=seed,
+        step=jnp.int32(0),
+        spins=spins,
+        energy=jnp.zeros(config.replicas, jnp.int32),
+        family=jnp.arange(config.replicas, dtype=jnp.int32),
+        best=jnp.zeros(len(model.site_of), jnp.uint8),
+        best_energy=jnp.int32(2**31 - 1),
+        log_z=jnp.where(known & (control.beta == 0), jnp.float32(model.free) * math.log(model.states), jnp.nan),
+        effective_size=jnp.float32(config.replicas),
+        controller=control,
+    )
+    return record(sweep(state, model, config, 0, 0), model, config)
+
+
+def sweep(
+    state: State, model: Model, config: Config, first: jax.Array | int, count: jax.Array | int
+) -> State:
+    """Makes `count` of the step's sweeps, from number `first` on, and measures the energies."""
+    shard = Shard.of(config)
+    sweeps = Sweeps(
+        seed=hash32(state.seed, state.step),
+        first=jnp.int32(first),
+        count=jnp.int32(count),
+        first_word=shard.first_word,
+        beta=state.controller.beta * model.unit,
+        gamma=jnp.float32(config.gamma),
+        replicas=config.replicas,
+        rule=config.rule,
+        random_order=config.order == "random",
+    )
+    spins, energy = config.kernels.sweep(state.spins, model, sweeps)
+    return state._replace(spins=spins, energy=shard.collect(energy))
+
+
+def record(state: State, model: Model, config: Config) -> State:
+    """Keeps the population's best replica if it beats the best so far."""
+    shard = Shard.of(config)
+    lowest = state.energy.min()
+
+    def take() -> jax.Array:
+        leader = jnp.argmin(state.energy).astype(jnp.int32)
+        return shard.total(bits.extract(state.spins, shard.local(leader)[None]))[0][model.site_of]
+
+    best = jax.lax.cond(lowest < state.best_energy, take, lambda: state.best)
+    return state._replace(best=best, best_energy=jnp.minimum(lowest, state.best_energy))
+
+
+def _random_spins(seed: jax.Array, model: Model, shard: Shard) -> jax.Array:
+    site = jnp.arange(model.sites)
+    word = shard.first_word + jnp.arange(shard.words, dtype=jnp.int32)
+    if model.states == 1 << model.planes:
+        row = word[:, None] * model.planes + jnp.arange(model.planes, dtype=jnp.int32)[None, :]
+        return hash32(hash32(~seed, row)[:, :, None], site[None, None, :])
+
+    def add_lane(lane: jax.Array, spins: jax.Array) -> jax.Array:
+        hashed = hash32(hash32(~seed, 32 * word + lane)[:, None, None], site[None, None, :])
+        label = (hashed >> 8) * model.states >> 24
+        plane = jnp.arange(model.planes, dtype=jnp.uint32)[None, :, None]
+        return spins | (label >> plane & 1) << lane.astype(jnp.uint32)
+
+    empty = jnp.zeros_like(word, jnp.uint32, shape=(shard.words, model.planes, model.sites))
+    return jax.lax.fori_loop(jnp.int32(0), jnp.int32(32), add_lane, empty)
+
+
+def _copies(start: jax.Array, model: Model, config: Config) -> jax.Array:
+    start = jnp.atleast_2d(start)
+    if start.ndim != 2 or not len(start) or start.shape[1] != len(model.site_of):
+        raise InputError(f"start must have {len(model.site_of)} labels a row, got shape {start.shape}")
+    shard = Shard.of(config)
+    site = jnp.where(jnp.arange(start.shape[1], dtype=jnp.int32) < model.free, model.site_of, model.sites)
+    labels = jnp.zeros((model.sites, -(-len(start) // 32) * 32), jnp.uint8)
+    labels = labels.at[site, : len(start)].set(jnp.clip(start.T, 0, model.states - 1).astype(jnp.uint8), mode="drop")
+    packed = bits.pack(labels, model.planes)
+    if shard.axis_name is not None:
+        packed = jax.lax.pcast(packed, shard.axis_name, to="varying")
+    parents = jnp.arange(config.replicas, dtype=jnp.int32) % len(start)
+    return config.kernels.gather(packed, shard.mine(parents))

@@ -1,0 +1,1 @@
+"""The C++ kernels, called through `jax.ffi`."""

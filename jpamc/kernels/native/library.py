@@ -1,0 +1,81 @@
+"""Finds, checks and registers the compiled kernels, on first use."""
+
+import ctypes
+import functools
+import importlib.machinery
+import re
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+
+from jpamc.errors import InputError
+
+BUILDS = ("portable", "avx2", "avx512")  # Indexed by the processor level that each needs.
+_HANDLERS = ("sweep_sparse", "sweep_dense", "gather", "cluster")
+_FOLDER = Path(__file__).parent
+
+
+class Library(NamedTuple):
+    """One build of the kernels."""
+
+    name: str
+    symbols: ctypes.CDLL
+
+
+def _open(build: str) -> ctypes.CDLL | None:
+    for suffix in importlib.machinery.EXTENSION_SUFFIXES:
+        if (path := _FOLDER / f"_{build}{suffix}").exists():
+            try:
+                return ctypes.CDLL(str(path))
+            except OSError:
+                return None
+    return None
+
+
+def _runtime_api_version() -> int:
+    header = (Path(jax.ffi.include_dir()) / "xla/ffi/api/c_api.h").read_text()
+    parts = dict(re.findall(r"#define XLA_FFI_API_(MAJOR|MINOR) (\d+)", header))
+    return 1000 * int(parts["MAJOR"]) + int(parts["MINOR"])
+
+
+@functools.cache
+def survey() -> tuple[tuple[str, ...], str]:
+    """The builds that can run here, slowest first; and the reason if there are none."""
+    portable = _open("portable")
+    if portable is None:
+        return (), "its C++ kernels were not built; reinstall it with a C++17 compiler"
+    # Registering a handler that is newer than the runtime would break every CPU computation.
+    if portable.jpamc_api_version() > _runtime_api_version():
+        return (), "its C++ kernels were built for a newer jaxlib; reinstall it"
+    return tuple(name for name in BUILDS[: portable.jpamc_cpu_level() + 1] if _open(name)), ""
+
+
+@functools.cache
+def available_or_warn() -> bool:
+    """Whether any build can run. If none can, says so once."""
+    builds, reason = survey()
+    if not builds:
+        warnings.warn(f"jpamc uses its slower xla back end: {reason}", stacklevel=2)
+    return bool(builds)
+
+
+def load(backend: str) -> Library:
+    """The build called `backend`, or the fastest one for any other name."""
+    builds, reason = survey()
+    if not builds:
+        raise InputError(f"jpamc has no native back end here: {reason}")
+    if backend in BUILDS and backend not in builds:
+        raise InputError(f"the {backend} build cannot run here; there is {', '.join(builds)}")
+    return _register(backend if backend in BUILDS else builds[-1])
+
+
+@functools.cache
+def _register(build: str) -> Library:
+    symbols = _open(build)
+    assert symbols is not None  # `survey` has opened it.
+    for handler in _HANDLERS:
+        capsule = jax.ffi.pycapsule(getattr(symbols, f"jpamc_{handler}"))
+        jax.ffi.register_ffi_target(f"jpamc_{handler}_{build}", capsule, platform="cpu")
+    return Library(build, symbols)

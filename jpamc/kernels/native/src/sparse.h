@@ -1,0 +1,99 @@
+// What the sparse sweep kernels share: their arguments, and a thread's copy of its replicas.
+#pragma once
+
+#include "noise.h"
+#include "scratch.h"
+
+namespace jpamc {
+
+enum Rule : int32_t { kGibbs, kMetropolis, kSoftmax, kCascade };
+
+// Compressed rows. Sites from `free` on are anchors: they have no rows and never change.
+struct Graph {
+  const int32_t* start;       // [free + 1]
+  const int32_t* neighbours;  // [entries]
+  const int32_t* weights;     // [entries]
+  int free;
+  int states;
+
+  int Degree(int site) const { return start[site + 1] - start[site]; }
+};
+
+struct SparseSweeps {
+  Graph graph;
+  const int32_t* positives;  // [free]: so many of a row's entries, its first, are positive
+  uint32_t* spins;           // [words, planes, sites]
+  int32_t* energy;           // [words * 32]
+  int words, planes, sites;
+  int first_word;      // This shard's place in the whole population.
+  const float* noise;  // [rows, kPoolSize]
+  uint32_t seed;
+  int first_sweep, sweeps;
+  Rule rule;
+  bool random_order;
+  float beta, gamma;
+
+  uint32_t SweepSeed(int sweep) const { return Hash(seed, uint32_t(first_sweep) + sweep); }
+
+  // Tasks are `width` words wide, and aligned in the whole population to stay within a block.
+  int Tasks(int width) const { return (first_word % width + words + width - 1) / width; }
+  int FirstWordOf(int task, int width) const { return (first_word / width + task) * width; }
+  bool Holds(int word) const { return word >= first_word && word < first_word + words; }
+  uint32_t* Row(int word, int plane) const {
+    return spins + (size_t(word - first_word) * planes + plane) * sites;
+  }
+  int32_t* EnergyOf(int word) const { return energy + size_t(word - first_word) * 32; }
+};
+
+// kWords words of every site, stored [site, plane, word] so that one load gets a neighbour.
+template <int kWords>
+class Slab {
+ public:
+  Slab(const SparseSweeps& job, Scratch& scratch)
+      : job_(job),
+        sites_((job.graph.free + job.graph.states + 7) / 8 * 8),
+        data_(scratch.Take<uint32_t>(size_t(sites_) * job.planes * kWords)) {}
+
+  Words<kWords>* data() const { return reinterpret_cast<Words<kWords>*>(data_); }
+  void Read(int first_word) { Copy<true>(first_word); }
+  void Write(int first_word) { Copy<false>(first_word); }
+
+ private:
+  template <bool kRead>
+  void Copy(int first_word) {
+    const size_t stride = size_t(job_.planes) * kWords;
+    for (int plane = 0; plane < job_.planes; ++plane) {
+      uint32_t* rows[kWords];
+      for (int w = 0; w < kWords; ++w) {
+        rows[w] = job_.Holds(first_word + w) ? job_.Row(first_word + w, plane) : nullptr;
+      }
+      for (int site = 0; site < sites_; site += 8) {
+        for (int w = 0; w < kWords; w += 8) {
+          CopyTile<kRead>(rows + w, site, data_ + site * stride + plane * kWords + w, stride);
+        }
+      }
+    }
+  }
+
+  template <bool kRead>
+  static JPAMC_INLINE void CopyTile(uint32_t** rows, int site, uint32_t* corner, size_t stride) {
+    Words<8> tile[8];
+    JPAMC_UNROLL
+    for (int i = 0; i < 8; ++i) {
+      if (!kRead) tile[i] = Load<Words<8>>(corner + i * stride);
+      if (kRead) tile[i] = rows[i] ? Load<Words<8>>(rows[i] + site) : Words<8>{};
+    }
+    Transpose(tile);
+    JPAMC_UNROLL
+    for (int i = 0; i < 8; ++i) {
+      if (kRead) Store(corner + i * stride, tile[i]);
+      if (!kRead && rows[i]) Store(rows[i] + site, tile[i]);
+    }
+  }
+
+  const SparseSweeps& job_;
+  const int sites_;
+  uint32_t* const data_;
+};
+
+}  // namespace jpamc

@@ -1,0 +1,1 @@
+"""The kernels in plain JAX: the path for GPUs, and for CPUs without a compiler."""

@@ -1,0 +1,1 @@
+"""Every problem as a weighted graph, and the integer arrays that the kernels read."""

@@ -1,0 +1,100 @@
+"""The pytrees that the kernels read. Their weights and energies are integers."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jpamc.errors import InputError
+from jpamc.model.fixed_point import TOTAL_LIMIT
+
+
+def _static() -> Any:
+    return dataclasses.field(metadata={"static": True})
+
+
+class Tiles(NamedTuple):
+    """A sparse model for XLA: neighbour lists cut into rows, and one colour's rows into tiles."""
+
+    entry: jax.Array  # int32[tiles, rows, width]: places in `neighbours`, or -1
+    owner: jax.Array | None  # int32[tiles, rows]: a row's site, less `first`; None at one row each
+    first: jax.Array  # int32[tiles]: a tile's sites are consecutive, from this one
+    sites: jax.Array  # int32[tiles]: how many they are
+    count: jax.Array  # int32[]: the tiles in use
+
+
+@dataclasses.dataclass(frozen=True)
+class _Model:
+    free: jax.Array  # int32[]: the sites that can change. They come first.
+    site_of: jax.Array  # int32[variables]
+    unit: jax.Array  # float32[]: the problem's energy is offset + unit * the integer energy
+    offset: jax.Array  # float32[]
+    resolution: jax.Array  # int32[]: a gain this small is not progress to the controller
+    states: int = _static()
+    arithmetic: str = _static()  # "unit" (bit-sliced), "int16", "int32" or "potts"
+
+    @property
+    def planes(self) -> int:
+        """The bits of one label."""
+        return (self.states - 1).bit_length()
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class SparseModel(_Model):
+    """Compressed rows over sites sorted by colour, then degree. The anchors follow them.
+
+    In unit arithmetic every weight is +1 or -1, and a small integer is a repeated entry.
+    """
+
+    start: jax.Array  # int32[sites + 1]
+    neighbours: jax.Array  # int32[entries]
+    weights: jax.Array  # int32[entries], the positive ones first in each row
+    positives: jax.Array  # int32[sites]: how many those are
+    tiles: Tiles | None
+    edge_of: jax.Array | None  # int32[entries]: the entry's edge; -1 for repeats and padding
+    edges: jax.Array | None  # int32[edges, 2]: pairs of variables
+
+    @property
+    def sites(self) -> int:
+        """The padded number of sites."""
+        return self.positives.shape[-1]
+
+    def with_weights(self, weights: jax.Array) -> "SparseModel":
+        """The same graph with `weights[i]` on `edges[i]`. Works under `jit` and `vmap`."""
+        if self.edges is None or self.edge_of is None or weights.shape != self.edges.shape[:1]:
+            raise InputError(f"weights must have one value for each edge, got shape {weights.shape}")
+        weights = weights.astype(jnp.float32)
+        total = jnp.abs(weights).sum()
+        unit = jnp.where(total > 0, total / (TOTAL_LIMIT // 2), 1)
+        integers = jnp.append(jnp.rint(weights / unit).astype(jnp.int32), jnp.int32(0))
+        return dataclasses.replace(
+            self,
+            weights=integers[self.edge_of],
+            unit=unit,
+            resolution=jnp.int32(TOTAL_LIMIT // 20 // max(1, len(weights))),
+            arithmetic="int32" if self.states == 2 else "potts",
+        )
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class DenseModel(_Model):
+    """A symmetric matrix of couplings, and fields, for two states."""
+
+    matrix: jax.Array  # int16 or int32[sites, sites]; or uint32[sites, sites / 32] as PackedGraph
+    linear: jax.Array  # int32[sites]
+
+    @property
+    def sites(self) -> int:
+        """The padded number of sites."""
+        return self.linear.shape[-1]
+
+    @property
+    def packed(self) -> bool:
+        """Whether the couplings are bits."""
+        return self.matrix.dtype == jnp.uint32
+
+
+Model = SparseModel | DenseModel
