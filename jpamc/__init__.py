@@ -1,0 +1,18 @@
+"""Max-Cut, Max-K-Cut, Ising and QUBO problems by population annealing in JAX.
+
+What is named here, in `jpamc.analysis` and in `jpamc.interop` is public. The rest may change.
+"""
+
+from jpamc.anneal.config import Config
+from jpamc.anneal.state import State, init, state_specs
+from jpamc.anneal.step import Info, run, step
+from jpamc.errors import InputError
+from jpamc.problem.base import Problem
+from jpamc.problem.constructors import ising, maxcut, qubo
+from jpamc.problem.generators import generate
+from jpamc.problem.models import make_model
+from jpamc.search.result import Result
+from jpamc.search.sample import sample
+from jpamc.search.solve import solve
+
+__version__ = "0.1.0"

@@ -19,19 +19,20 @@ METHODS = {
     "sa": {"resample": False, "control": False, "cluster_move": False},
 }
 MOST_REPLICAS = 2**20
-_TRACED = ("schedule", "sweeps", "cycle", "cooldown", "gamma")
+_TRACED = ("schedule", "sweeps", "cycle", "selection", "cooldown", "gamma")
 
 
 @jax.tree_util.register_pytree_node_class
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Config:
-    """A pytree: `schedule`, `sweeps`, `cycle`, `cooldown` and `gamma` may be traced."""
+    """A pytree: `schedule`, `sweeps`, `cycle`, `selection`, `cooldown` and `gamma` may be traced."""
 
     schedule: schedules.Schedule  # Beta against the step within a cycle; any optax.Schedule.
     replicas: int = 512
     sweeps: int = 100  # a step
     cycle: int = 400  # Beta returns to the schedule's start after this many steps.
     resample: bool = True
+    selection: float = 1.0  # Scales the resampling's exponent. Only 1 keeps a Boltzmann population.
     control: bool = True  # Whether stagnation reheats.
     cluster_move: bool = True  # Whether stagnation moves iso-sites.
     cooldown: int = 25  # The steps that the controller rests after a strong intervention.
@@ -53,8 +54,9 @@ class Config:
         for name, least in {"sweeps": 0, "cycle": 1, "cooldown": 0, "top": 1, "trials": 1}.items():
             if not isinstance(getattr(self, name), jax.Array):
                 check_count(name, getattr(self, name), least)
-        if not isinstance(self.gamma, jax.Array):
-            check_number("gamma", self.gamma, 0)
+        for name in ("selection", "gamma"):
+            if not isinstance(getattr(self, name), jax.Array):
+                check_number(name, getattr(self, name), 0)
         if self.threads is not None:
             check_count("threads", self.threads, 1)
         check_choice("rule", self.rule, RULES)

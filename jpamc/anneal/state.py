@@ -54,7 +54,8 @@ def init(key: jax.Array, model: Model, config: Config, start: jax.Array | None =
 
     # ln Z is known at beta = 0, and only resampling a Boltzmann population can carry it on.
     control = controller.init(config)
-    known = config.resample and config.rule != "softmax" and start is None
+    known = jnp.bool(config.resample and config.rule != "softmax" and start is None)
+    known &= (control.beta == 0) & (config.selection == 1)
     state = State(
         seed=seed,
         step=jnp.int32(0),
@@ -63,7 +64,7 @@ def init(key: jax.Array, model: Model, config: Config, start: jax.Array | None =
         family=jnp.arange(config.replicas, dtype=jnp.int32),
         best=jnp.zeros(len(model.site_of), jnp.uint8),
         best_energy=jnp.int32(2**31 - 1),
-        log_z=jnp.where(known & (control.beta == 0), jnp.float32(model.free) * math.log(model.states), jnp.nan),
+        log_z=jnp.where(known, jnp.float32(model.free) * math.log(model.states), jnp.nan),
         effective_size=jnp.float32(config.replicas),
         controller=control,
     )

@@ -84,7 +84,8 @@ def close_step(state: State, model: Model, config: Config) -> tuple[State, Info]
 def _resample(state: State, model: Model, config: Config) -> State:
     shard = Shard.of(config)
     offset = uniform(hash32(state.seed, state.step), -1)
-    chosen = resampling.systematic(state.energy, state.controller.delta * model.unit, offset)
+    delta = jnp.float32(config.selection) * state.controller.delta * model.unit
+    chosen = resampling.systematic(state.energy, delta, offset)
     return state._replace(
         spins=config.kernels.gather(shard.all_spins(state.spins), shard.mine(chosen.parents)),
         energy=state.energy[chosen.parents],

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jpamc.model.arrays import DenseModel, Model, SparseModel
-from jpamc.model.fixed_point import INT16_LIMIT, FixedPoint, to_fixed_point
+from jpamc.model.fixed_point import INT16_LIMIT, FixedPoint, row_sums, to_fixed_point
 from jpamc.model.graph import Graph
 from jpamc.model.packed import PackedGraph, padded_size
 from jpamc.model.tiles import cut_into_tiles
@@ -13,7 +13,7 @@ from jpamc.model.tiles import cut_into_tiles
 # Bit-sliced sweeps cost about a quarter as much an entry as 16-bit ones, so small integer weights
 # are worth spelling out as repeated entries.
 _MOST_REPEATS = 3.5
-_LARGEST_UNIT_DEGREE = 2**22 - 2
+_LARGEST_UNIT_DEGREE = 2**14 - 1
 # Cached fields beat neighbour lists beyond this size and density.
 _DENSE_FROM, _DENSITY = 512, 0.4
 
@@ -33,8 +33,7 @@ class Built(NamedTuple):
     model: Model
     quantum: float
     exact: bool  # Whether the integers are the true weights, with no rounding.
-    smallest: float  # A small but still common weight, in quanta.
-    field: float  # A large but still common local field among random spins, in quanta.
+    variance: np.ndarray  # Of each vertex's field among random spins, in squared quanta.
     entries: int  # The couplings that one sweep reads.
 
 
@@ -54,13 +53,10 @@ def build(graph: Graph | PackedGraph, layout: Layout) -> Built:
     """Builds the model, with NumPy arrays as its leaves."""
     if isinstance(graph, PackedGraph):
         model = _dense(graph.n, graph.bits, np.zeros(0), graph.n < INT16_LIMIT, 0)
-        return Built(model, 1.0, True, 1.0, graph.n**0.5, graph.n**2)
+        return Built(model, 1.0, True, np.full(graph.n, float(graph.n)), graph.n**2)
     fixed = to_fixed_point(graph)
-    size = np.abs(fixed.weights[fixed.weights != 0]).astype(np.float64)
-    smallest, typical = np.quantile(size, [0.1, 0.5]) if len(size) else (1.0, 1.0)
-    squares = fixed.weights.astype(np.float64) ** 2
-    variance = sum(np.bincount(end, squares, graph.n + graph.k) for end in (graph.u, graph.v))
-    field = np.sqrt(np.max(np.sort(np.asarray(variance)[: graph.n])[: -graph.n // 100 or None], initial=1))
+    variance = row_sums(graph, fixed.weights.astype(np.float64) ** 2)
+    typical = np.median(np.abs(fixed.weights[:: 1 + len(graph.w) // 10_000])) if len(graph.w) else 0
     dense = is_dense(graph.n, graph.k, len(graph.w)) if layout.dense is None else layout.dense
     resolution = int(typical / 10)
     if dense:
@@ -69,7 +65,7 @@ def build(graph: Graph | PackedGraph, layout: Layout) -> Built:
     else:
         built = _sparse(graph, fixed, layout, resolution)
         entries = int(built.start[-1])
-    return Built(built, fixed.quantum, fixed.exact, float(smallest), float(field), entries)
+    return Built(built, fixed.quantum, fixed.exact, variance, entries)
 
 
 def _shared(n: int, site_of: np.ndarray, resolution: int) -> dict[str, Any]:

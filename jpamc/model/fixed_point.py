@@ -33,17 +33,18 @@ def to_fixed_point(graph: Graph) -> FixedPoint:
     quantum = _common_quantum(size)
     exact = quantum is not None
     if quantum is None:
-        slack = float(_row_sums(graph, np.full(len(size), 0.5)).max())  # Rounding can add this.
-        quantum = float(_row_sums(graph, size).max()) / max(INT16_LIMIT - slack, 1)
+        slack = float(row_sums(graph, np.full(len(size), 0.5)).max())  # Rounding can add this.
+        quantum = float(row_sums(graph, size).max()) / max(INT16_LIMIT - slack, 1)
         finest = float(size.sum()) / (TOTAL_LIMIT - len(size))
         if quantum < finest or np.quantile(size, 0.25) < _LEVELS * quantum:
             quantum = finest
     weights = np.rint(graph.w / largest / quantum).astype(np.int32)
-    narrow = bool(_row_sums(graph, np.abs(weights)).max() <= INT16_LIMIT)
+    narrow = bool(row_sums(graph, np.abs(weights)).max() <= INT16_LIMIT)
     return FixedPoint(weights, quantum * largest, exact, narrow)
 
 
-def _row_sums(graph: Graph, size: np.ndarray) -> np.ndarray:
+def row_sums(graph: Graph, size: np.ndarray) -> np.ndarray:
+    """Adds up a number for each edge at each of its free ends."""
     sums = (np.bincount(end, size, graph.n + graph.k) for end in (graph.u, graph.v))
     return np.add(*sums)[: graph.n]
 

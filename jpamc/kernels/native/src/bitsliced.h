@@ -25,22 +25,23 @@ struct Sliced {
   }
 
   // Adds the bits input(0) ... input(count - 1) with a tree of carry-save adders, which takes
-  // about one full adder an input.
+  // about one full adder an input. An even count has room for one `extra` bit.
   template <class Input>
-  JPAMC_INLINE void Count(int count, Input input) {
+  JPAMC_INLINE void Count(int count, Input input, bool with_extra = false, V extra = V{}) {
     int at = 0;
     if constexpr (kBits >= 8) {
-      for (; at + 32 <= count; at += 32) Ripple<5>(Fold<5>(input, at));
+      for (; at + 16 <= count; at += 16) Ripple<4>(Fold<4>(input, at));
     }
     if constexpr (kBits >= 4) {
       for (; at + 8 <= count; at += 8) Ripple<3>(Fold<3>(input, at));
     }
-    if (count & 3) {
+    if (count & 3 || with_extra) {
       V twos{}, fours{}, carry{};
       if (count & 4) fours = Fold<2>(input, at), at += 4;
       if (count & 2) twos = Fold<1>(input, at), at += 2;
-      if (count & 1) carry = HalfAdd(plane[0], input(at));
-      Ripple<3>(FullAdd(plane[2], fours, FullAdd(plane[1], twos, carry)));
+      if (count & 1 || with_extra) carry = HalfAdd(plane[0], with_extra ? extra : input(at));
+      carry = FullAdd(plane[1], carry, twos);
+      Ripple<3>(FullAdd(plane[2], carry, fours));
     } else if (count & 4) {
       Ripple<2>(Fold<2>(input, at));
     }
@@ -52,6 +53,11 @@ struct Sliced {
     JPAMC_UNROLL
     for (int j = 0; j < kBits; ++j) carry = FullAdd(sum.plane[j], carry, other.plane[j]);
     return sum;
+  }
+
+  __attribute__((noinline)) void AddUnsigned(const V* planes, int count) {
+    V carry{};
+    for (int j = 0; j < kBits; ++j) carry = FullAdd(plane[j], carry, j < count ? planes[j] : V{});
   }
 
   JPAMC_INLINE Sliced operator~() const {

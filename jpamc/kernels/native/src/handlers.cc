@@ -80,6 +80,12 @@ ffi::Error RunSparse(ffi::ThreadPool& pool, int threads, const SparseSweeps& job
   });
 }
 
+template <int kWords, int kStates>
+ffi::Error RunUnitAt(ffi::ThreadPool& pool, int threads, const SparseSweeps& job) {
+  if (NeedsSigns(job, kWords)) return RunSparse<UnitKernel<kWords, kStates, true>>(pool, threads, job);
+  return RunSparse<UnitKernel<kWords, kStates, false>>(pool, threads, job);
+}
+
 template <int kStates>
 ffi::Error RunUnit(ffi::ThreadPool& pool, int threads, const SparseSweeps& job) {
   bool rows_fit = true;
@@ -87,12 +93,12 @@ ffi::Error RunUnit(ffi::ThreadPool& pool, int threads, const SparseSweeps& job) 
     const uint32_t degree = job.graph.Degree(site);
     rows_fit &= (degree <= kLargestUnitDegree) & (uint32_t(job.positives[site]) <= degree);
   }
-  JPAMC_REQUIRE(rows_fit);
+  JPAMC_REQUIRE(rows_fit && job.sites <= 1 << 27);
   // Half-width vectors serve best when full ones would leave a thread idle.
   if (job.Tasks(kWidestWords) < threads || job.words <= 8) {
-    return RunSparse<UnitKernel<8, kStates>>(pool, threads, job);
+    return RunUnitAt<8, kStates>(pool, threads, job);
   }
-  return RunSparse<UnitKernel<kWidestWords, kStates>>(pool, threads, job);
+  return RunUnitAt<kWidestWords, kStates>(pool, threads, job);
 }
 
 ffi::Error SweepSparse(ffi::ThreadPool pool, Spins spins, Ints start, Ints neighbours, Ints weights,
@@ -235,7 +241,7 @@ XLA_FFI_DEFINE_HANDLER_SYMBOL(jpamc_cluster, Cluster, ffi::Ffi::Bind()
     .Attr<int32_t>("states").Attr<int32_t>("trials").Attr<int32_t>("threads"));
 // clang-format on
 
-// Merges each donor, under each of its renamings, into `labels`. library.py checks the arrays.
+// Merges each donor, under each of its renamings, into `labels`. regions.py checks the arrays.
 extern "C" void jpamc_merge(const int32_t* start, const int32_t* neighbours, const double* weights,
                             int free, int states, double tolerance, const uint8_t* donors,
                             int donor_count, const uint8_t* renamings, int renaming_count,

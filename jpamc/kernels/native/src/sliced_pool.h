@@ -9,7 +9,7 @@ namespace jpamc {
 
 class SlicedPool {
  public:
-  static constexpr int kMostBits = 24;
+  static constexpr int kMostBits = 16;
 
   // Entry i is threshold(i). It becomes bit i / kPoolWords of word i % kPoolWords.
   template <class Function>

@@ -49,11 +49,12 @@ struct SparseSweeps {
 template <int kWords>
 class Slab {
  public:
-  Slab(const SparseSweeps& job, Scratch& scratch)
+  Slab(const SparseSweeps& job, Scratch& scratch, int copies = 1)
       : job_(job),
         sites_((job.graph.free + job.graph.states + 7) / 8 * 8),
-        data_(scratch.Take<uint32_t>(size_t(sites_) * job.planes * kWords)) {}
+        data_(scratch.Take<uint32_t>(size_t(sites_) * job.planes * kWords * copies)) {}
 
+  int sites() const { return sites_; }
   Words<kWords>* data() const { return reinterpret_cast<Words<kWords>*>(data_); }
   void Read(int first_word) { Copy<true>(first_word); }
   void Write(int first_word) { Copy<false>(first_word); }

@@ -4,13 +4,14 @@
 #pragma once
 
 #include "sliced_pool.h"
-#include "sparse.h"
+#include "unit_rows.h"
 
 namespace jpamc {
 
-constexpr int kLargestUnitDegree = (1 << (SlicedPool::kMostBits - 2)) - 2;
+constexpr int kLargestUnitDegree = (1 << (SlicedPool::kMostBits - 2)) - 1;
 
-template <int kWords, int kStates>
+// With kSigned each neighbour is XORed with its edge's sign. Without, no edge needs it: see UnitRows.
+template <int kWords, int kStates, bool kSigned>
 class UnitKernel {
   using V = Words<kWords>;
   static constexpr int kPlanes = kStates - 1;
@@ -21,32 +22,23 @@ class UnitKernel {
   explicit UnitKernel(const SparseSweeps& job)
       : job_(job),
         graph_(job.graph),
-        slab_(job, scratch_),
-        hashes_(scratch_.Take<uint32_t>(graph_.free)),
-        runs_(scratch_.Take<int32_t>(graph_.free + 1)) {
-    int widest = 0;
-    for (int site = 0, previous = -1; site < graph_.free; ++site) {
-      const int degree = graph_.Degree(site);
-      if (degree != previous) runs_[run_count_++] = site;
-      widest = std::max(widest, previous = degree);
-    }
-    runs_[run_count_] = graph_.free;
-    uint32_t* ramp = scratch_.Take<uint32_t>(2 * widest);
-    std::fill_n(ramp, widest, ~0u);
-    std::fill_n(ramp + widest, widest, 0u);
-    ramp_ = ramp + widest;
-  }
+        mirrored_(!kSigned && HasNegatives(job)),
+        slab_(job, scratch_, mirrored_ ? 2 : 1),
+        mirror_(mirrored_ ? slab_.sites() : 0),
+        rows_(graph_, sizeof(V) * kPlanes, mirror_, scratch_),
+        hashes_(scratch_.Take<uint32_t>(graph_.free)) {}
 
   void Run(int first_word) {
     word_in_block_ = first_word % kBlockWords;
     slab_.Read(first_word);
+    for (int site = 0; site < mirror_; ++site) slab_.data()[mirror_ + site] = ~slab_.data()[site];
     for (int sweep = 0; sweep < job_.sweeps; ++sweep) {
       const uint32_t seed = job_.SweepSeed(sweep);
       FillHashes(Hash(seed, first_word / kBlockWords), graph_.free, hashes_);
       if (job_.random_order) {
         InRandomOrder(seed, graph_.free, [&](int site) { Update(site, site + 1); });
       } else {
-        for (int run = 0; run < run_count_; ++run) Update(runs_[run], runs_[run + 1]);
+        for (int run = 0; run < rows_.run_count; ++run) Update(rows_.runs[run], rows_.runs[run + 1]);
       }
     }
     slab_.Write(first_word);
@@ -60,7 +52,7 @@ class UnitKernel {
 
   // Two states count from -degree/2 to degree/2; three states take differences twice as wide.
   static constexpr int LargestDegree(int bits) {
-    return kStates == 2 ? (1 << bits) - 4 : (1 << (bits - 2)) - 2;
+    return kStates == 2 ? (1 << bits) - 4 : (1 << (bits - 2)) - 1;
   }
   static constexpr int BitsFor(int degree) {
     int bits = 3;
@@ -69,10 +61,9 @@ class UnitKernel {
   }
 
   // Updates consecutive sites of one degree. Small degrees get fully unrolled code.
-  void Update(int begin, int end) {
+  JPAMC_INLINE void Update(int begin, int end) {
     const int degree = graph_.Degree(begin);
     switch (degree) {
-      case 2: return UpdateRun<BitsFor(2), 2>(begin, end);
       case 3: return UpdateRun<BitsFor(3), 3>(begin, end);
       case 4: return UpdateRun<BitsFor(4), 4>(begin, end);
       case 5: return UpdateRun<BitsFor(5), 5>(begin, end);
@@ -80,12 +71,10 @@ class UnitKernel {
       case 7: return UpdateRun<BitsFor(7), 7>(begin, end);
       case 8: return UpdateRun<BitsFor(8), 8>(begin, end);
     }
-    if (degree <= LargestDegree(4)) return UpdateRun<4>(begin, end);
+    if (degree <= LargestDegree(2 + kStates)) return UpdateRun<2 + kStates>(begin, end);
     if (degree <= LargestDegree(5)) return UpdateRun<5>(begin, end);
     if (degree <= LargestDegree(6)) return UpdateRun<6>(begin, end);
     if (degree <= LargestDegree(7)) return UpdateRun<7>(begin, end);
-    if (degree <= LargestDegree(8)) return UpdateRun<8>(begin, end);
-    if (degree <= LargestDegree(12)) return UpdateRun<12>(begin, end);
     UpdateRun<SlicedPool::kMostBits>(begin, end);
   }
 
@@ -101,32 +90,48 @@ class UnitKernel {
     }
   }
 
-  // With u edges violated a flip costs degree - 2u, so it is made where u - degree/2 reaches
-  // (degree % 2 - threshold) / 2, rounded up. Odd and even degrees have a pool each.
+  static JPAMC_INLINE V At(const V* spins, uint32_t offset, int plane = 0) {
+    return reinterpret_cast<const V*>(reinterpret_cast<const uint64_t*>(spins) + offset)[plane];
+  }
+
+  // With s edges satisfied a flip costs 2s - degree. So it is made where the surplus,
+  // s - floor(degree / 2) - 1, is at most floor((threshold + degree % 2) / 2) - 1. Odd and even
+  // degrees have a pool each.
   template <int kBits>
   JPAMC_INLINE void Flip(int begin, int end, int degree) {
+    using Number = Sliced<V, kBits>;
     const int odd = degree & 1;
     if (!pools_[odd].assigned()) AssignFlipPool(odd);
-    const auto needed = pools_[odd].template Open<V, kBits>(word_in_block_);
-    const auto start = Sliced<V, kBits>::Constant(-(degree / 2));
-    V* const spins = slab_.data();
-    const int32_t* row = graph_.neighbours + graph_.start[begin];
+    const auto allowed = pools_[odd].template Open<V, kBits>(word_in_block_);
+    const Number start = Number::Constant(-(degree / 2) - 1);
+    V *const spins = slab_.data(), *const mirror = spins + mirror_;
+    const uint32_t* row = rows_.offsets + graph_.start[begin];
     const int32_t* const positives = job_.positives;
-    const uint32_t *const hashes = hashes_, *const ramp = ramp_;
+    const uint32_t *const hashes = hashes_, *const ramp = rows_.ramp;
     for (int64_t site = begin; site < end; ++site, row += degree) {
       const V self = spins[site];
-      const uint32_t* positive = ramp - positives[site];
-      auto violated = start;
-      violated.Count(degree, [&](int j) JPAMC_LAMBDA {
-        return Xor3(spins[uint32_t(row[j])], self, V{} + positive[j]);
-      });
-      spins[site] = ~self ^ violated.Below(needed(hashes[site]));
+      Number surplus = start;
+      if constexpr (kSigned) {
+        const uint32_t* negative = ramp - positives[site];
+        surplus.Count(degree, [&](int j) JPAMC_LAMBDA {
+          return Xor3(At(spins, row[j]), self, V{} + negative[j]);
+        });
+      } else {
+        // Count the ones, as if this site held 0; where it holds 1 the complement is the surplus.
+        // For an even degree that is off by one, which counting the site itself puts right.
+        surplus.Count(degree, [&](int j) JPAMC_LAMBDA { return At(spins, row[j]); }, !odd, self);
+        JPAMC_UNROLL
+        for (V& plane : surplus.plane) plane ^= self;
+      }
+      const V inverse = self ^ allowed(hashes[site]).Below(surplus);
+      if constexpr (!kSigned) mirror[site] = inverse;
+      spins[site] = ~inverse;
     }
   }
 
   __attribute__((noinline)) void AssignFlipPool(int odd) {
     const float* noise = job_.noise;
-    pools_[odd].Assign(scratch_, [=](int i) { return (odd + 1 - Threshold(noise[i])) >> 1; });
+    pools_[odd].Assign(scratch_, [=](int i) { return ((Threshold(noise[i]) + odd) >> 1) - 1; });
   }
 
   // The two planes mark labels 1 and 2. Each label's cost is the weight of the neighbours that
@@ -142,94 +147,100 @@ class UnitKernel {
     };
     const auto first = open(0), second = open(1), third = open(2);
     V* const spins = slab_.data();
-    const int32_t* row = graph_.neighbours + graph_.start[begin];
+    const uint32_t* row = rows_.offsets + graph_.start[begin];
+    const int32_t* const positives_of = job_.positives;
+    const uint32_t *const hashes = hashes_, *const ramp = rows_.ramp;
     for (int64_t site = begin; site < end; ++site, row += degree) {
-      const int positives = job_.positives[site];
-      const uint32_t* positive = ramp_ - positives;
-      // Counting the complement of (neighbour ^ negative) gives minus the cost: a gain.
-      Number gain1 = Number::Constant((-1 - degree - positives) * kOneThird), gain2 = gain1;
-      gain1.Count(degree, [&](int j) JPAMC_LAMBDA {
-        return spins[2 * size_t(uint32_t(row[j]))] ^ positive[j];
-      });
-      gain2.Count(degree, [&](int j) JPAMC_LAMBDA {
-        return spins[2 * size_t(uint32_t(row[j])) + 1] ^ positive[j];
-      });
-      const Number gain0 = ~(gain1 + gain2);
-      const uint32_t& hash = hashes_[site];
-      V &one = spins[2 * site], &two = spins[2 * site + 1];
+      const int positives = kSigned ? positives_of[site] : degree;
+      const auto cost_of = [&](int plane) JPAMC_LAMBDA {
+        Number cost = Number::Constant((positives - 2 * degree - 1) * kOneThird);
+        cost.Count(degree, [&](int j) JPAMC_LAMBDA {
+          return At(spins, row[j], plane) ^ (kSigned ? ramp[j - positives] : 0);
+        });
+        return cost;
+      };
+      const Number cost1 = cost_of(0), cost2 = cost_of(1), cost0 = ~(cost1 + cost2);
+      const uint32_t hash = hashes[site];
+      V one = spins[2 * site], two = spins[2 * site + 1];
       if constexpr (kRule == kGibbs) {
         // The pools hold the differences of three Gumbel variates, so this is their arg max.
-        const V one_loses = gain1.WrapsBelow(gain0 + first(hash));
-        const V two_loses = gain2.WrapsBelow(gain0 + second(hash));
-        one = ~(one_loses | gain1.WrapsBelow(gain2 + third(hash)));
-        two = ~(one | two_loses);
+        one = ~((cost0 + first(hash)).WrapsBelow(cost1) | (cost2 + third(hash)).WrapsBelow(cost1));
+        two = ~(one | (cost0 + second(hash)).WrapsBelow(cost2));
       } else {
-        // Moves on to the next label, cyclically, whose gain reaches the bar.
-        const Number bar = gain0.Replace(one, gain1).Replace(two, gain2) + first(hash);
-        const V no0 = gain0.WrapsBelow(bar), no1 = gain1.WrapsBelow(bar);
-        const V no2 = gain2.WrapsBelow(bar);
+        // Moves on to the next label, cyclically, whose cost is within the bar.
+        const Number bar = cost0.Replace(one, cost1).Replace(two, cost2) + first(hash);
+        const V no0 = bar.WrapsBelow(cost0), no1 = bar.WrapsBelow(cost1), no2 = bar.WrapsBelow(cost2);
         const V to_one = ~no1 & Select(one, no2 & no0, ~two | no0);
         two = ~no2 & Select(two, no0 & no1, one | no1);
         one = to_one;
       }
+      spins[2 * site] = one;
+      spins[2 * site + 1] = two;
     }
   }
 
   __attribute__((noinline)) void AssignRelabelPools() {
     const float* noise = job_.noise;
     if (job_.rule != kGibbs) {
-      return pools_[0].Assign(scratch_, [=](int i) { return -Threshold(noise[i]); });
+      return pools_[0].Assign(scratch_, [=](int i) { return Threshold(noise[i]); });
     }
     constexpr int kPairs[3][2] = {{1, 0}, {2, 0}, {1, 2}};
     for (int pool = 0; pool < 3; ++pool) {
       const float *a = noise + kPairs[pool][0] * kPoolSize, *b = noise + kPairs[pool][1] * kPoolSize;
-      pools_[pool].Assign(scratch_, [=](int i) { return -Threshold(a[i] - b[i]); });
+      pools_[pool].Assign(scratch_, [=](int i) { return Threshold(a[i] - b[i]); });
     }
   }
 
-  // The energy is the number of violated edges minus the number of the others.
+  // The energy is the number of satisfied edges, negated, plus the number of the others. Rows meet
+  // each edge twice but an anchor's only once, so those are counted again.
   void WriteEnergy(int first_word) {
-    constexpr int kBatch = 128;
-    V batch[kBatch];
-    auto violated = Sliced<V, 31>::Constant(0);
-    const V* const spins = slab_.data();
-    const int32_t *const start = graph_.start, *const neighbours = graph_.neighbours;
-    const int32_t* const weights = graph_.weights;
-    int64_t edges = 0;
-    int held = 0;
-    const auto flush = [&] {
-      violated.Count(held, [&](int j) JPAMC_LAMBDA { return batch[j]; });
-      edges += held;
-      held = 0;
+    constexpr int kShortBits = 8, kMostPending = (1 << kShortBits) - 1;
+    auto twice = Sliced<V, 32>::Constant(0);
+    auto recent = Sliced<V, kShortBits>::Constant(0);
+    int pending = 0;
+    const auto flush = [&]() JPAMC_LAMBDA {
+      const auto copy = recent;  // Keeps `recent` itself in registers.
+      twice.AddUnsigned(copy.plane, kShortBits);
+      recent = recent.Constant(pending = 0);
     };
-    for (int site = 0; site < graph_.free; ++site) {
+    const V* const spins = slab_.data();
+    const auto add = [&](int site, int first, int count) JPAMC_LAMBDA {
+      if (pending + count > kMostPending) flush();
+      pending += count;
+      const uint32_t* row = rows_.offsets + first;
+      const uint32_t* negative = rows_.ramp + (first - graph_.start[site] - job_.positives[site]);
       const V* self = spins + size_t(site) * kPlanes;
-      for (int entry = start[site], end = start[site + 1]; entry < end; ++entry) {
-        const V* other = spins + size_t(neighbours[entry]) * kPlanes;
-        V differ = self[0] ^ other[0];
-        if constexpr (kPlanes == 2) differ |= self[1] ^ other[1];
-        batch[held] = differ ^ ~uint32_t(weights[entry] >> 31);
-        held += neighbours[entry] > site;  // Each edge once, with no branch to mispredict.
-        if (held == kBatch) flush();
+      recent.Count(count, [&](int j) JPAMC_LAMBDA {
+        V differ = self[0] ^ At(spins, row[j]);
+        if constexpr (kPlanes == 2) differ |= self[1] ^ At(spins, row[j], 1);
+        return differ ^ (kSigned ? negative[j] : 0);
+      });
+    };
+    const int64_t ends = int64_t(graph_.start[graph_.free]) + rows_.anchor_count;
+    for (int site = 0; site < graph_.free; ++site) {
+      const int begin = graph_.start[site], end = graph_.start[site + 1];
+      for (int first = begin; first < end; first += kMostPending) {
+        add(site, first, std::min(kMostPending, end - first));
       }
     }
+    for (int i = 0; i < rows_.anchor_count; ++i) add(rows_.anchors[i].site, rows_.anchors[i].entry, 1);
     flush();
     for (int w = 0; w < kWords; ++w) {
       if (!job_.Holds(first_word + w)) continue;
       int32_t* energy = job_.EnergyOf(first_word + w);
-      violated.Extract(w, energy);
-      for (int lane = 0; lane < 32; ++lane) energy[lane] = int32_t(2 * int64_t(energy[lane]) - edges);
+      twice.Extract(w, energy);
+      for (int lane = 0; lane < 32; ++lane) energy[lane] = int32_t(ends / 2 - energy[lane]);
     }
   }
 
   const SparseSweeps& job_;
   const Graph graph_;
+  const bool mirrored_;
   Scratch scratch_;
   Slab<kWords> slab_;
+  const int mirror_;  // Site i's complement is site mirror_ + i; 0 where none is kept.
+  const UnitRows rows_;
   uint32_t* const hashes_;
-  int32_t* const runs_;  // Where each run of equal degree starts.
-  int run_count_ = 0;
-  const uint32_t* ramp_;  // All ones before this place, zeros from it on: a row's signs as masks.
   int word_in_block_ = 0;
   SlicedPool pools_[3];
 };

@@ -1,0 +1,67 @@
+// A graph with weights of +1 and -1, in the form that the bit-sliced loops read fastest.
+#pragma once
+
+#include "sparse.h"
+
+namespace jpamc {
+
+inline bool HasNegatives(const SparseSweeps& job) {
+  uint32_t positives = 0;
+  for (int site = 0; site < job.graph.free; ++site) positives += job.positives[site];
+  return positives != uint32_t(job.graph.start[job.graph.free]);
+}
+
+// These loops are bound by the instruction rate, and an edge's sign costs a third of them. It is
+// free where no edge is negative, and for two states where a mirror of complemented spins fits
+// in the cache as well: a negative edge then points into the mirror.
+inline bool NeedsSigns(const SparseSweeps& job, int words) {
+  constexpr size_t kCacheBytes = 700 << 10;
+  const bool mirror_fits = job.graph.states == 2 && size_t(job.graph.free) * words * 8 <= kCacheBytes;
+  return !mirror_fits && HasNegatives(job);
+}
+
+struct UnitRows {
+  UnitRows(const Graph& graph, uint32_t site_bytes, int mirror, Scratch& scratch)
+      : offsets(scratch.Take<uint32_t>(graph.start[graph.free])),
+        runs(scratch.Take<int32_t>(graph.free + 1)) {
+    const int32_t *__restrict neighbours = graph.neighbours, *__restrict weights = graph.weights;
+    uint32_t* __restrict offset = offsets;
+    int highest = 0, widest = 0;
+    for (int entry = 0, end = graph.start[graph.free]; entry < end; ++entry) {
+      offset[entry] = (neighbours[entry] + (weights[entry] < 0 ? mirror : 0)) * (site_bytes / 8);
+      highest = std::max(highest, neighbours[entry]);
+    }
+    if (highest >= graph.free) ListAnchors(graph, scratch);
+    for (int site = 0, previous = -1; site < graph.free; ++site) {
+      const int degree = graph.Degree(site);
+      if (degree != previous) runs[run_count++] = site;
+      widest = std::max(widest, previous = degree);
+    }
+    runs[run_count] = graph.free;
+    ramp = scratch.Take<uint32_t>(2 * widest) + widest;
+    std::fill_n(ramp - widest, widest, 0u);
+    std::fill_n(ramp, widest, ~0u);
+  }
+
+  uint32_t* const offsets;  // Each entry's place in the slab, in the 8 bytes that addressing scales by.
+  int32_t* const runs;      // Where each run of equal degree starts.
+  int run_count = 0;
+  uint32_t* ramp;  // Zeros before this place and all ones from it on: a row's signs, as masks.
+  struct Place {
+    int site, entry;
+  }* anchors = nullptr;  // The entries that point at an anchor.
+  int anchor_count = 0;
+
+ private:
+  void ListAnchors(const Graph& graph, Scratch& scratch) {
+    anchors = scratch.Take<Place>(graph.start[graph.free] + 1);
+    for (int site = 0; site < graph.free; ++site) {
+      for (int entry = graph.start[site]; entry < graph.start[site + 1]; ++entry) {
+        anchors[anchor_count] = {site, entry};
+        anchor_count += graph.neighbours[entry] >= graph.free;
+      }
+    }
+  }
+};
+
+}  // namespace jpamc

@@ -1,0 +1,1 @@
+"""What the user stated: labels and the exact objective."""

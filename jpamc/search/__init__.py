@@ -1,0 +1,1 @@
+"""The host loop: budgets, stopping, the default method, reductions and recombination."""

@@ -1,0 +1,66 @@
+"""The settings of `solve` that decide its result, checked; and the defaults that follow a model."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from jpamc.anneal.config import METHODS, MOST_REPLICAS, ORDERS
+from jpamc.errors import InputError, check_choice, check_count, check_number
+from jpamc.kernels.noise import RULES
+from jpamc.search.engine import Engine
+from jpamc.search.job import Arena
+
+GAMMA = 1.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """None leaves a choice to the method."""
+
+    method: str
+    seed: int
+    replicas: int | None
+    sweeps: int | None
+    beta_range: tuple[float, float] | None
+    rule: str | None
+    gamma: float
+    order: str
+    answers: int
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, ("auto", *METHODS))
+        check_count("seed", self.seed, 0, 2**64 - 1)
+        check_count("answers", self.answers, 1, 100_000)
+        check_choice("order", self.order, ORDERS)
+        check_number("gamma", self.gamma, 0)
+        if self.replicas is not None:
+            check_count("replicas", self.replicas, 1, MOST_REPLICAS)
+        if self.sweeps is not None:
+            check_count("sweeps", self.sweeps, 1)
+        if self.rule is not None:
+            check_choice("rule", self.rule, RULES)
+        if self.beta_range is not None:
+            if np.shape(self.beta_range) != (2,):
+                raise InputError(f"beta_range must be (hot, cold), got {self.beta_range!r}")
+            check_number("the first of beta_range", self.beta_range[0], 0)
+            check_number("the second of beta_range", self.beta_range[1], self.beta_range[0])
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain Python values, for JSON."""
+        return {name: np.asarray(value).tolist() for name, value in dataclasses.asdict(self).items()}
+
+
+def default_replicas(arena: Arena, engine: Engine) -> int:
+    """The smallest population that keeps the back end busy.
+
+    It depends on neither threads nor devices, so that they never change a result.
+    """
+    n, arithmetic = arena.graph.n, arena.model.arithmetic
+    if not engine.on_cpu:
+        return 512 if arena.dense or n > 100_000 else 4096
+    if not engine.native:
+        return 32 if arena.dense else 64
+    if arena.dense:  # Here each replica costs the same, and large problems want long runs instead.
+        return 2 if n > 8000 else 16
+    return {"unit": 1024, "int16": 512, "int32": 512, "potts": 128 if n < 20_000 else 64}[arithmetic]
