@@ -7,6 +7,8 @@ from jpamc.anneal.config import Config
 from jpamc.anneal.state import State, init, state_specs
 from jpamc.anneal.step import Info, run, step
 from jpamc.errors import InputError
+from jpamc.io.gset import fetch
+from jpamc.io.read import read
 from jpamc.problem.base import Problem
 from jpamc.problem.constructors import ising, maxcut, qubo
 from jpamc.problem.generators import generate
@@ -16,3 +18,24 @@ from jpamc.search.sample import sample
 from jpamc.search.solve import solve
 
 __version__ = "0.1.0"
+__all__ = [
+    "Config",
+    "Info",
+    "InputError",
+    "Problem",
+    "Result",
+    "State",
+    "fetch",
+    "generate",
+    "init",
+    "ising",
+    "make_model",
+    "maxcut",
+    "qubo",
+    "read",
+    "run",
+    "sample",
+    "solve",
+    "state_specs",
+    "step",
+]

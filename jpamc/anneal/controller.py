@@ -44,7 +44,9 @@ def init(config: Config) -> Controller:
     """The controller before the first step."""
     zero = jnp.int32(0)
     history = jnp.zeros(LONG_WINDOW, jnp.int32)
-    return Controller(beta_at(config, zero), jnp.float32(0), zero, zero, jnp.bool(False), history, zero)
+    return Controller(
+        beta_at(config, zero), jnp.float32(0), zero, zero, jnp.bool(False), history, zero
+    )
 
 
 def update(
@@ -62,9 +64,13 @@ def update(
     increment = scheduled - beta_at(config, state.phase)
 
     def moved(beta: jax.Array, delta: jax.Array, event: Event) -> tuple[Controller, jax.Array]:
-        beta, delta = (jnp.maximum(beta, floor), delta) if config.control else (scheduled, increment)
+        beta, delta = (
+            (jnp.maximum(beta, floor), delta) if config.control else (scheduled, increment)
+        )
         cooldown, armed = jnp.maximum(state.cooldown - 1, 0), jnp.bool(event == Event.REHEAT)
-        new = state._replace(beta=beta, delta=delta, phase=state.phase + 1, cooldown=cooldown, armed=armed)
+        new = state._replace(
+            beta=beta, delta=delta, phase=state.phase + 1, cooldown=cooldown, armed=armed
+        )
         return new, jnp.int32(event)
 
     def cool() -> tuple[Controller, jax.Array]:

@@ -49,4 +49,6 @@ class Shard(NamedTuple):
 
     def all_spins(self, spins: jax.Array) -> jax.Array:
         """Every device's packed spins."""
-        return spins if self.axis_name is None else lax.all_gather(spins, self.axis_name, tiled=True)
+        return (
+            spins if self.axis_name is None else lax.all_gather(spins, self.axis_name, tiled=True)
+        )

@@ -49,7 +49,11 @@ def init(key: jax.Array, model: Model, config: Config, start: jax.Array | None =
 
     # The anchors follow the free sites, and hold their own number.
     anchor = jnp.arange(model.sites, dtype=jnp.int32) - model.free
-    pinned = jnp.where(anchor < model.states, anchor, 0)[None, :] >> jnp.arange(model.planes, dtype=jnp.int32)[:, None] & 1
+    pinned = (
+        jnp.where(anchor < model.states, anchor, 0)[None, :]
+        >> jnp.arange(model.planes, dtype=jnp.int32)[:, None]
+        & 1
+    )
     spins = jnp.where((anchor < 0)[None, None, :], spins, -pinned.astype(jnp.uint32)[None])
 
     # ln Z is known at beta = 0, and only resampling a Boltzmann population can carry it on.
@@ -124,11 +128,17 @@ def _random_spins(seed: jax.Array, model: Model, shard: Shard) -> jax.Array:
 def _copies(start: jax.Array, model: Model, config: Config) -> jax.Array:
     start = jnp.atleast_2d(start)
     if start.ndim != 2 or not len(start) or start.shape[1] != len(model.site_of):
-        raise InputError(f"start must have {len(model.site_of)} labels a row, got shape {start.shape}")
+        raise InputError(
+            f"start must have {len(model.site_of)} labels a row, got shape {start.shape}"
+        )
     shard = Shard.of(config)
-    site = jnp.where(jnp.arange(start.shape[1], dtype=jnp.int32) < model.free, model.site_of, model.sites)
+    site = jnp.where(
+        jnp.arange(start.shape[1], dtype=jnp.int32) < model.free, model.site_of, model.sites
+    )
     labels = jnp.zeros((model.sites, -(-len(start) // 32) * 32), jnp.uint8)
-    labels = labels.at[site, : len(start)].set(jnp.clip(start.T, 0, model.states - 1).astype(jnp.uint8), mode="drop")
+    labels = labels.at[site, : len(start)].set(
+        jnp.clip(start.T, 0, model.states - 1).astype(jnp.uint8), mode="drop"
+    )
     packed = bits.pack(labels, model.planes)
     if shard.axis_name is not None:
         packed = jax.lax.pcast(packed, shard.axis_name, to="varying")

@@ -58,7 +58,9 @@ def open_step(state: State, model: Model, config: Config) -> State:
     if config.resample:
         state = _resample(state, model, config)
     if config.cluster_move:
-        moved = lax.cond(state.controller.armed, lambda: _cluster(state, model, config), lambda: state.spins)
+        moved = lax.cond(
+            state.controller.armed, lambda: _cluster(state, model, config), lambda: state.spins
+        )
         state = state._replace(spins=moved)
     return state
 
@@ -66,7 +68,9 @@ def open_step(state: State, model: Model, config: Config) -> State:
 def close_step(state: State, model: Model, config: Config) -> tuple[State, Info]:
     """The part of a step after its sweeps."""
     state = record(state, model, config)
-    following, event = controller.update(state.controller, state.best_energy, model.resolution, config)
+    following, event = controller.update(
+        state.controller, state.best_energy, model.resolution, config
+    )
     beta = state.controller.beta
     info = Info(
         beta=beta,

@@ -16,7 +16,12 @@ from jpamc.model.graph import Graph
 
 
 def take_regions(
-    graph: Graph, labels: np.ndarray, donors: np.ndarray, renamings: np.ndarray, seed: int, native: bool
+    graph: Graph,
+    labels: np.ndarray,
+    donors: np.ndarray,
+    renamings: np.ndarray,
+    seed: int,
+    native: bool,
 ) -> np.ndarray:
     """Takes into `labels` each region that gains, and half of those that tie.
 
@@ -41,7 +46,9 @@ def _take(graph: Graph, labels: np.ndarray, offered: np.ndarray, seed: np.ndarra
     touched = differs[graph.u] | differs[graph.v]
     u, v, w = graph.u[touched], graph.v[touched], graph.w[touched]
     inside = differs[u] & differs[v]
-    links = scipy.sparse.csr_array((np.ones(inside.sum(), bool), (u[inside], v[inside])), (size, size))
+    links = scipy.sparse.csr_array(
+        (np.ones(inside.sum(), bool), (u[inside], v[inside])), (size, size)
+    )
     regions, region = connected_components(links, directed=False)
     change = 2 * w * ((offered[u] == offered[v]).astype(np.int8) - (labels[u] == labels[v]))
     cost = np.bincount(region[np.where(differs[u], u, v)], change, regions)

@@ -64,7 +64,9 @@ class SparseModel(_Model):
     def with_weights(self, weights: jax.Array) -> "SparseModel":
         """The same graph with `weights[i]` on `edges[i]`. Works under `jit` and `vmap`."""
         if self.edges is None or self.edge_of is None or weights.shape != self.edges.shape[:1]:
-            raise InputError(f"weights must have one value for each edge, got shape {weights.shape}")
+            raise InputError(
+                f"weights must have one value for each edge, got shape {weights.shape}"
+            )
         weights = weights.astype(jnp.float32)
         total = jnp.abs(weights).sum()
         unit = jnp.where(total > 0, total / (TOTAL_LIMIT // 2), 1)

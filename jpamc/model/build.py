@@ -107,7 +107,10 @@ def _sparse(graph: Graph, fixed: FixedPoint, layout: Layout, resolution: int) ->
     n, k, weights = graph.n, graph.k, fixed.weights
     inner = np.flatnonzero(graph.v < n)
     edge = np.concatenate([np.arange(len(weights)), inner]).astype(np.int32)
-    row, column = np.concatenate([graph.u, graph.v[inner]]), np.concatenate([graph.v, graph.u[inner]])
+    row, column = (
+        np.concatenate([graph.u, graph.v[inner]]),
+        np.concatenate([graph.v, graph.u[inner]]),
+    )
     weight = weights[edge]
 
     repeats = np.abs(weight)

@@ -60,7 +60,9 @@ class Graph:
         u, v = self.u[inner], self.v[inner]
         for first in range(0, len(u), chunk := 1 << 16):
             part = slice(first, first + chunk)
-            coloured.extend_from_edge_list(list(zip(u[part].tolist(), v[part].tolist(), strict=True)))
+            coloured.extend_from_edge_list(
+                list(zip(u[part].tolist(), v[part].tolist(), strict=True))
+            )
         found = rustworkx.graph_greedy_color(coloured)
         colours = np.empty(self.n, np.int32)
         colours[np.fromiter(found.keys(), np.int64)] = np.fromiter(found.values(), np.int32)

@@ -95,10 +95,14 @@ class Problem(abc.ABC):
             return states[np.argsort(places)]
         values = np.asarray(assignment, None if hasattr(assignment, "dtype") else object)
         if values.shape != (len(self.labels),):
-            raise InputError(f"{what} must have {len(self.labels)} values, got shape {values.shape}")
+            raise InputError(
+                f"{what} must have {len(self.labels)} values, got shape {values.shape}"
+            )
         return self._checked(values, self.labels, what)
 
-    def _some_states(self, assignment: Mapping[Any, int], what: str) -> tuple[np.ndarray, np.ndarray]:
+    def _some_states(
+        self, assignment: Mapping[Any, int], what: str
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The places and states of some variables."""
         if not isinstance(assignment, Mapping):
             raise InputError(f"{what} must map labels to values, got {type(assignment).__name__}")
@@ -117,5 +121,7 @@ class Problem(abc.ABC):
         if len(bad := np.flatnonzero(states < 0)):
             rule = {"ising": "-1 or 1", "qubo": "0 or 1"}.get(self.kind, f"0 to {self.k - 1}")
             found = values[bad[:1]].tolist()[0]
-            raise InputError(f"{what} gives {labels[bad[0]]!r} the value {found!r}; expected {rule}")
+            raise InputError(
+                f"{what} gives {labels[bad[0]]!r} the value {found!r}; expected {rule}"
+            )
         return states.astype(np.uint8)

@@ -26,7 +26,9 @@ def maxcut(graph: Any, k: int = 2) -> Problem:
         n, terms = _matrix(graph, "the graph")
         labels, terms = range(n), undirected(n, terms, "the adjacency matrix")
     else:
-        labels, terms = _labelled(_pairs(graph, "the graph") if isinstance(graph, Mapping) else graph)
+        labels, terms = _labelled(
+            _pairs(graph, "the graph") if isinstance(graph, Mapping) else graph
+        )
     return Quadratic("maxcut", labels, terms, k=k)
 
 
@@ -127,7 +129,9 @@ def _labelled(edges: Any, known: Iterable[Hashable] = ()) -> tuple[Sequence[Hash
             u.append(index.setdefault(first, len(index)))
             v.append(index.setdefault(second, len(index)))
         except (TypeError, ValueError):
-            raise InputError(f"edge {number} must be (u, v) or (u, v, weight), got {edge!r}") from None
+            raise InputError(
+                f"edge {number} must be (u, v) or (u, v, weight), got {edge!r}"
+            ) from None
         w.append(weight)
     labels: list[Any] = list(index)
     try:

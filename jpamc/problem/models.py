@@ -13,7 +13,9 @@ from jpamc.model.graph import Graph
 from jpamc.problem.base import Problem
 
 
-def make_model(problem: Problem, *, dense: bool | None = None, platform: str | None = None) -> Model:
+def make_model(
+    problem: Problem, *, dense: bool | None = None, platform: str | None = None
+) -> Model:
     """The arrays that `init`, `step` and `run` read, as a pytree.
 
     `dense` overrides the choice by density. `platform` is the one to size the tiles for, if that is

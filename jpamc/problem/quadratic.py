@@ -42,8 +42,12 @@ class Quadratic(Problem):
             total = sum(np.abs(part, dtype=np.float64).sum() for part in parts)
         if total > 1e300:
             raise InputError("the weights' absolute values add up to more than 1e300")
-        whole = total < 2**62 and all(part.dtype.kind == "i" or (part % 1 == 0).all() for part in parts)
-        self._w, self._linear, constant = (part.astype(np.int64 if whole else np.float64) for part in parts)
+        whole = total < 2**62 and all(
+            part.dtype.kind == "i" or (part % 1 == 0).all() for part in parts
+        )
+        self._w, self._linear, constant = (
+            part.astype(np.int64 if whole else np.float64) for part in parts
+        )
         self._offset = constant[0]
 
     def _count(self, states: np.ndarray) -> int | float:
@@ -133,7 +137,9 @@ def _numbers(values: Any, place: Any) -> np.ndarray:
             try:
                 array[i] = float(None if isinstance(value, str | bytes | complex) else value)  # type: ignore[arg-type]
             except (TypeError, ValueError, OverflowError):
-                raise InputError(f"the weight of {place(i)} is not a real number: {value!r}") from None
+                raise InputError(
+                    f"the weight of {place(i)} is not a real number: {value!r}"
+                ) from None
     if len(bad := np.flatnonzero(~np.isfinite(array))):
         raise InputError(f"the weight of {place(bad[0])} is {array[bad[0]]}; it must be finite")
     small = array.dtype.kind == "u" and array.max(initial=0) < 2**63

@@ -19,7 +19,7 @@ import numpy as np
 from jpamc.anneal import schedules
 from jpamc.anneal.state import State
 from jpamc.model.graph import Graph
-from jpamc.search import merge, windows
+from jpamc.search import merge, temperature, windows
 from jpamc.search.budget import Stop
 from jpamc.search.engine import fetch
 from jpamc.search.job import Arena, Job
@@ -47,7 +47,12 @@ class Auto:
     """Runs until the session stops it, or `patience` fresh anneals in a row tie with the best."""
 
     def __init__(
-        self, arena: Arena, session: Session, settings: Settings, betas: np.ndarray, patience: int | None
+        self,
+        arena: Arena,
+        session: Session,
+        settings: Settings,
+        betas: np.ndarray,
+        patience: int | None,
     ) -> None:
         self.arena, self.session, self.settings, self.patience = arena, session, settings, patience
         self.betas = betas / arena.built.quantum  # In the graph's units, which its parts share.
@@ -62,7 +67,9 @@ class Auto:
             self.session.check()
             if self.patience and self.memory["confirmed"] >= self.patience:
                 raise Stop("converged")
-            self.random = np.random.RandomState([*divmod(self.settings.seed, 2**32), int(self.memory["job"])])
+            self.random = np.random.RandomState(
+                [*divmod(self.settings.seed, 2**32), int(self.memory["job"])]
+            )
             kind = self._choose()
             plan = getattr(self, f"_{KINDS[kind]}")()
             self.merged = 0
@@ -85,6 +92,8 @@ class Auto:
             luck=np.zeros(len(KINDS)),  # How often each kind has improved the best lately.
             sweeps=np.array(_FIRST_SWEEPS, float),
             confirmed=np.array(0),
+            last_fresh=np.array(np.inf),
+            alike=np.array(0),
             pool=np.zeros((0, graph.n), np.uint8),
             pool_energy=np.zeros(0),
             pool_tries=np.zeros(0),
@@ -93,7 +102,9 @@ class Auto:
         if start is not None:
             for labels in start[:_POOL]:
                 self._admit(labels)
-            self.memory.update(best=self.memory["pool"][0], best_energy=self.memory["pool_energy"][0])
+            self.memory.update(
+                best=self.memory["pool"][0], best_energy=self.memory["pool_energy"][0]
+            )
             self.memory["debt"][REHEAT], shares[REHEAT] = -1, max(shares[REHEAT], 0.1)
 
     def _choose(self) -> int:
@@ -118,21 +129,43 @@ class Auto:
         if gained or kind == FRESH:
             tied = kind == FRESH and own <= min(energy, before) + graph.tolerance
             memory["confirmed"] = np.array(tied * (1 + (0 if gained else memory["confirmed"])))
-        work = job.steps * ((job.config.sweeps + 4) * job.arena.sweep_cost(job.config.replicas) + _STEP_WORK)
+        work = job.steps * (
+            (job.config.sweeps + 4) * job.arena.sweep_cost(job.config.replicas) + _STEP_WORK
+        )
         work += _JOB_WORK + _MERGE_WORK * (self.merged + 10 * self.arena.built.entries)
         memory["luck"][kind] += (gained - memory["luck"][kind]) * (0.1 if kind == WINDOW else 0.4)
         memory["debt"][kind] += work / (memory["shares"][kind] * (1 + 3 * memory["luck"][kind]))
-        growth = (2.2 if gained else 1.3, 1.35, 1.15, 1.15, 1 + 0.2 * (not gained) * _WINDOW / max(graph.n, _WINDOW))
+        growth = (
+            2 if gained else 1.12 if graph.n <= 3000 else 1.3,
+            1.35,
+            1.15,
+            1.15,
+            1 + 0.2 * (not gained) * _WINDOW / max(graph.n, _WINDOW),
+        )
         memory["sweeps"][kind] = min(memory["sweeps"][kind] * growth[kind], 1e9)
+        if kind == FRESH:
+            # Runs that keep ending alike are long enough to fall into one trap. Short ones stray more.
+            alike = abs(own - memory["last_fresh"]) <= graph.tolerance
+            memory.update(last_fresh=np.array(own), alike=alike * (memory["alike"] + 1))
+            if memory["alike"] % 3 == 2 and memory["sweeps"][FRESH] > 4 * _FIRST_SWEEPS[FRESH]:
+                memory["sweeps"][FRESH] /= 4
+        memory["sweeps"][REHEAT] = min(memory["sweeps"][REHEAT], 2 * memory["sweeps"][FRESH])
         memory["job"] = memory["job"] + 1
 
     def _fresh(self) -> _Plan:
-        # Once runs are long, every other one trades some of its length for a larger population.
-        sweeps = self.memory["sweeps"][FRESH]
-        wider = 1
+        # Like runs fall into like traps, so they differ in where they start and how hard they select.
+        # Once they are long, every other one trades some of its length for a larger population.
+        sweeps, wider = self.memory["sweeps"][FRESH], 1
         if not self.settings.replicas and self.arena.graph.n <= 20_000 and self.random.rand() < 0.5:
-            wider = 16 if sweeps > 200_000 else 4 if sweeps > 8000 else 1
-        job = self._job(self.arena, self.betas, sweeps / wider, wider=wider)
+            wider = 16 if sweeps > 60_000 else 4 if sweeps > 3000 else 1
+        skipped = (
+            0 if self.settings.beta_range or self.arena.dense else self.random.uniform(0, 0.26)
+        )
+        betas, selection = (
+            self.betas[int(skipped * len(self.betas)) :],
+            self.random.choice([0.6, 1]),
+        )
+        job = self._job(self.arena, betas, sweeps / wider, wider=wider, selection=selection)
         return _Plan(job, lambda state: self._admit(self._harvest(self.arena, state, 16)))
 
     def _mosaic(self) -> _Plan:
@@ -177,7 +210,10 @@ class Auto:
             return self._merge(graph, best, lift(self._harvest(part, state, 256))[None])
 
         betas = np.append(self.betas[0] * np.geomspace(0.5, 0.95, 10), self.betas)
-        return _Plan(self._job(part, betas, self.memory["sweeps"][RECOMBINE], selection=0.2, lift=lift), absorb)
+        return _Plan(
+            self._job(part, betas, self.memory["sweeps"][RECOMBINE], selection=0.2, lift=lift),
+            absorb,
+        )
 
     def _reheat(self) -> _Plan:
         memory = self.memory
@@ -202,7 +238,9 @@ class Auto:
         graph, best = self.arena.graph, self.memory["best"]
         assert isinstance(graph, Graph)
         sweeps = self.memory["sweeps"][WINDOW]
-        size = min(_WINDOW * self.random.uniform(0.3, 1) * min(2, (sweeps / 300) ** 0.3), graph.n / 2)
+        size = min(
+            _WINDOW * self.random.uniform(0.3, 1) * min(2, (sweeps / 300) ** 0.3), graph.n / 2
+        )
         inside = windows.ball(graph, self.random.randint(graph.n), int(size), self.random)
         part = Arena.of(graph.restrict(inside, best), self.session.engine, **_PART_LAYOUT)
 
@@ -228,9 +266,9 @@ class Auto:
         """An anneal of about `sweeps` sweeps in all through `betas`, which ends with a quench."""
         settings, engine = self.settings, self.session.engine
         steps = int(np.clip((0.6 if arena.dense else 1.3) * np.sqrt(sweeps), 10, 400))
-        quench = betas[-1] * np.array([1.4, 2.5] if settings.beta_range is None else [1, 1])
+        betas = temperature.quenched(betas) if settings.beta_range is None else betas
         config = engine.plain(
-            schedules.through(np.append(betas, quench) * arena.built.quantum, steps),
+            schedules.through(betas * arena.built.quantum, steps),
             settings.replicas or wider * default_replicas(arena, engine),
             settings.sweeps or max(1, round(sweeps / steps)),
             selection=float(selection),
@@ -240,17 +278,25 @@ class Auto:
         )
         return Job(arena, config, steps, self._seed(), start, lift, elastic=settings.sweeps is None)
 
-    def _harvest(self, arena: Arena, state: State, donors: int, origin: np.ndarray | None = None) -> np.ndarray:
+    def _harvest(
+        self, arena: Arena, state: State, donors: int, origin: np.ndarray | None = None
+    ) -> np.ndarray:
         """The run's best, merged with replicas from all over its population, and with `origin`."""
         found, graph = arena.best(state), arena.graph
         if arena.dense or self.session.budget.pressed():
-            return found if origin is None or graph.energy(found) <= graph.energy(origin) else origin
+            return (
+                found if origin is None or graph.energy(found) <= graph.energy(origin) else origin
+            )
         replicas = len(state.energy)
         donors = min(donors, replicas, 1 + int(2e7 / self._merge_size(graph)))
-        found = self._merge(graph, found, arena.replicas(state, np.arange(donors) * replicas // donors))
+        found = self._merge(
+            graph, found, arena.replicas(state, np.arange(donors) * replicas // donors)
+        )
         if origin is None:
             return found
-        better, other = (found, origin) if graph.energy(found) <= graph.energy(origin) else (origin, found)
+        better, other = (
+            (found, origin) if graph.energy(found) <= graph.energy(origin) else (origin, found)
+        )
         return self._merge(graph, better, other[None])
 
     def _merge(self, graph: object, labels: np.ndarray, donors: np.ndarray) -> np.ndarray:

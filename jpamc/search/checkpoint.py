@@ -47,7 +47,9 @@ class Checkpoint:
         for name, value in self._identity.items():
             if (was := identity.get(name)) != value:
                 if name in ("problem", "start", "fixed"):
-                    raise self._refusal(f"it is from another {name.replace('fixed', 'set of fixed variables')}")
+                    raise self._refusal(
+                        f"it is from another {name.replace('fixed', 'set of fixed variables')}"
+                    )
                 raise self._refusal(f"it was written with {name}={was}, not {value}")
         return arrays
 
@@ -55,8 +57,16 @@ class Checkpoint:
         """Replaces the file. If that fails the last good one stays, and the search goes on."""
         if not self._writes:
             return
-        header = {"format": FORMAT, "version": VERSION, "identity": self._identity, "arrays": sorted(arrays)}
-        contents: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays}
+        header = {
+            "format": FORMAT,
+            "version": VERSION,
+            "identity": self._identity,
+            "arrays": sorted(arrays),
+        }
+        contents: dict[str, Any] = {
+            "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+            **arrays,
+        }
         try:
             with atomic_write(self.path) as stream:
                 np.savez(stream, **contents)
@@ -69,7 +79,9 @@ class Checkpoint:
 
 def section(arrays: Arrays, name: str) -> Arrays:
     """The arrays whose names start with `name` and a dot, without that start."""
-    return {key.partition(".")[2]: value for key, value in arrays.items() if key.startswith(f"{name}.")}
+    return {
+        key.partition(".")[2]: value for key, value in arrays.items() if key.startswith(f"{name}.")
+    }
 
 
 def flatten_position(position: Position, site_of: np.ndarray) -> Arrays:
@@ -84,7 +96,10 @@ def unflatten_position(arrays: Arrays, fresh: Position, site_of: np.ndarray) -> 
     """The inverse of `flatten_position`. `fresh` supplies the anchors and the padding."""
     spins, best = fetch(fresh.state.spins).copy(), fetch(fresh.state.best).copy()
     saved = arrays["spins"]
-    if saved.shape[1:] != (spins.shape[1], len(site_of)) or arrays["energy"].shape != fresh.state.energy.shape:
+    if (
+        saved.shape[1:] != (spins.shape[1], len(site_of))
+        or arrays["energy"].shape != fresh.state.energy.shape
+    ):
         raise InputError("cannot resume the checkpoint: its population does not fit this run")
     spins[: len(saved), :, site_of] = saved
     best[: len(site_of)] = arrays["best"]

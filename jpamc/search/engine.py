@@ -34,7 +34,9 @@ class Position(NamedTuple):
     swept: Any  # int32[]: the sweeps of the step that are done; -1 before it has been opened
 
 
-def advance(position: Position, model: Model, config: Config, limits: jax.Array) -> tuple[Position, Any]:
+def advance(
+    position: Position, model: Model, config: Config, limits: jax.Array
+) -> tuple[Position, Any]:
     """Steps on until one of the limits: (sweeps in this call, step number, best energy).
 
     A step can stop between any two sweeps, with no effect on the result. That keeps the host in
@@ -97,7 +99,9 @@ def fetch(array: Any) -> np.ndarray:
 class Engine:
     """A back end and its devices. It counts the time spent compiling, which is not search."""
 
-    def __init__(self, backend: str = "auto", threads: int | None = None, devices: int | None = None):
+    def __init__(
+        self, backend: str = "auto", threads: int | None = None, devices: int | None = None
+    ):
         check_choice("backend", backend, kernels.BACKENDS)
         for name, count in (("threads", threads), ("devices", devices)):
             if count is not None:
@@ -140,7 +144,9 @@ class Engine:
         arrays = sum(leaf.nbytes for leaf in jax.tree.leaves(model))
         own = max(32, replicas / self.devices)
         packed = model.sites * model.planes * (replicas + 3 * own) / 8
-        unpacked = 0 if self.native else model.sites * own * (10 if isinstance(model, DenseModel) else 3)
+        unpacked = (
+            0 if self.native else model.sites * own * (10 if isinstance(model, DenseModel) else 3)
+        )
         shared_by = len(self.mesh.local_devices) if self.mesh and self.on_cpu else 1
         what = f"a population of {replicas:,} replicas of {int(fetch(model.free)):,} spins"
         memory.require(what, shared_by * (arrays + packed + unpacked), _device_bytes())
@@ -154,7 +160,9 @@ class Engine:
         def put(spec: PartitionSpec, part: Any) -> Any:
             def one(array: Any) -> jax.Array:
                 host = fetch(array)
-                return jax.make_array_from_callback(host.shape, NamedSharding(mesh, spec), host.__getitem__)
+                return jax.make_array_from_callback(
+                    host.shape, NamedSharding(mesh, spec), host.__getitem__
+                )
 
             return jax.tree.map(one, part)
 
@@ -181,7 +189,9 @@ class Engine:
         """Places a position that was saved from any number of devices."""
         state = position.state
         words = -(-len(state.energy) // 32)
-        spins = np.pad(state.spins[:words], ((0, -words % self.devices), (0, 0), (0, 0)), mode="edge")
+        spins = np.pad(
+            state.spins[:words], ((0, -words % self.devices), (0, 0), (0, 0)), mode="edge"
+        )
         specs = Position(state_specs(AXIS), PartitionSpec())
         return self.place(position._replace(state=state._replace(spins=spins)), specs)
 

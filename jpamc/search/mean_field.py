@@ -30,7 +30,9 @@ def mean_field_start(arena: Arena, budget: Budget, optimizer: Any, seed: int) ->
     if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
         raise InputError(f"mean_field must be True or an optax optimiser, got {optimizer!r}")
     model, n = jax.device_put(arena.built.model), arena.graph.n
-    noise = uniform(hash32(seed % 2**32, np.arange(STARTS))[None, :], np.arange(model.sites)[:, None])
+    noise = uniform(
+        hash32(seed % 2**32, np.arange(STARTS))[None, :], np.arange(model.sites)[:, None]
+    )
     m = (noise - 0.5) / 5
     carry = (m, optimizer.init(m))
     scale = np.float32(1 / np.sqrt(max(arena.built.variance.mean(), 1)))

@@ -10,9 +10,13 @@ from jpamc.kernels.regions import take_regions
 from jpamc.model.graph import Graph
 
 
-def merge(graph: Graph, labels: np.ndarray, donors: np.ndarray, seed: int, native: bool) -> np.ndarray:
+def merge(
+    graph: Graph, labels: np.ndarray, donors: np.ndarray, seed: int, native: bool
+) -> np.ndarray:
     """An assignment no worse than `labels`, made of its regions and the donors'."""
-    return take_regions(graph, labels, donors, _renamings(graph.k, labels, donors), seed % 2**32, native)
+    return take_regions(
+        graph, labels, donors, _renamings(graph.k, labels, donors), seed % 2**32, native
+    )
 
 
 def _renamings(k: int, labels: np.ndarray, donors: np.ndarray) -> np.ndarray:
@@ -22,8 +26,12 @@ def _renamings(k: int, labels: np.ndarray, donors: np.ndarray) -> np.ndarray:
     all are tried. Beyond that there are too many, and only the best match overall is.
     """
     if k <= 3:
-        return np.tile(np.array(list(itertools.permutations(range(k))), np.uint8), (len(donors), 1, 1))
-    return np.array([best_renaming(k, labels, donor) for donor in donors], np.uint8).reshape(-1, 1, k)
+        return np.tile(
+            np.array(list(itertools.permutations(range(k))), np.uint8), (len(donors), 1, 1)
+        )
+    return np.array([best_renaming(k, labels, donor) for donor in donors], np.uint8).reshape(
+        -1, 1, k
+    )
 
 
 def best_renaming(k: int, labels: np.ndarray, other: np.ndarray) -> np.ndarray:

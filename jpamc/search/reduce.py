@@ -66,7 +66,9 @@ def reduce(graph: Graph, stars: bool) -> Reduction:
         old, renamed = stays[graph.u] & stays[graph.v], np.cumsum(stays, dtype=np.int32) - 1
         u, v = renamed[np.append(graph.u[old], u)], renamed[np.append(graph.v[old], v)]
         kept = kept[stays[: graph.n]]
-        graph = Graph.from_edges(len(kept), graph.k, u, v, np.append(graph.w[old], w), graph.offset + offset)
+        graph = Graph.from_edges(
+            len(kept), graph.k, u, v, np.append(graph.w[old], w), graph.offset + offset
+        )
         if graph.n > 50_000 and len(removed) < _LEAST_SHARE * graph.n:
             break
     return Reduction(original, graph, kept, rounds)
@@ -81,7 +83,9 @@ def _removable(graph: Graph, stars: bool) -> np.ndarray:
         if graph.k == 2:
             removable[used] |= 2 * np.maximum.reduceat(size, first) >= np.add.reduceat(size, first)
         else:
-            removable[used] |= (degree[used] < graph.k) & (np.minimum.reduceat(rows.data, first) > 0)
+            removable[used] |= (degree[used] < graph.k) & (
+                np.minimum.reduceat(rows.data, first) > 0
+            )
     return removable
 
 
@@ -107,13 +111,17 @@ def _stand_ins(
     if k > 2:
         # Only a negative edge can be in conflict: with a positive one whose end has the same label,
         # or with a negative one whose end has another. The lighter of the two is then violated.
-        pair = np.flatnonzero(~heaviest & (degree[owner] == 2) & ((weight < 0) | (weight[first] < 0)))
+        pair = np.flatnonzero(
+            ~heaviest & (degree[owner] == 2) & ((weight < 0) | (weight[first] < 0))
+        )
         w = -np.sign(weight[pair - 1]) * weight[pair]
         return neighbour[pair - 1], neighbour[pair], w, float(np.abs(w).sum() - size.sum())
     # A vertex that can always satisfy its heaviest edge hands its other edges to that edge's end.
     follows = 2 * size[first] >= np.bincount(owner, size)[owner]
     handed = follows & ~heaviest
-    edges = [(neighbour[first][handed], neighbour[handed], (-np.sign(weight[first]) * weight)[handed])]
+    edges = [
+        (neighbour[first][handed], neighbour[handed], (-np.sign(weight[first]) * weight)[handed])
+    ]
     # Otherwise it has degree 3 and obeys the majority: -|a + b + c| is a triangle's energy.
     star = np.flatnonzero(heaviest & ~follows)
     half = (size[star] + size[star + 1] + size[star + 2]) / 2

@@ -39,7 +39,9 @@ class Session:
         self._target, self._callback, self._checkpoint = target, callback, checkpoint
         saved = checkpoint.load() if checkpoint else {}
         self.memory = saving.section(saved, "method")
-        self.steps, self.spin_updates = (int(saved.get(name, 0)) for name in ("steps", "spin_updates"))
+        self.steps, self.spin_updates = (
+            int(saved.get(name, 0)) for name in ("steps", "spin_updates")
+        )
         for labels in saved.get("answers", ()):
             archive.offer(labels)
         self._resumed = saving.section(saved, "job")
@@ -88,14 +90,22 @@ class Session:
             sweeps_a_second = self._rate / cost
             if job.elastic and budget.steps is None and fetch(position.swept) < 0:
                 affordable = 0.95 * budget.seconds_left * sweeps_a_second / (job.steps - made)
-                config = dataclasses.replace(config, sweeps=max(1, int(min(job.config.sweeps, affordable))))
-            quota = int(min(max(1, sweeps_a_second * min(slice_seconds, budget.seconds_left)), 2**30))
-            last = min(job.steps, made + (math.inf if budget.steps is None else budget.steps - self.steps))
+                config = dataclasses.replace(
+                    config, sweeps=max(1, int(min(job.config.sweeps, affordable)))
+                )
+            quota = int(
+                min(max(1, sweeps_a_second * min(slice_seconds, budget.seconds_left)), 2**30)
+            )
+            last = min(
+                job.steps, made + (math.inf if budget.steps is None else budget.steps - self.steps)
+            )
             if collecting := self.archive.size > 1 and not job.lift:
                 last = min(last, made + _COLLECT_EVERY - made % _COLLECT_EVERY)
             budget.tick()
             before = max(0, int(fetch(position.swept)))
-            position, info = self.engine.advance(position, arena.model, config, (quota, int(last), alarm))
+            position, info = self.engine.advance(
+                position, arena.model, config, (quota, int(last), alarm)
+            )
             steps = len(info.beta)
             sweeps = steps * config.sweeps + max(0, int(fetch(position.swept))) - before
             self._rate = math.sqrt(self._rate * max(sweeps, 1) * cost / budget.tick())
@@ -146,7 +156,11 @@ class Session:
         if self._target is None:
             return False
         slack = 0 if isinstance(value, int) else 1e-12 * abs(self._target)
-        return value >= self._target - slack if self.space.problem.maximize else value <= self._target + slack
+        return (
+            value >= self._target - slack
+            if self.space.problem.maximize
+            else value <= self._target + slack
+        )
 
     def _alarm(self, job: Job) -> int:
         """The model's energy at which the host should look for the target, or for a proof."""
@@ -157,7 +171,9 @@ class Session:
         if isinstance(graph, Graph) and self._stops_at_bound:
             goal = max(goal, graph.offset - float(np.abs(graph.w).sum()))
         margin = 0.5 if built.exact else 2 * math.sqrt(built.entries)
-        return int(np.clip(np.floor((goal - graph.offset) / built.quantum + margin), NO_TARGET, 2**31 - 2))
+        return int(
+            np.clip(np.floor((goal - graph.offset) / built.quantum + margin), NO_TARGET, 2**31 - 2)
+        )
 
     def _check_answer(self, labels: np.ndarray, energy: float, near: bool = False) -> None:
         space, graph = self.space, self.space.graph
@@ -184,9 +200,14 @@ class Session:
         if not self._callback:
             return
         # A part's own energy says nothing about the whole.
-        best, mean = (np.nan * x if job.lift else arena.energy(x) for x in (info.best_energy, info.mean_energy))
+        best, mean = (
+            np.nan * x if job.lift else arena.energy(x)
+            for x in (info.best_energy, info.mean_energy)
+        )
         beta = info.beta.astype(np.float64) / arena.built.quantum
         info = info._replace(beta=beta, best_energy=best, mean_energy=mean, log_z=np.nan * beta)
-        if self._callback(Progress(self.space.value_of(self._shown), self.budget.seconds, self.steps, info)):
+        if self._callback(
+            Progress(self.space.value_of(self._shown), self.budget.seconds, self.steps, info)
+        ):
             self.budget.interrupted = True
             self.budget.tick()

@@ -40,15 +40,22 @@ class Settings:
             check_count("sweeps", self.sweeps, 1)
         if self.rule is not None:
             check_choice("rule", self.rule, RULES)
-        if self.beta_range is not None:
-            if np.shape(self.beta_range) != (2,):
-                raise InputError(f"beta_range must be (hot, cold), got {self.beta_range!r}")
-            check_number("the first of beta_range", self.beta_range[0], 0)
-            check_number("the second of beta_range", self.beta_range[1], self.beta_range[0])
+        check_beta_range(self.beta_range)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain Python values, for JSON."""
-        return {name: np.asarray(value).tolist() for name, value in dataclasses.asdict(self).items()}
+        return {
+            name: np.asarray(value).tolist() for name, value in dataclasses.asdict(self).items()
+        }
+
+
+def check_beta_range(beta_range: Any) -> None:
+    """Requires None, or two inverse temperatures in increasing order."""
+    if beta_range is not None:
+        if np.shape(beta_range) != (2,):
+            raise InputError(f"beta_range must be (hot, cold), got {beta_range!r}")
+        check_number("the first of beta_range", beta_range[0], 0)
+        check_number("the second of beta_range", beta_range[1], beta_range[0])
 
 
 def default_replicas(arena: Arena, engine: Engine) -> int:
@@ -63,4 +70,6 @@ def default_replicas(arena: Arena, engine: Engine) -> int:
         return 32 if arena.dense else 64
     if arena.dense:  # Here each replica costs the same, and large problems want long runs instead.
         return 2 if n > 8000 else 16
-    return {"unit": 1024, "int16": 512, "int32": 512, "potts": 128 if n < 20_000 else 64}[arithmetic]
+    return {"unit": 1024, "int16": 512, "int32": 512, "potts": 128 if n < 20_000 else 64}[
+        arithmetic
+    ]

@@ -70,7 +70,10 @@ def solve(
     starts = _starts(problem, start)
     patience = None
     if time_limit is None and steps is None and method == "auto":
-        time_limit, patience = DEFAULT_SECONDS, _PATIENCE if target is None else _PATIENCE_WITH_TARGET
+        time_limit, patience = (
+            DEFAULT_SECONDS,
+            _PATIENCE if target is None else _PATIENCE_WITH_TARGET,
+        )
     elif time_limit is None and steps is None:
         steps = paper.STEPS * (1 if target is None else 10)
     budget = Budget(Engine(backend, threads, devices), time_limit, steps)
@@ -81,9 +84,13 @@ def solve(
         if checkpoint is not None:
             given = {"start": _digest(starts), "fixed": _digest(space.frozen, space.movable)}
             identity = {"problem": problem._fingerprint(), **settings.as_dict(), **given}
-            file = Checkpoint(checkpoint, identity | {"mean_field": bool(mean_field)}, checkpoint_interval)
+            file = Checkpoint(
+                checkpoint, identity | {"mean_field": bool(mean_field)}, checkpoint_interval
+            )
         archive = Archive(space.graph, answers, problem.kind == "maxcut" and not fixed)
-        session = Session(space, budget, archive, target, callback, file, stops_at_bound=method == "auto")
+        session = Session(
+            space, budget, archive, target, callback, file, stops_at_bound=method == "auto"
+        )
         arena = Arena.of(space.graph, budget.engine, dense=False if rule == "softmax" else None)
         try:
             _search(arena, session, settings, starts, mean_field, patience)
@@ -96,12 +103,18 @@ def solve(
     found = _recount(session, polish=steps != 0 and (rounded or (method == "auto" and small)))
     betas = session.memory.get("betas", temperature.estimate(arena)) / arena.built.quantum
     hot, cold = beta_range or (betas[0], betas[-1])
-    used = settings.as_dict() | _used(arena, session, settings) | {"beta_range": [float(hot), float(cold)]}
+    used = (
+        settings.as_dict()
+        | _used(arena, session, settings)
+        | {"beta_range": [float(hot), float(cold)]}
+    )
     used |= {"k": problem.k, "time_limit": time_limit, "steps": steps, "target": target}
     seconds = time.perf_counter() - began
     return Result(
         *found[0],
-        stop_reason="target" if reason != "interrupted" and session.reached(found[0].value) else reason,
+        stop_reason="target"
+        if reason != "interrupted" and session.reached(found[0].value)
+        else reason,
         answers=found,
         seconds=seconds,
         search_seconds=seconds - budget.engine.compile_seconds,
@@ -116,7 +129,9 @@ def solve(
 def check_problem(problem: Any) -> None:
     """Requires a `Problem`."""
     if not isinstance(problem, Problem):
-        raise InputError(f"expected a problem from maxcut, ising, qubo or read; got {type(problem).__name__}")
+        raise InputError(
+            f"expected a problem from maxcut, ising, qubo or read; got {type(problem).__name__}"
+        )
 
 
 def _check_limits(time_limit: Any, steps: Any, target: Any, interval: Any) -> None:
@@ -139,7 +154,9 @@ def _starts(problem: Problem, start: Any) -> np.ndarray | None:
 
 
 def _digest(*arrays: np.ndarray | None) -> str:
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays if array is not None)).hexdigest()
+    return hashlib.sha256(
+        b"".join(array.tobytes() for array in arrays if array is not None)
+    ).hexdigest()
 
 
 def _used(arena: Arena, session: Session, settings: Settings) -> dict[str, Any]:
@@ -150,7 +167,12 @@ def _used(arena: Arena, session: Session, settings: Settings) -> dict[str, Any]:
 
 
 def _search(
-    arena: Arena, session: Session, settings: Settings, starts: np.ndarray | None, mean_field: Any, patience: int | None
+    arena: Arena,
+    session: Session,
+    settings: Settings,
+    starts: np.ndarray | None,
+    mean_field: Any,
+    patience: int | None,
 ) -> None:
     """Runs the method. It ends by raising `Stop`."""
     graph, memory, auto = arena.graph, session.memory, settings.method == "auto"
@@ -158,7 +180,9 @@ def _search(
     if mean_field and graph.n:
         start = memory.get("start")
         if start is None:
-            start = memory["start"] = mean_field_start(arena, session.budget, mean_field, settings.seed)
+            start = memory["start"] = mean_field_start(
+                arena, session.budget, mean_field, settings.seed
+            )
     for labels in () if start is None else start:
         session.offer(labels)
     if graph.n == 0 or not arena.built.variance.any():
@@ -169,12 +193,12 @@ def _search(
         replicas = _used(arena, session, settings)["replicas"]
         session.engine.require_memory(arena.model, replicas)
         if settings.beta_range is not None:
-            hot, cold = settings.beta_range
-            spaced = np.geomspace if hot > 0 else np.linspace
-            memory["betas"] = spaced(hot, cold, temperature.KNOTS) * arena.built.quantum
+            memory["betas"] = temperature.given(arena, settings.beta_range)
         else:
             replicas = default_replicas(arena, session.engine) if auto else 0
-            memory["betas"] = temperature.freezing_schedule(arena, session.engine, replicas, session.watch)
+            memory["betas"] = temperature.freezing_schedule(
+                arena, session.engine, replicas, session.watch
+            )
     if auto:
         Auto(arena, session, settings, memory["betas"], patience).search(start)
     else:
@@ -189,7 +213,9 @@ def _recount(session: Session, polish: bool) -> list[Answer]:
     candidates = [space.lift(labels) for labels in archive.labels]
     if polish:
         polished = problem._polish(candidates[0], space.movable)
-        known = archive.size > 1 and archive.key(space.project(polished)) in map(archive.key, archive.labels)
+        known = archive.size > 1 and archive.key(space.project(polished)) in map(
+            archive.key, archive.labels
+        )
         candidates += [] if known or np.array_equal(polished, candidates[0]) else [polished]
     counted = [(problem._count(states), states) for states in candidates]
     counted.sort(key=lambda pair: pair[0], reverse=problem.maximize)

@@ -52,7 +52,9 @@ class Space:
     def lift(self, labels: np.ndarray) -> np.ndarray:
         """The problem's states for labels of the graph."""
         states = self.frozen.copy()
-        states[self.movable] = (self._reduction.lift(labels) if self._reduction else labels) ^ self._flip
+        states[self.movable] = (
+            self._reduction.lift(labels) if self._reduction else labels
+        ) ^ self._flip
         return states
 
     def project(self, states: np.ndarray) -> np.ndarray:

@@ -21,6 +21,18 @@ _MOST_PILOT_WORK = 1e9  # Beyond this the range comes from the fields alone.
 Watcher = Callable[[Job, Position, int], None]
 
 
+def given(arena: Arena, beta_range: tuple[float, float]) -> np.ndarray:
+    """A schedule through a range in the problem's units: geometric, unless it starts at 0."""
+    hot, cold = beta_range
+    spaced = np.geomspace if hot > 0 else np.linspace
+    return np.minimum(spaced(hot, cold, KNOTS) * arena.built.quantum, 1e30)
+
+
+def quenched(betas: np.ndarray) -> np.ndarray:
+    """The schedule with a short, cold end that takes out the last thermal excitations."""
+    return np.append(betas, betas[-1] * np.array([1.3, 1.8, 3]))
+
+
 def estimate(arena: Arena) -> np.ndarray:
     """A schedule from the spread of the local fields, with constants fitted to pilot runs."""
     spread = np.sqrt(arena.built.variance[arena.built.variance > 0])
@@ -37,7 +49,10 @@ def freezing_schedule(arena: Arena, engine: Engine, replicas: int, watch: Watche
     """
     variance = arena.built.variance
     watched = 2 if arena.dense else 64
-    if not variance.any() or 20 * _SWEEPS * arena.sweep_cost(watched if arena.dense else 512) > _MOST_PILOT_WORK:
+    if (
+        not variance.any()
+        or 20 * _SWEEPS * arena.sweep_cost(watched if arena.dense else 512) > _MOST_PILOT_WORK
+    ):
         return estimate(arena)
     first, last = 0.5 / np.sqrt(variance.max()), 5.0  # No move costs less than one quantum.
     betas = np.geomspace(first, last, int(np.clip(np.log(last / first) / np.log(1.3), 12, 40)))
@@ -48,10 +63,14 @@ def freezing_schedule(arena: Arena, engine: Engine, replicas: int, watch: Watche
     def smooth(values: np.ndarray) -> np.ndarray:
         return np.interp(np.log(fine), np.log(betas), values)
 
-    thermal = np.exp(smooth(np.log(np.maximum(betas * (energy - energy.min()) / len(variance), 1e-4))))
+    thermal = np.exp(
+        smooth(np.log(np.maximum(betas * (energy - energy.min()) / len(variance), 1e-4)))
+    )
     active = thermal >= min(_FROZEN, thermal.max() / 2)
     cold = fine[active].max()
-    hot = fine[(smooth(scrambled) >= _SCRAMBLED) & (fine <= cold / 2.5)].max(initial=min(first, cold / 2.5))
+    hot = fine[(smooth(scrambled) >= _SCRAMBLED) & (fine <= cold / 2.5)].max(
+        initial=min(first, cold / 2.5)
+    )
     # Between two scales of weights, as under penalty terms, nothing happens. Hurry through there.
     inside = (fine >= hot) & (fine <= cold)
     effort = np.cumsum(np.where(active, 1, 0.05)[inside])

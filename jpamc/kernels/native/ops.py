@@ -33,12 +33,17 @@ class Target(NamedTuple):
             results,
             vmap_method="sequential",
             input_output_aliases=None if handler == "gather" else {0: 0},
-        )(*operands, **{k: v if isinstance(v, bool) else np.int32(v) for k, v in attributes.items()})
+        )(
+            *operands,
+            **{k: v if isinstance(v, bool) else np.int32(v) for k, v in attributes.items()},
+        )
 
 
 def _like(array: jax.Array, shape: tuple[int, ...] | None = None, dtype: Any = None) -> Any:
     """A result type that varies over the same mesh axes as `array`."""
-    return jax.ShapeDtypeStruct.like(array).update(shape=shape or array.shape, dtype=dtype or array.dtype)
+    return jax.ShapeDtypeStruct.like(array).update(
+        shape=shape or array.shape, dtype=dtype or array.dtype
+    )
 
 
 def _control(model: Model, sweeps: Sweeps) -> jax.Array:
@@ -90,7 +95,9 @@ def dense_fields(target: Target, labels: jax.Array, model: DenseModel) -> jax.Ar
     spins = bits.pack(jnp.pad(labels.T, ((0, 0), (0, -len(labels) % 32))), 1)
     zero = jnp.int32(0)
     none = Sweeps(jnp.uint32(0), zero, zero, zero, zero, zero, len(labels), "gibbs", False)
-    return _dense(target, spins, model, none, jnp.zeros((1, POOL_SIZE), jnp.float32), len(labels))[2]
+    return _dense(target, spins, model, none, jnp.zeros((1, POOL_SIZE), jnp.float32), len(labels))[
+        2
+    ]
 
 
 def gather(target: Target, spins: jax.Array, parents: jax.Array) -> jax.Array:

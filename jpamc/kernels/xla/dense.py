@@ -6,7 +6,14 @@ from jax import lax
 
 from jpamc.hashing import hash32
 from jpamc.kernels import bits
-from jpamc.kernels.noise import DENSE_GROUP, POOL_SIZE, Sweeps, pool_offset, random_order, thresholds
+from jpamc.kernels.noise import (
+    DENSE_GROUP,
+    POOL_SIZE,
+    Sweeps,
+    pool_offset,
+    random_order,
+    thresholds,
+)
 from jpamc.model.arrays import DenseModel
 
 _BLOCK = 128
@@ -44,10 +51,14 @@ def sweep(
     def update_block(seed: jax.Array, sites: jax.Array, spins: jax.Array) -> jax.Array:
         rows = couplings(model, sites)
         inner = rows[:, sites].astype(jnp.int32)
-        offset = pool_offset(hash32(hash32(seed, replica)[None, :], (sites // DENSE_GROUP)[:, None]))
+        offset = pool_offset(
+            hash32(hash32(seed, replica)[None, :], (sites // DENSE_GROUP)[:, None])
+        )
         limit = pool[(offset + (sites % DENSE_GROUP)[:, None]) % POOL_SIZE]
 
-        def update_site(field: jax.Array, row: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+        def update_site(
+            field: jax.Array, row: tuple[jax.Array, ...]
+        ) -> tuple[jax.Array, jax.Array]:
             i, spin, coupling, threshold = row
             change = jnp.where(-spin * field[i] <= threshold, -2 * spin, 0)
             return field + coupling[:, None] * change[None, :], spin + change
@@ -65,7 +76,9 @@ def sweep(
         return lax.scan(lambda x, sites: (update_block(seed, sites, x), None), spins, blocks)[0]
 
     spins = lax.fori_loop(0, sweeps.count, one_sweep, _to_spins(bits.unpack(packed), model))
-    twice = (spins.astype(jnp.int32) * (multiply(model, spins) + model.linear[:, None])).sum(0, jnp.int32)
+    twice = (spins.astype(jnp.int32) * (multiply(model, spins) + model.linear[:, None])).sum(
+        0, jnp.int32
+    )
     return bits.pack(spins < 0, 1), twice // 2
 
 

@@ -44,7 +44,9 @@ def make_rule(model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int) 
 def cost_type(model: SparseModel) -> jnp.dtype:
     """The narrowest integers that hold a site's cost."""
     if model.arithmetic == "unit" and model.tiles is not None:
-        most = model.tiles.entry.shape[2] * (1 if model.tiles.owner is None else model.tiles.entry.shape[1])
+        most = model.tiles.entry.shape[2] * (
+            1 if model.tiles.owner is None else model.tiles.entry.shape[1]
+        )
         return jnp.dtype(jnp.int8 if most < 64 else jnp.int16 if most < 2**14 else jnp.int32)
     return jnp.dtype(jnp.int16 if model.arithmetic == "int16" else jnp.int32)
 
@@ -69,7 +71,9 @@ def _reader(pool: jax.Array, sweeps: Sweeps, words: int, sliced: bool) -> _Reade
             rotation = (hashed & 31).astype(jnp.int32)
             offset = 32 * (rotation * (POOL_WORDS + BLOCK_WORDS) + offset // 32)
         offset += 32 * (word % BLOCK_WORDS)[None, :]
-        runs = jax.vmap(lambda at: jax.lax.dynamic_slice_in_dim(table, at, 32 * run))(offset.ravel())
+        runs = jax.vmap(lambda at: jax.lax.dynamic_slice_in_dim(table, at, 32 * run))(
+            offset.ravel()
+        )
         return runs.reshape(len(counters), 32 * words)
 
     return read
@@ -91,7 +95,9 @@ def _next_within(labels: jax.Array, within: jax.Array) -> jax.Array:
     """
     states, current = len(within), labels.astype(jnp.int16)
     ahead = _label_axis(within).astype(jnp.int16) - current[None]
-    nearest = jnp.where(within, jnp.where(ahead > 0, ahead, ahead + states), states).min(0) + current
+    nearest = (
+        jnp.where(within, jnp.where(ahead > 0, ahead, ahead + states), states).min(0) + current
+    )
     return jnp.where(nearest >= states, nearest - states, nearest).astype(jnp.uint8)
 
 

@@ -49,13 +49,17 @@ def sweep(
             owner = tiles.owner[tile]
             costs = jnp.zeros_like(costs).at[..., owner, :].add(costs, indices_are_sorted=True)
         old = lax.dynamic_slice_in_dim(labels, first, rows)
-        new = jnp.where((place < tiles.sites[tile])[:, None], rule(seed, first + place, old, costs), old)
+        new = jnp.where(
+            (place < tiles.sites[tile])[:, None], rule(seed, first + place, old, costs), old
+        )
         # Without the barrier XLA fuses the reads into the write, and then copies all the labels.
         return lax.dynamic_update_slice_in_dim(labels, lax.optimization_barrier(new), first, 0)
 
     def update_site(seed: jax.Array, site: jax.Array, labels: jax.Array) -> jax.Array:
         def add(entry: jax.Array, costs: jax.Array) -> jax.Array:
-            return costs + costs_of(labels[model.neighbours[entry]][None], model.weights[entry][None])
+            return costs + costs_of(
+                labels[model.neighbours[entry]][None], model.weights[entry][None]
+            )
 
         old = labels[site][None]
         none = costs_of(old, jnp.zeros(1, jnp.int32))

@@ -36,7 +36,8 @@ class DenseKernel {
   using Value = typename L::Value;
   using Mask = typename L::Mask;
   static constexpr bool kPacked = std::is_void_v<Entry>;
-  // A packed matrix cannot hold a zero, so its diagonal is +1 and every field includes its own spin.
+  // A packed matrix cannot hold a zero, so its diagonal is +1 and every field includes its own
+  // spin.
   static constexpr int kDiagonal = kPacked;
 
  public:
@@ -208,7 +209,8 @@ class DenseKernel {
 };
 
 // Writes one replica's row of bits back into its lane of the population's words.
-inline void Deposit(const uint32_t* __restrict bits, int lane, int sites, uint32_t* __restrict words) {
+inline void Deposit(const uint32_t* __restrict bits, int lane, int sites,
+                    uint32_t* __restrict words) {
   for (int first = 0; first < sites; first += 32) {
     for (int i = 0; i < 32; ++i) {
       words[first + i] = (words[first + i] & ~(1u << lane)) | (bits[first / 32] >> i & 1) << lane;

@@ -51,12 +51,14 @@ ffi::Error Inherit(const Buffer& from, Buffer& to) {
   return ffi::Error::Success();
 }
 
-ffi::Error CheckGraph(Ints start, Ints neighbours, Ints weights, const Graph& graph, int64_t sites) {
+ffi::Error CheckGraph(Ints start, Ints neighbours, Ints weights, const Graph& graph,
+                      int64_t sites) {
   JPAMC_REQUIRE(graph.states >= 2 && graph.states <= kMostStates);
   JPAMC_REQUIRE(graph.free >= 0 && graph.free <= sites - graph.states);
   JPAMC_REQUIRE(Size(start) == sites + 1 && Size(neighbours) == Size(weights));
   bool sorted = graph.start[0] == 0;
-  for (int site = 0; site < graph.free; ++site) sorted &= graph.start[site] <= graph.start[site + 1];
+  for (int site = 0; site < graph.free; ++site)
+    sorted &= graph.start[site] <= graph.start[site + 1];
   JPAMC_REQUIRE(sorted && graph.start[graph.free] <= Size(neighbours));
   JPAMC_REQUIRE(AllBelow(graph.neighbours, graph.start[graph.free], graph.free + graph.states));
   return ffi::Error::Success();
@@ -82,7 +84,8 @@ ffi::Error RunSparse(ffi::ThreadPool& pool, int threads, const SparseSweeps& job
 
 template <int kWords, int kStates>
 ffi::Error RunUnitAt(ffi::ThreadPool& pool, int threads, const SparseSweeps& job) {
-  if (NeedsSigns(job, kWords)) return RunSparse<UnitKernel<kWords, kStates, true>>(pool, threads, job);
+  if (NeedsSigns(job, kWords))
+    return RunSparse<UnitKernel<kWords, kStates, true>>(pool, threads, job);
   return RunSparse<UnitKernel<kWords, kStates, false>>(pool, threads, job);
 }
 
@@ -108,16 +111,29 @@ ffi::Error SweepSparse(ffi::ThreadPool pool, Spins spins, Ints start, Ints neigh
   JPAMC_RETURN_IF_ERROR(CheckSweeps(spins, noise, control, *energy));
   JPAMC_RETURN_IF_ERROR(Inherit(spins, *swept));
   const int32_t* c = control.typed_data();
-  const Graph graph{start.typed_data(), neighbours.typed_data(), weights.typed_data(), c[kFree], states};
+  const Graph graph{start.typed_data(), neighbours.typed_data(), weights.typed_data(), c[kFree],
+                    states};
   const int words = Size(spins), planes = Size(spins, 1), sites = Size(spins, 2);
   JPAMC_RETURN_IF_ERROR(CheckGraph(start, neighbours, weights, graph, sites));
   JPAMC_REQUIRE(Size(positives) == sites && Size(reals) == 2);
   JPAMC_REQUIRE(planes == 32 - __builtin_clz(states - 1));
   JPAMC_REQUIRE(rule >= kGibbs && rule <= kCascade && (rule != kCascade || states == 3));
-  const SparseSweeps job{graph, positives.typed_data(), swept->typed_data(), energy->typed_data(),
-                         words, planes, sites, c[kFirstWord], noise.typed_data(), uint32_t(c[kSeed]),
-                         c[kFirstSweep], c[kSweeps], Rule(rule), random_order,
-                         reals.typed_data()[0], reals.typed_data()[1]};
+  const SparseSweeps job{graph,
+                         positives.typed_data(),
+                         swept->typed_data(),
+                         energy->typed_data(),
+                         words,
+                         planes,
+                         sites,
+                         c[kFirstWord],
+                         noise.typed_data(),
+                         uint32_t(c[kSeed]),
+                         c[kFirstSweep],
+                         c[kSweeps],
+                         Rule(rule),
+                         random_order,
+                         reals.typed_data()[0],
+                         reals.typed_data()[1]};
   if (arithmetic == kPotts) return RunSparse<PottsKernel>(pool, threads, job);
   JPAMC_REQUIRE(rule == kGibbs || rule == kMetropolis);
   if (arithmetic == kUnit && states == 3) {
@@ -158,10 +174,20 @@ ffi::Error SweepDense(ffi::ThreadPool pool, Spins spins, ffi::AnyBuffer matrix, 
   std::fill_n(energy->typed_data(), energy->element_count(), 0);
   std::fill_n(fields->typed_data(), fields->element_count(), 0);
   std::vector<uint32_t> rows(size_t(replicas) * (sites / 32));
-  const DenseSweeps job{matrix.untyped_data(), linear.typed_data(), c[kFree], sites,
-                        swept->typed_data(), rows.data(), energy->typed_data(),
-                        Size(*fields) ? fields->typed_data() : nullptr, first_replica,
-                        noise.typed_data(), uint32_t(c[kSeed]), c[kFirstSweep], c[kSweeps], random_order};
+  const DenseSweeps job{matrix.untyped_data(),
+                        linear.typed_data(),
+                        c[kFree],
+                        sites,
+                        swept->typed_data(),
+                        rows.data(),
+                        energy->typed_data(),
+                        Size(*fields) ? fields->typed_data() : nullptr,
+                        first_replica,
+                        noise.typed_data(),
+                        uint32_t(c[kSeed]),
+                        c[kFirstSweep],
+                        c[kSweeps],
+                        random_order};
   auto* run = narrow ? RunDense<int16_t, int16_t> : RunDense<int32_t, int16_t>;
   if (matrix.element_type() == ffi::S32) run = RunDense<int32_t, int32_t>;
   if (packed) run = narrow ? RunDense<int16_t, void> : RunDense<int32_t, void>;
@@ -200,7 +226,8 @@ ffi::Error Cluster(ffi::ThreadPool pool, Labels labels, Ints start, Ints neighbo
   JPAMC_REQUIRE(AllBelow(labels.typed_data(), labels.element_count(), states));
   return ParallelFor(pool, threads, Size(labels), [&] {
     return [&](int row) {
-      MoveCluster(graph, seeds.typed_data()[row], trials, moved->typed_data() + row * Size(labels, 1));
+      MoveCluster(graph, seeds.typed_data()[row], trials,
+                  moved->typed_data() + row * Size(labels, 1));
     };
   });
 }

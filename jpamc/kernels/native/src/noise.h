@@ -23,7 +23,9 @@ JPAMC_INLINE uint32_t Mix(uint32_t x) {
   return x ^ x >> 16;
 }
 
-JPAMC_INLINE uint32_t Hash(uint32_t seed, uint32_t counter) { return Mix(seed + counter * kGolden); }
+JPAMC_INLINE uint32_t Hash(uint32_t seed, uint32_t counter) {
+  return Mix(seed + counter * kGolden);
+}
 
 JPAMC_INLINE uint32_t PoolOffset(uint32_t hash) { return hash >> (32 - kPoolBits); }
 

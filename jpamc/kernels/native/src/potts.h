@@ -49,7 +49,7 @@ class PottsKernel {
 #elif defined(__AVX2__)
     return (Ints)_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(Load<int64_t>(bytes)));
 #else
-    return __builtin_convertvector(Load<Vector<uint8_t, kLanes>>(bytes), Ints);
+    return __builtin_convertvector(Load<Vector<uint8_t, kLanes> >(bytes), Ints);
 #endif
   }
 
@@ -70,13 +70,15 @@ class PottsKernel {
         label = ArgMax([&](int k) JPAMC_LAMBDA { return noise(k) - Real(cost_[k]); });
       } else if (job_.rule == kSoftmax) {
         const Floats sum = FillBoltzmann();
-        label = ArgMax([&](int k) JPAMC_LAMBDA { return weight_[k] / sum - job_.gamma * noise(k); });
+        label =
+            ArgMax([&](int k) JPAMC_LAMBDA { return weight_[k] / sum - job_.gamma * noise(k); });
       } else {
         const Ints first = noise(0) * FillBoltzmann() < weight_[0];
         const Ints second = noise(1) * (weight_[1] + weight_[2]) < weight_[1];
         label = ~first & (2 + second);
       }
-      Store(labels_ + 32 * size_t(site) + lane, __builtin_convertvector(label, Vector<uint8_t, kLanes>));
+      Store(labels_ + 32 * size_t(site) + lane,
+            __builtin_convertvector(label, Vector<uint8_t, kLanes>));
     }
   }
 

@@ -59,11 +59,11 @@ JPAMC_INLINE V Ternary(V a, V b, V c) {
     return (V)_mm256_ternarylogic_epi32((__m256i)a, (__m256i)b, (__m256i)c, kTable & 0xFF);
   }
 }
-#define JPAMC_BITWISE(name, formula)                  \
-  template <class V>                                  \
-  JPAMC_INLINE V name(V first, V second, V third) {   \
-    constexpr int a = kA, b = kB, c = kC;             \
-    return Ternary<(formula)>(first, second, third);  \
+#define JPAMC_BITWISE(name, formula)                 \
+  template <class V>                                 \
+  JPAMC_INLINE V name(V first, V second, V third) {  \
+    constexpr int a = kA, b = kB, c = kC;            \
+    return Ternary<(formula)>(first, second, third); \
   }
 #else
 #define JPAMC_BITWISE(name, formula)   \
@@ -98,8 +98,8 @@ struct Lanes {
   static constexpr int kCount = kVectorBytes / sizeof(T);
   using Value = Vector<T, kCount>;
   using Wrapping = Vector<std::make_unsigned_t<T>, kCount>;
-  using Mask =
-      std::conditional_t<kCount == 32, uint32_t, std::conditional_t<kCount == 16, uint16_t, uint8_t>>;
+  using Mask = std::conditional_t<kCount == 32, uint32_t,
+                                  std::conditional_t<kCount == 16, uint16_t, uint8_t>>;
 
   static JPAMC_INLINE Value Fill(T value) { return Value{} + value; }
   static JPAMC_INLINE Value Add(Value a, Value b) { return (Value)((Wrapping)a + (Wrapping)b); }

@@ -36,8 +36,8 @@ class SlicedPool {
       const uint32_t offset = PoolOffset(hash) / 32;
       JPAMC_UNROLL
       for (int j = 0; j < kBits; ++j) {
-        number.plane[j] = j < kClamp ? RotateRight(Load<V>(planes[j] + offset), hash)
-                                     : number.plane[kClamp - 1];
+        number.plane[j] =
+            j < kClamp ? RotateRight(Load<V>(planes[j] + offset), hash) : number.plane[kClamp - 1];
       }
       return number;
     }

@@ -10,7 +10,8 @@ namespace jpamc {
 
 constexpr int kLargestUnitDegree = (1 << (SlicedPool::kMostBits - 2)) - 1;
 
-// With kSigned each neighbour is XORed with its edge's sign. Without, no edge needs it: see UnitRows.
+// With kSigned each neighbour is XORed with its edge's sign. Without, no edge needs it: see
+// UnitRows.
 template <int kWords, int kStates, bool kSigned>
 class UnitKernel {
   using V = Words<kWords>;
@@ -38,7 +39,8 @@ class UnitKernel {
       if (job_.random_order) {
         InRandomOrder(seed, graph_.free, [&](int site) { Update(site, site + 1); });
       } else {
-        for (int run = 0; run < rows_.run_count; ++run) Update(rows_.runs[run], rows_.runs[run + 1]);
+        for (int run = 0; run < rows_.run_count; ++run)
+          Update(rows_.runs[run], rows_.runs[run + 1]);
       }
     }
     slab_.Write(first_word);
@@ -169,7 +171,8 @@ class UnitKernel {
       } else {
         // Moves on to the next label, cyclically, whose cost is within the bar.
         const Number bar = cost0.Replace(one, cost1).Replace(two, cost2) + first(hash);
-        const V no0 = bar.WrapsBelow(cost0), no1 = bar.WrapsBelow(cost1), no2 = bar.WrapsBelow(cost2);
+        const V no0 = bar.WrapsBelow(cost0), no1 = bar.WrapsBelow(cost1),
+                no2 = bar.WrapsBelow(cost2);
         const V to_one = ~no1 & Select(one, no2 & no0, ~two | no0);
         two = ~no2 & Select(two, no0 & no1, one | no1);
         one = to_one;
@@ -186,7 +189,8 @@ class UnitKernel {
     }
     constexpr int kPairs[3][2] = {{1, 0}, {2, 0}, {1, 2}};
     for (int pool = 0; pool < 3; ++pool) {
-      const float *a = noise + kPairs[pool][0] * kPoolSize, *b = noise + kPairs[pool][1] * kPoolSize;
+      const float *a = noise + kPairs[pool][0] * kPoolSize,
+                  *b = noise + kPairs[pool][1] * kPoolSize;
       pools_[pool].Assign(scratch_, [=](int i) { return Threshold(a[i] - b[i]); });
     }
   }
@@ -223,7 +227,8 @@ class UnitKernel {
         add(site, first, std::min(kMostPending, end - first));
       }
     }
-    for (int i = 0; i < rows_.anchor_count; ++i) add(rows_.anchors[i].site, rows_.anchors[i].entry, 1);
+    for (int i = 0; i < rows_.anchor_count; ++i)
+      add(rows_.anchors[i].site, rows_.anchors[i].entry, 1);
     flush();
     for (int w = 0; w < kWords; ++w) {
       if (!job_.Holds(first_word + w)) continue;

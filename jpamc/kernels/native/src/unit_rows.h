@@ -16,7 +16,8 @@ inline bool HasNegatives(const SparseSweeps& job) {
 // in the cache as well: a negative edge then points into the mirror.
 inline bool NeedsSigns(const SparseSweeps& job, int words) {
   constexpr size_t kCacheBytes = 700 << 10;
-  const bool mirror_fits = job.graph.states == 2 && size_t(job.graph.free) * words * 8 <= kCacheBytes;
+  const bool mirror_fits =
+      job.graph.states == 2 && size_t(job.graph.free) * words * 8 <= kCacheBytes;
   return !mirror_fits && HasNegatives(job);
 }
 
@@ -24,7 +25,7 @@ struct UnitRows {
   UnitRows(const Graph& graph, uint32_t site_bytes, int mirror, Scratch& scratch)
       : offsets(scratch.Take<uint32_t>(graph.start[graph.free])),
         runs(scratch.Take<int32_t>(graph.free + 1)) {
-    const int32_t *__restrict neighbours = graph.neighbours, *__restrict weights = graph.weights;
+    const int32_t* __restrict neighbours = graph.neighbours, * __restrict weights = graph.weights;
     uint32_t* __restrict offset = offsets;
     int highest = 0, widest = 0;
     for (int entry = 0, end = graph.start[graph.free]; entry < end; ++entry) {
@@ -43,8 +44,9 @@ struct UnitRows {
     std::fill_n(ramp, widest, ~0u);
   }
 
-  uint32_t* const offsets;  // Each entry's place in the slab, in the 8 bytes that addressing scales by.
-  int32_t* const runs;      // Where each run of equal degree starts.
+  uint32_t* const
+      offsets;          // Each entry's place in the slab, in the 8 bytes that addressing scales by.
+  int32_t* const runs;  // Where each run of equal degree starts.
   int run_count = 0;
   uint32_t* ramp;  // Zeros before this place and all ones from it on: a row's signs, as masks.
   struct Place {

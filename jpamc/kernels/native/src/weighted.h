@@ -33,7 +33,9 @@ class WeightedKernel {
     for (int sweep = 0; sweep < job_.sweeps; ++sweep) {
       const uint32_t seed = job_.SweepSeed(sweep);
       const uint32_t block_seed = Hash(seed, first_word / kBlockWords);
-      const auto update = [&](int site) { Update(site, pool + PoolOffset(Hash(block_seed, site))); };
+      const auto update = [&](int site) {
+        Update(site, pool + PoolOffset(Hash(block_seed, site)));
+      };
       if (job_.random_order) {
         InRandomOrder(seed, graph_.free, update);
       } else {
@@ -89,7 +91,8 @@ class WeightedKernel {
         const auto weight = L::Fill(graph_.weights[entry]);
         total += graph_.weights[entry];
         JPAMC_UNROLL
-        for (int i = 0; i < kPieces; ++i) cut[i] = L::AddWhere(L::MaskAt(&differ, i), cut[i], weight);
+        for (int i = 0; i < kPieces; ++i)
+          cut[i] = L::AddWhere(L::MaskAt(&differ, i), cut[i], weight);
       }
     }
     for (int lane = 0; lane < kWidth * 32; ++lane) {

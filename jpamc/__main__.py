@@ -1,0 +1,5 @@
+"""`python -m jpamc`."""
+
+from jpamc.cli.main import run
+
+run()

@@ -1,0 +1,98 @@
+"""The flags of `jpamc`, and its help."""
+
+from absl import flags
+
+COMMANDS = ("solve", "verify", "fetch", "info")
+READING = ("format", "problem", "k", "maximize", "index", "repeats", "header", "encoding")
+SEARCH = (
+    *(
+        "seed",
+        "time_limit",
+        "target",
+        "method",
+        "steps",
+        "replicas",
+        "sweeps",
+        "rule",
+        "gamma",
+        "order",
+    ),
+    *(
+        "mean_field",
+        "answers",
+        "backend",
+        "threads",
+        "devices",
+        "checkpoint",
+        "checkpoint_interval",
+    ),
+)
+_CLUSTER = ("distributed", "coordinator", "processes", "process_id")
+ACCEPTED = {
+    "solve": {
+        *READING,
+        *SEARCH,
+        *_CLUSTER,
+        "generate",
+        "beta_range",
+        "start",
+        "output",
+        "json",
+        "plot",
+        "quiet",
+    },
+    "verify": {*READING, "generate", "json", "quiet"},
+    "fetch": set(),
+    "info": {"json", "devices"},
+}
+
+HELP = """\
+jpamc solves Max-Cut, Max-K-Cut, Ising and QUBO problems by population annealing.
+
+  jpamc solve FILE | --generate=torus:AxB | regular:N:D | random:N:M | dense:N
+  jpamc verify FILE SOLUTION     recount a solution
+  jpamc fetch G63                download a G-set graph and print its path
+  jpamc info                     versions, devices and the instruction set
+
+Input (FILE may be gzipped, or - for standard input)
+  --problem=maxcut|ising|qubo  --k=2  --maximize
+  --format=gset|dimacs|mtx|edges|triplets|qbsolv|coo|biqmac|orlib|mqlib|npy
+  --index=N  --repeats=sum|once  --[no]header  --encoding=NAME    (when a file asks for them)
+When to stop (by default: on convergence, or after 10 s)
+  --time_limit=SECONDS  --target=VALUE  --steps=T
+Search
+  --method=auto|augmented|pamc|sa  --seed=0  --replicas=R  --sweeps=S  --beta_range=HOT,COLD
+  --rule=gibbs|metropolis|softmax|cascade  --gamma=G  --order=colour|random
+  --start=SOLUTION  --mean_field  --answers=N
+Hardware
+  --backend=auto|native|xla  --threads=N  --devices=D
+  --distributed  [--coordinator=HOST:PORT --processes=P --process_id=I]
+Output
+  --json  --output=FILE.json|FILE.csv  --plot=FILE.png  --quiet
+  --checkpoint=FILE  --checkpoint_interval=30    (a file that exists is resumed)
+
+Examples
+  jpamc solve --generate=torus:100x100 --time_limit=5
+  jpamc solve $(jpamc fetch G63) --k=3 --time_limit=60 --output=best.json
+  jpamc solve couplings.txt --problem=ising --json
+
+Exit status: 0 for an answer, 1 if verify finds another value than the file claims,
+2 for bad input or flags, 130 after Ctrl-C, 143 after SIGTERM."""
+
+
+def define() -> flags.FlagValues:
+    """A fresh set of flags. All default to None, which leaves the library's default."""
+    values = flags.FlagValues()
+    kinds = {
+        flags.DEFINE_string: "format problem repeats encoding generate method rule order backend "
+        "checkpoint start output plot coordinator",
+        flags.DEFINE_integer: "k index seed steps replicas sweeps answers threads devices processes process_id",
+        flags.DEFINE_float: "time_limit target gamma checkpoint_interval",
+        flags.DEFINE_bool: "maximize header mean_field json quiet distributed help version",
+        flags.DEFINE_list: "beta_range",
+    }
+    for definer, names in kinds.items():
+        for name in names.split():
+            definer(name, None, "See --help.", flag_values=values)  # type: ignore[operator]
+    values.set_gnu_getopt(True)
+    return values

@@ -1,0 +1,135 @@
+"""What the command line shows: progress, the result, and the run's plot."""
+
+import sys
+from typing import Any, Self
+
+import tqdm
+
+from jpamc.analysis import plots
+from jpamc.io import gset, solution
+from jpamc.problem.base import Problem
+from jpamc.problem.generators import PackedMaxCut
+from jpamc.search.result import Progress, Result
+
+_MOST_SHOWN = 200  # An assignment of more variables is printed only with --json.
+
+
+class Watcher:
+    """The callback of a run: a progress bar on a terminal, and the history that a plot needs."""
+
+    def __init__(self, plot: str | None, shown: bool, time_limit: float | None) -> None:
+        self._plot, self._shown, self._time_limit = plot, shown, time_limit
+        self._history: list[Progress] = []
+        if plot:
+            plots.check_can_draw(plot)
+
+    def __enter__(self) -> Self:
+        shape = "{desc} |{bar}| {n:.1f}/{total:g} s" if self._time_limit else "{desc}, {n:.1f} s"
+        hidden = not (self._shown and sys.stderr.isatty())
+        self._bar = tqdm.tqdm(
+            desc="compiling",
+            total=self._time_limit or None,
+            bar_format=shape,
+            leave=False,
+            disable=hidden,
+        )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
+
+    def __call__(self, progress: Progress) -> None:
+        self._bar.set_description_str(
+            f"best {progress.value:.12g}, step {progress.steps:,}", refresh=False
+        )
+        self._bar.update(
+            min(progress.search_seconds, self._time_limit or float("inf")) - self._bar.n
+        )
+        if self._plot:
+            self._history.append(progress)
+
+    def plot(self, problem: Problem) -> None:
+        """Draws the run, if that was asked for."""
+        if self._plot:
+            plots.draw_run(self._history, problem, self._plot)
+
+
+def comparison(problem: Problem, value: float) -> dict[str, Any]:
+    """What is known of this problem's optimum, and how `value` stands to it."""
+    if isinstance(problem, PackedMaxCut):
+        return {"ground_state_fraction": problem.fraction(value)}
+    known = gset.identify(problem)
+    if known is None or problem.k not in known.best_known:
+        return {}
+    best = known.best_known[problem.k]
+    return {"instance": known.name, "best_known": best, "gap": best - value}
+
+
+def record(problem: Problem, result: Result) -> dict[str, Any]:
+    """The object that --json prints and --output writes."""
+    labels = solution.own_labels(problem)
+    others = [
+        {"value": value, "assignment": list(found.values())} for value, found in result.answers
+    ]
+    names = (
+        "stop_reason",
+        "seconds",
+        "search_seconds",
+        "steps",
+        "spin_updates",
+        "backend",
+        "settings",
+    )
+    return {
+        "format": solution.FORMAT,
+        "version": solution.VERSION,
+        "problem": problem.kind,
+        "k": problem.k,
+        "value": result.value,
+        **comparison(problem, result.value),
+        **{name: getattr(result, name) for name in names},
+        **({} if labels is None else {"labels": labels}),
+        "assignment": others[0]["assignment"],
+        **({"answers": others} if result.settings["answers"] > 1 else {}),
+    }
+
+
+def value_lines(problem: Problem, record: dict[str, Any]) -> str:
+    """The value, and how it compares."""
+    lines = [f"{'cut' if problem.kind == 'maxcut' else 'value':12}{record['value']}"]
+    if "instance" in record:
+        gap = record["gap"]
+        standing = f"gap {gap}" if gap >= 0 else f"this is {-gap} above it"
+        lines.append(f"best known  {record['best_known']} for {record['instance']}; {standing}")
+    if "ground_state_fraction" in record:
+        lines.append(
+            f"energy      {record['ground_state_fraction']:.2%} of the estimated ground state"
+        )
+    return "\n".join(lines)
+
+
+def summary(problem: Problem, record: dict[str, Any], saved: bool) -> str:
+    """The result for people."""
+    lines = [
+        value_lines(problem, record),
+        f"stopped     {record['stop_reason']}, after {record['search_seconds']:.2f} s of search "
+        f"({record['seconds']:.2f} s with compiling)",
+        f"work        {record['steps']:,} steps, {record['spin_updates']:.3g} spin updates, {record['backend']} back end",
+    ]
+    if "answers" in record:
+        lines.append(
+            f"answers     {' '.join(str(answer['value']) for answer in record['answers'])}"
+        )
+    if len(problem.labels) <= _MOST_SHOWN:
+        names = (
+            [f"{label}=" for label in record["labels"]]
+            if "labels" in record
+            else [""] * len(problem.labels)
+        )
+        lines.append(
+            "assignment  "
+            + " ".join(f"{a}{b}" for a, b in zip(names, record["assignment"], strict=True))
+        )
+    elif not saved:
+        lines.append("assignment  not shown; add --output=FILE or --json")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Files: problems, solutions, and the G-set catalogue."""

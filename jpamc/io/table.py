@@ -1,0 +1,161 @@
+"""Text as numbered rows of fields, whatever separates them."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import NoReturn
+
+import numpy as np
+
+from jpamc.errors import InputError
+
+_NUMBER = re.compile(
+    r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.I | re.A
+)
+_BLANK = " \t,;\f\v\"'"
+
+
+def is_number(field: str) -> bool:
+    """Whether a field is written as a number, finite or not."""
+    return _NUMBER.fullmatch(field) is not None
+
+
+def is_whole(field: str) -> bool:
+    """Whether a field is a count or an index, perhaps written with a decimal point."""
+    return re.fullmatch(r"[+-]?\d{1,18}([.,]0*)?", field, re.A) is not None
+
+
+def whole(field: str) -> int:
+    """The value of a field that `is_whole`."""
+    return int(re.split("[.,]", field)[0])
+
+
+class Table:
+    """The rows that hold data. Blank rows and comments (`#`, `%`, `//`) are set aside."""
+
+    def __init__(self, name: str, text: str) -> None:
+        self.name = name
+        lines = text.split("\n")
+        skipped = [
+            i for i, line in enumerate(lines) if not line[:1].isalnum() and _is_comment(line)
+        ]
+        self.comments = [(i + 1, lines[i].strip()) for i in skipped if lines[i].strip(_BLANK)]
+        self.numbers = np.delete(np.arange(1, len(lines) + 1), skipped)
+        for i in skipped:
+            lines[i] = ""
+        self.lines = list(filter(None, lines))
+        self.separator = self._find_separator()
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def fail(self, row: int | None, cause: str) -> NoReturn:
+        """Raises an error that names the file and the row's line."""
+        place = (
+            ""
+            if row is None or not len(self)
+            else f", line {self.numbers[min(row, len(self) - 1)]}"
+        )
+        raise InputError(f"{self.name}{place}: {cause}")
+
+    def keep(self, rows: Sequence[int] | slice) -> None:
+        """Drops all other rows."""
+        self.lines = self.lines[rows] if isinstance(rows, slice) else [self.lines[i] for i in rows]
+        self.numbers = self.numbers[rows if isinstance(rows, slice) else list(rows)]
+        self.separator = self._find_separator()
+
+    def fields(self, row: int) -> list[str]:
+        """One row's fields, trimmed, without empty ones at the end or a trailing comment."""
+        line = re.split(r"\s#\s", self.lines[row], maxsplit=1)[0]
+        if self.separator is None or self.separator not in line:
+            return [field.strip('"') for field in line.split()]
+        try:
+            (fields,) = csv.reader([line], delimiter=self.separator, skipinitialspace=True)
+        except csv.Error as error:
+            self.fail(row, str(error))
+        fields = [field.strip() for field in fields]
+        while fields and not fields[-1]:
+            fields.pop()
+        return fields
+
+    def number(self, row: int, field: str) -> int | float:
+        """A finite weight."""
+        if not is_number(field):
+            self.fail(row, f"expected a number, found {field[:40]!r}")
+        if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", field) and self.separator != ";":
+            self.fail(
+                row,
+                f"{field!r} could have a decimal comma or a thousands one; write it with neither",
+            )
+        value = whole(field) if is_whole(field) else float(field.replace(",", "."))
+        if not np.isfinite(value):
+            self.fail(row, f"the weight {field} is not finite")
+        return value
+
+    def terms(
+        self, rows: range, widths: Sequence[int] = (3,)
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Rows of `i j weight` as arrays. Where 2 is among the `widths`, weights default to 1."""
+        if not rows:
+            return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64)
+        width = len(self.fields(rows[0]))
+        if width in widths and (quick := self._terms_in_bulk(rows, width)):
+            return quick
+        u, v, w = [], [], []
+        for row in rows:
+            fields = self.fields(row)
+            if len(fields) != width or width not in widths:
+                wanted = width if width in widths else max(widths)
+                self.fail(
+                    row,
+                    f"expected {wanted} fields, found {len(fields)} in {self.lines[row].strip()[:40]!r}",
+                )
+            for field in fields[:2]:
+                if not is_whole(field):
+                    self.fail(row, f"expected a whole number as an index, found {field[:40]!r}")
+            u.append(whole(fields[0]))
+            v.append(whole(fields[1]))
+            w.append(self.number(row, fields[2]) if width == 3 else 1)
+        return np.array(u, np.int64), np.array(v, np.int64), np.array(w)
+
+    def _terms_in_bulk(
+        self, rows: range, width: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """The fast path, for clean numbers. It leaves every oddity and error to the slow one."""
+        lines = self.lines[rows.start : rows.stop]
+        if self.separator == ";":
+            lines = "\n".join(lines).replace(",", ".").split("\n")
+        for weight in (np.int64, np.float64):
+            columns = [("u", np.int64), ("v", np.int64), ("w", weight)][:width]
+            try:
+                found = np.loadtxt(lines, columns, None, self.separator, ndmin=1)
+            except (ValueError, OverflowError):
+                continue
+            w = found["w"] if width == 3 else np.ones(len(found), np.int64)
+            return (
+                (found["u"], found["v"], w)
+                if len(found) == len(rows) and np.isfinite(w).all()
+                else None
+            )
+        return None
+
+    def _find_separator(self) -> str | None:
+        """The character that splits the last rows, which are data in every format; None for spaces."""
+        sample = [re.sub(r'"[^"]*"', "q", line) for line in self.lines[-20:]]
+
+        def mostly(pattern: str) -> bool:
+            return 2 * sum(re.search(pattern, line) is not None for line in sample) >= max(
+                len(sample), 1
+            )
+
+        if mostly(";"):
+            return ";"
+        if mostly(r"\S\s*\t\s*\S") and not mostly(r",\t"):
+            return None if mostly(r"^\s*\d+\s+\d+\s+[-+\d.,eE]+\s*$") else "\t"
+        return (
+            "," if mostly(",") and not mostly(r"^\s*[^\s,]+\s+[^\s,]+\s+[+-]?\d*,\d+\s*$") else None
+        )
+
+
+def _is_comment(line: str) -> bool:
+    return not line.strip(_BLANK) or line.lstrip().startswith(("#", "%", "//"))
