@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
-from absl import app, flags
+from absl import app, flags, logging
 
 from jpamc.analysis import plots
 from jpamc.files import atomic_write
@@ -146,6 +146,7 @@ def run(name: str, measure: Callable[[Results], None], report: Callable[[Results
     def main(_: list[str]) -> None:
         if _QUICK.value and not _OUT.value:
             raise app.UsageError("--quick needs --out, so that its rows stay out of the results")
+        logging.set_verbosity(logging.WARNING)
         results = Results(name)
         measure(results)
         if results.rows:

@@ -15,7 +15,7 @@ from jpamc.model.tiles import cut_into_tiles
 _MOST_REPEATS = 3.5
 _LARGEST_UNIT_DEGREE = 2**14 - 1
 # Cached fields beat neighbour lists beyond this size and density.
-_DENSE_FROM, _DENSITY = 512, 0.4
+_DENSITY, _DENSE_FROM, _DENSE_FROM_IF_WEIGHTED = 0.4, 512, 128
 
 
 class Layout(NamedTuple):
@@ -44,9 +44,10 @@ def bucket(size: int, least: int) -> int:
     return -(-size // step) * step
 
 
-def is_dense(n: int, k: int, edges: int) -> bool:
+def is_dense(graph: Graph, weighted: bool = False) -> bool:
     """Whether a matrix serves a graph better than neighbour lists."""
-    return k == 2 and n >= _DENSE_FROM and edges >= _DENSITY * n * (n - 1) / 2
+    n, least = graph.n, _DENSE_FROM_IF_WEIGHTED if weighted else _DENSE_FROM
+    return graph.k == 2 and n >= least and len(graph.w) >= _DENSITY * n * (n - 1) / 2
 
 
 def build(graph: Graph | PackedGraph, layout: Layout) -> Built:
@@ -57,7 +58,7 @@ def build(graph: Graph | PackedGraph, layout: Layout) -> Built:
     fixed = to_fixed_point(graph)
     variance = row_sums(graph, fixed.weights.astype(np.float64) ** 2)
     typical = np.median(np.abs(fixed.weights[:: 1 + len(graph.w) // 10_000])) if len(graph.w) else 0
-    dense = is_dense(graph.n, graph.k, len(graph.w)) if layout.dense is None else layout.dense
+    dense = is_dense(graph, typical > _MOST_REPEATS) if layout.dense is None else layout.dense
     resolution = int(typical / 10)
     if dense:
         built: Model = _dense_from_edges(graph, fixed, resolution)

@@ -212,7 +212,7 @@ class Engine:
             lowered = jax.jit(sharded(function, mesh) if mesh else function).lower(*arguments)
             if len(_PROGRAMS) >= 256:
                 del _PROGRAMS[next(iter(_PROGRAMS))]
-            _PROGRAMS[key] = lowered.compile(_quick_compile_options() if self.on_cpu else {})
+            _PROGRAMS[key] = lowered.compile(quick_compile_options() if self.on_cpu else {})
             self.compile_seconds += time.perf_counter() - began
         return _PROGRAMS[key]
 
@@ -233,7 +233,7 @@ def _typed(config: Config) -> Config:
 
 
 @functools.cache
-def _quick_compile_options() -> dict[str, Any]:
+def quick_compile_options() -> dict[str, Any]:
     """XLA's older CPU emitters compile these small fusions in half the time, where they exist."""
     options = {"xla_cpu_use_fusion_emitters": False}
     try:

@@ -69,7 +69,7 @@ def default_replicas(arena: Arena, engine: Engine) -> int:
     if not engine.native:
         return 32 if arena.dense else 64
     if arena.dense:  # Here each replica costs the same, and large problems want long runs instead.
-        return 2 if n > 8000 else 16
+        return 2 if n > 8000 else 16 if n >= 512 else 64
     return {"unit": 1024, "int16": 512, "int32": 512, "potts": 128 if n < 20_000 else 64}[
         arithmetic
     ]

@@ -45,7 +45,7 @@ class Space:
             w = np.where(graph.v >= graph.n, -graph.w, graph.w)
             graph = Graph(graph.n, 2, graph.u, graph.v, w, graph.offset)
         self.graph = graph
-        if reduced and not is_dense(graph.n, graph.k, len(graph.w)):
+        if reduced and not is_dense(graph):
             self._reduction = _paying_reduction(graph)
             self.graph = self._reduction.graph
 

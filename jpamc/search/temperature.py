@@ -48,7 +48,7 @@ def freezing_schedule(arena: Arena, engine: Engine, replicas: int, watch: Watche
     whatever is compiled for anyway, and makes no difference.
     """
     variance = arena.built.variance
-    watched = 2 if arena.dense else 64
+    watched = 64 if not arena.dense else 16 if arena.graph.n < 1000 else 2
     if (
         not variance.any()
         or 20 * _SWEEPS * arena.sweep_cost(watched if arena.dense else 512) > _MOST_PILOT_WORK

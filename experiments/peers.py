@@ -1,0 +1,88 @@
+"""Value against time for jpamc and its peers, on one instance of each family."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+from absl import flags
+
+from experiments import harness, instances, peer_solvers, runs
+from experiments.harness import Results, Row
+from jpamc.analysis import plots
+
+_BUDGETS = flags.DEFINE_list("budgets", ["1", "10"], "Seconds.")
+FAMILIES = {
+    "G22": "G22, random",
+    "G63": "G63, planar unions",
+    "G62": "G62, 2D torus",
+    "K2000.rud.gz": "K2000, complete",
+    "dimacs/torusg3-15.dat": "torusg3-15, 3D Gaussian",
+    "forms/ea3d/L16_0000.txt": "L16, 3D ±J",
+    "forms/chimera/droplet2048_001.txt": "droplet2048, Chimera",
+    "forms/pegasus/P4_CBFM-P.txt": "P4, Pegasus",
+    "forms/qbsolv/bqp1000_1.qubo": "bqp1000, QUBO",
+    "biqmac/ising/ising2.5-300_5555": "ising2.5-300, Biq Mac",
+    "forms/snap/ca-GrQc.txt": "ca-GrQc, collaborations",
+}
+_FIRST_ANSWER = {
+    "jpamc": "import jpamc; jpamc.solve(jpamc.ising({}, J), steps=20)",
+    "dwave-samplers": "import dwave.samplers as s; s.SimulatedAnnealingSampler().sample_ising({}, J)",
+    "openjij": "import openjij; openjij.SASampler().sample_ising({}, J)",
+    "simulated-bifurcation": "import torch, simulated_bifurcation as s; s.minimize(torch.ones(50, 50).triu(1), domain='spin', verbose=False)",
+}
+
+
+def _run(instance: str, solver: str, budget: float) -> Row:
+    if solver == "jpamc":
+        return runs.solve(instance, time_limit=budget) | {"trace": []}
+    problem = instances.load(instance)
+    found = [run for (run,) in peer_solvers.race(peer_solvers.on_both_cores(solver), problem, budget)]
+    value = (max if problem.maximize else min)(value for _, value in found)
+    return {"value": value, "seconds": round(max(taken for taken, _ in found), 3)}
+
+
+def _cold_start(solver: str, instance: str) -> Row:
+    began = time.perf_counter()
+    code = "J = {(i, j): 1 for i in range(50) for j in range(i)}; " + _FIRST_ANSWER[solver]
+    subprocess.run([sys.executable, "-c", code], check=True, cwd=harness.ROOT)
+    return {"seconds": round(time.perf_counter() - began, 2)}
+
+
+def measure(results: Results) -> None:
+    solvers = ["jpamc", *peer_solvers.PEERS][: harness.scaled(None, 2)]
+    for name in harness.chosen(FAMILIES):
+        for budget in harness.scaled(map(float, _BUDGETS.value), [0.1]):
+            for solver in solvers:
+                results.measure(_run, instance=name, solver=solver, budget=budget)
+    for solver in harness.scaled(solvers, []):
+        results.measure(_cold_start, solver=solver, instance="cold start")
+
+
+def report(results: Results) -> None:
+    solvers, names = results.distinct("solver"), [name for name in FAMILIES if results.where(instance=name)]
+    figure = plots.new_figure(11, 2.4 * -(-len(names) // 4))
+    panels, body = figure.subplots(-(-len(names) // 4), 4, squeeze=False).ravel(), []
+    for name, axes in zip(names, panels, strict=False):
+        values = results.column("value", instance=name)
+        best = max(values) if instances.load(name).maximize else min(values)
+        for budget in sorted(results.distinct("budget", instance=name)):
+            gaps = [abs(v - best) for s in solvers for v in results.column("value", instance=name, solver=s, budget=budget) or [np.inf]]
+            body.append([FAMILIES[name], f"{best:.10g}", f"{budget:g}", *gaps])
+        for solver in solvers:
+            rows = sorted(results.where(instance=name, solver=solver), key=lambda row: row["budget"])
+            axes.plot([row["seconds"] for row in rows], [100 * abs(row["value"] / best - 1) for row in rows], "o-", label=solver, alpha=0.8)
+        axes.set_yscale("symlog", linthresh=0.01)
+        axes.set(xscale="log", xlabel="seconds", ylabel="gap (%)", ylim=(-0.002, 20))
+        axes.set_title(FAMILIES[name], fontsize=9)
+    for axes in panels[len(names) :]:
+        axes.axis("off")
+    panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center")
+    results.save(figure)
+    cold = ", ".join(f"{row['solver']} {row['seconds']} s" for row in results.where(instance="cold start"))
+    note = f"From a new process to an answer for 50 spins: {cold}."
+    results.table(["Instance", "Best seen", "Seconds", *solvers], body, *[note] * bool(cold))
+
+
+if __name__ == "__main__":
+    harness.run("peers", measure, report)

@@ -1,0 +1,87 @@
+"""Whole tasks, each in a new process: start-up, a large file, a large graph, many small problems."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import jpamc
+from experiments import harness, instances
+from experiments.harness import Results, Row
+
+_PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+_SMALL = """
+import dimod, time
+from jpamc.interop import PopulationAnnealingSampler
+bqms = [dimod.generators.gnp_random_bqm(20 + i % 41, 0.5, "SPIN", random_state=i) for i in range({count})]
+began = time.perf_counter()
+for bqm in bqms:
+    PopulationAnnealingSampler().sample(bqm, num_reads=10)
+print(time.perf_counter() - began)
+"""
+
+
+def _python(*arguments: str) -> tuple[float, list[str]]:
+    began = time.perf_counter()
+    done = subprocess.run([sys.executable, *arguments], check=True, cwd=harness.ROOT, capture_output=True, text=True)
+    return time.perf_counter() - began, done.stdout.splitlines()
+
+
+def _start_up(task: str) -> Row:
+    command = ("-m", "jpamc", "solve", str(instances.DATA / "gset/G1"), "--target=11624")
+    turns = [(_python(*command)[0], _python("-c", "import jax")[0]) for _ in range(3)]
+    whole, imported = np.median(turns, axis=0)
+    return {"seconds": whole, "note": f"{whole - imported:.1f} s more than importing JAX"}
+
+
+def _augmented(task: str) -> Row:
+    command = ("-m", "jpamc", "solve", str(instances.DATA / "gset/G35"), "--method=augmented", "--target=7686", "--json")
+    seconds, (line,) = _python(*command)
+    return {"seconds": seconds, "note": "cut {value}, after {search_seconds:.1f} s of search".format(**json.loads(line))}
+
+
+def _read(task: str) -> Row:
+    n, m = harness.scaled((1_000_000, 3_000_000), (100, 300))
+    graph = jpamc.generate(f"random:{n}:{m}")._graph()
+    with tempfile.TemporaryDirectory() as folder:
+        rows = zip(*(column.tolist() for column in (graph.u + 1, graph.v + 1, graph.w.astype(int))), strict=True)  # type: ignore[union-attr]
+        (path := Path(folder, "graph")).write_text(f"{n} {m}\n" + "".join(f"{u} {v} {w}\n" for u, v, w in rows))
+        began = time.perf_counter()
+        jpamc.read(path)
+        return {"seconds": time.perf_counter() - began, "note": ""}
+
+
+def _million(task: str) -> Row:
+    solve = "from jpamc.cli.main import main; main(['solve', '--generate=random:1000000:3000000', '--json']); "
+    seconds, (line, peak) = _python("-c", solve + _PEAK)
+    return {"seconds": seconds, "note": f"cut {json.loads(line)['value']:,}; peak memory {int(peak) * 1024 / 1e9:.2f} GB"}
+
+
+def _small(task: str) -> Row:
+    return {"seconds": float(_python("-c", _SMALL.format(count=100))[1][0]), "note": "compiling included"}
+
+
+TASKS = {
+    "Reading 3,000,000 edges": _read,
+    "`jpamc solve G1 --target=11624`": _start_up,
+    "`jpamc solve G35 --method=augmented --target=7686`": _augmented,
+    "`jpamc solve --generate=random:1000000:3000000`": _million,
+    "100 problems of 20 to 60 variables through the dimod sampler": _small,
+}
+
+
+def measure(results: Results) -> None:
+    for task in harness.chosen(TASKS):
+        results.measure(TASKS[task], task=task)
+
+
+def report(results: Results) -> None:
+    results.table(["Task", "Seconds", ""], ([row["task"], row["seconds"], row["note"]] for row in results.rows))
+
+
+if __name__ == "__main__":
+    harness.run("workloads", measure, report)

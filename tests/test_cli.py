@@ -1,0 +1,143 @@
+import io
+import json
+import sys
+
+import pytest
+
+from jpamc.cli import flags
+from jpamc.cli.main import main
+from tests.support import FIXTURES, ROOT, finish, start
+
+TRIANGLE = "4 4\n1 2 1\n2 3 1\n1 3 1\n3 4 -1\n"
+
+
+@pytest.fixture
+def jpamc(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "graph").write_text(TRIANGLE)
+
+    def call(*arguments, status=0):
+        found = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert found == status, err
+        return out, err
+
+    return call
+
+
+def test_json_is_one_object_and_messages_go_elsewhere(jpamc):
+    out, err = jpamc("solve", "graph", "--json", "--method", "sa", "--steps=50", "--time-limit=100")
+    record = json.loads(out)
+    assert (record["value"], record["stop_reason"], record["backend"], len(record["assignment"])) == (2, "steps", "native", 4)
+    assert 0 < record["search_seconds"] <= record["seconds"]
+    assert record["spin_updates"] >= 50 * 100 * 512 * 4
+    assert record["settings"]["replicas"] == 512
+    assert "labels" not in record
+    assert err.count("\n") == 1
+
+
+def test_standard_input(jpamc, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(TRIANGLE.encode())))
+    assert jpamc("solve", "-", "--k=3")[0].split()[:2] == ["cut", "3"]
+
+
+@pytest.mark.parametrize("name", ["best.json", "best.csv"])
+def test_an_output_verifies_and_keeps_labels_as_text(jpamc, tmp_path, name):
+    (tmp_path / "named.csv").write_text('source,target\n007,=1+1\n=1+1,"a,b"\n')
+    record = json.loads(jpamc("solve", "named.csv", f"--output={name}", "--json")[0])
+    assert record["labels"] == ["007", "=1+1", "a,b"]
+    assert jpamc("verify", "named.csv", name)[0].split() == ["cut", "2"]
+    assert jpamc("solve", "named.csv", f"--start={name}", "--steps=0")[0].split()[:2] == ["cut", "2"]
+    assert name != "best.csv" or '"\'=1+1",' in (tmp_path / name).read_text()
+
+
+@pytest.mark.parametrize("name", ["solution_v1.json", "solution_v1.csv"])
+def test_version_1_solutions_open(jpamc, name):
+    assert jpamc("verify", "graph", FIXTURES / name, "--k=3")[0].split() == ["cut", "3"]
+
+
+@pytest.mark.parametrize("text", ["0110", "0 1 1 0", "1\n-1\n-1\n1\n", "[0, 1, 1, 0]"])
+def test_verify_reads_bare_lists(jpamc, tmp_path, text):
+    (tmp_path / "answer").write_text(text)
+    assert json.loads(jpamc("verify", "graph", "answer", "--json")[0]) == {"value": 1}
+
+
+def test_verify_notices_a_false_claim(jpamc, tmp_path):
+    (tmp_path / "answer").write_text('{"value": 9, "assignment": [0, 1, 1, 1]}')
+    assert "claims the value 9" in jpamc("verify", "graph", "answer", status=1)[1]
+
+
+def test_verify_recounts_the_published_solutions(jpamc, data):
+    paths = sorted((data / "solutions").glob("*.bits"))
+    for path in paths:
+        name, cut = path.stem.split("_")
+        record = json.loads(jpamc("verify", data / "gset" / name, path, "--json")[0])
+        assert (record["value"], record["instance"], record["gap"]) == (int(cut), name, record["best_known"] - int(cut))
+    assert len(paths) == 6
+
+
+def test_every_record_is_above_the_best_published_value(jpamc, data):
+    paths = sorted((ROOT / "experiments" / "records").glob("*.json"))
+    for path in paths:
+        claim = json.loads(path.read_text())
+        parts, lines = claim["assignment"], (data / "gset" / claim["instance"]).read_text().splitlines()
+        edges = [tuple(map(int, line.split())) for line in lines[1:]]
+        assert set(parts) <= set(range(claim["k"]))
+        assert claim["value"] == sum(w for u, v, w in edges if parts[u - 1] != parts[v - 1])
+        assert json.loads(jpamc("verify", data / "gset" / claim["instance"], path, "--json")[0])["gap"] < 0
+    assert paths
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "expected a command"),
+        ("solve", "expected jpamc solve FILE"),
+        ("solve missing", "cannot read missing"),
+        ("solve .", "cannot read"),
+        ("solve graph --generate=torus:3x3", "expected jpamc solve"),
+        ("solve graph --bogus", "bogus"),
+        ("solve graph --seed=x", "seed"),
+        ("solve graph --k=1", "k must be"),
+        ("solve graph --time_limit=nan", "time_limit"),
+        ("solve graph --devices=0", "devices"),
+        ("solve graph --beta_range=a,b", "beta_range"),
+        ("solve graph --output=missing/out", "cannot write"),
+        ("solve graph --output=graph", "would overwrite"),
+        ("solve graph --plot=run.doc", "must end in"),
+        ("verify graph graph", "must have 4 values"),
+        ("verify graph graph --steps=1", "does not apply"),
+        ("fetch G99", "no G-set instance"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(jpamc, arguments, message):
+    out, err = jpamc(*arguments.split(), *["--quiet"] * ("graph" in arguments), status=2)
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+
+
+def test_help_names_every_flag_and_is_short(jpamc):
+    text = jpamc("--help")[0]
+    assert all(name in text for name in flags.define())
+    assert text.count("\n") < 40
+
+
+def test_info(jpamc, builds):
+    assert json.loads(jpamc("info", "--json")[0])["instruction_set"] == builds[-1]
+
+
+def test_plot(jpamc, tmp_path):
+    jpamc("solve", "--generate=torus:6x6", "--method=augmented", "--steps=120", "--sweeps=1", "--plot=run.svg")
+    drawing = (tmp_path / "run.svg").read_text()
+    assert all(label in drawing for label in ("best cut", "reheat", "families"))
+
+
+def test_eight_virtual_devices_set_themselves_up():
+    record = json.loads(finish(start("-m", "jpamc", "solve", "--generate=dense:100", "--devices=8", "--steps=20", "--json")))
+    assert record["settings"]["devices"] == 8
+    assert 0.9 < record["ground_state_fraction"] < 1.1
+
+
+def test_importing_does_no_work_and_changes_no_setting():
+    code = "import jax; a = dict(jax.config.values); import jpamc; print(a == jax.config.values, jax._src.xla_bridge._backends)"
+    assert finish(start("-c", code)) == "True {}\n"

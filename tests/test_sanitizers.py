@@ -1,0 +1,42 @@
+"""The C++ under AddressSanitizer and UBSan, on the cases of the back-end test."""
+
+import os
+import subprocess
+
+import jax
+import pytest
+
+from tests.support import ROOT, finish, start
+
+SCRIPT = """
+import ctypes, sys
+import jax, numpy as np
+import jpamc
+from jpamc.kernels.native import library
+from tests import support, test_kernels, test_moves
+
+usual = library._open
+library._open = lambda build: ctypes.CDLL(sys.argv[1]) if usual(build) else None
+for make, k, dense, _, settings in test_kernels.CASES.values():
+    model = jpamc.make_model(jpamc.maxcut(make(), k), dense=dense)
+    config = jpamc.Config.paper("pamc", k, **{"replicas": 70, "sweeps": 2, "order": "colour", "rule": "gibbs", "backend": "native", **settings})
+    support.anneal(model, config, 2)
+for rule in ("softmax", "cascade"):
+    jpamc.sample(jpamc.maxcut(support.MIXED, 3), 1.0, steps=2, rule=rule, fixed={0: 1})
+jpamc.solve(jpamc.generate("torus:5x5"), method="augmented", steps=50, sweeps=1, beta_range=(2, 3), fixed={1: 0})
+test_moves.test_a_merge_never_worsens_and_both_versions_agree(3)
+print("clean")
+"""
+
+
+def test_the_kernels_are_clean_under_sanitizers(tmp_path):
+    if not os.environ.get("JPAMC_SANITIZE"):
+        pytest.skip("compiles for a minute or two; set JPAMC_SANITIZE=1, as .ci/run does")
+    built = tmp_path / "sanitized.so"
+    options = "-std=c++17 -Og -shared -fPIC -march=native -w -fvisibility=hidden -fsanitize=address,undefined -fno-sanitize-recover=all"
+    options += " --param=asan-instrumentation-with-call-threshold=0"
+    source = ROOT / "jpamc/kernels/native/src/handlers.cc"
+    subprocess.run(["g++", *options.split(), "-isystem", jax.ffi.include_dir(), source, "-o", built], check=True)
+    runtimes = [subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip() for name in ("libasan.so", "libstdc++.so")]
+    environment = {"LD_PRELOAD": " ".join(runtimes), "ASAN_OPTIONS": "detect_leaks=0"}
+    assert finish(start("-c", SCRIPT, built, env=environment)) == "clean\n"
