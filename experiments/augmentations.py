@@ -30,7 +30,9 @@ def _observe(state: jpamc.State, info: jpamc.Info, model: Any) -> Any:
 
 def _run(instance: str, variant: str, seed: int, steps: int, sweeps: int) -> Row:
     method, changes = VARIANTS[variant]
-    cut, _, (energy, sample) = runs.anneal(instance, seed, jpamc.Config.paper(method, sweeps=sweeps, **changes), steps, _observe)
+    cut, _, (energy, sample) = runs.anneal(
+        instance, seed, jpamc.Config.paper(method, sweeps=sweeps, **changes), steps, _observe
+    )
     distances = [analysis.hamming_distances(sample[min(step, steps - 1)]) for step in _SNAPSHOTS]
     return {
         "cut": cut,
@@ -42,7 +44,9 @@ def _run(instance: str, variant: str, seed: int, steps: int, sweeps: int) -> Row
 def measure(results: Results) -> None:
     size = {"steps": harness.scaled(_STEPS.value, 45), "sweeps": _SWEEPS.value}
     for instance, count in (("G62", 10), ("G63", 2)):
-        for variant in harness.scaled(VARIANTS, ["pamc", "augmented"]) if harness.chosen([instance]) else ():
+        for variant in (
+            harness.scaled(VARIANTS, ["pamc", "augmented"]) if harness.chosen([instance]) else ()
+        ):
             for seed in harness.seeds(count if "only" not in variant else min(count, 4)):
                 results.measure(_run, instance=instance, variant=variant, seed=seed, **size)
 
@@ -51,14 +55,28 @@ def report(results: Results) -> None:
     figure = plots.new_figure(12, 3.4)
     *panels, course = figure.subplots(1, 3)
     for axes, variant in zip(panels, ("pamc", "augmented"), strict=True):
-        for step, counts in zip(_SNAPSHOTS, np.sum(results.column("histograms", instance="G62", variant=variant), axis=0), strict=True):
+        for step, counts in zip(
+            _SNAPSHOTS,
+            np.sum(results.column("histograms", instance="G62", variant=variant), axis=0),
+            strict=True,
+        ):
             axes.stairs(counts / counts.sum(), _BINS, label=f"step {step}")
         axes.set(xlabel="Hamming distance", ylabel="share of pairs", title=f"G62, {variant}")
         axes.legend(fontsize=8)
     body, finals = [], []
     for variant in results.distinct("variant"):
         cuts = [results.column("cut", instance=name, variant=variant) for name in ("G62", "G63")]
-        body.append([variant, *(f"{np.mean(c):.1f} ± {np.std(c, ddof=1) / len(c) ** 0.5:.1f} ({len(c)})" if len(c) > 1 else None for c in cuts)])
+        body.append(
+            [
+                variant,
+                *(
+                    f"{np.mean(c):.1f} ± {np.std(c, ddof=1) / len(c) ** 0.5:.1f} ({len(c)})"
+                    if len(c) > 1
+                    else None
+                    for c in cuts
+                ),
+            ]
+        )
         if courses := results.column("course", instance="G63", variant=variant):
             course.plot(20 * np.arange(len(courses[0])), np.mean(courses, axis=0), label=variant)
             finals += cuts[1]

@@ -40,7 +40,9 @@ _A100 = {
     "memory_bandwidth": 2_039_040_000_000,
     "device_memory_size": 85_100_068_864,
 }
-_COLLECTIVE = re.compile(r"= (.*?) (?:all-gather|all-reduce|all-to-all|collective-permute|reduce-scatter|collective-broadcast)(?:-start)?\(")
+_COLLECTIVE = re.compile(
+    r"= (.*?) (?:all-gather|all-reduce|all-to-all|collective-permute|reduce-scatter|collective-broadcast)(?:-start)?\("
+)
 
 
 def _devices() -> list[Any]:
@@ -50,7 +52,9 @@ def _devices() -> list[Any]:
         'platform_name: "CUDA" device_description_str: "NVIDIA A100-SXM4-80GB" '
         "dnn_version_info { major: 9 minor: 7 } runtime_version { major: 13 }"
     )
-    return topologies.get_topology_desc(platform="cuda", target_config=target, topology="1x1x8").devices
+    return topologies.get_topology_desc(
+        platform="cuda", target_config=target, topology="1x1x8"
+    ).devices
 
 
 def _model(instance: str, k: int) -> Any:
@@ -59,22 +63,42 @@ def _model(instance: str, k: int) -> Any:
         return jpamc.make_model(jpamc.generate(instance, k), platform="cuda")
     n = int(instance.partition(":")[2])
     sites, shaped = padded_size(n), jax.ShapeDtypeStruct
-    arrays: dict[str, Any] = {"matrix": shaped((sites, sites // 32), np.uint32), "linear": shaped((sites,), np.int32), "site_of": shaped((n,), np.int32)}
-    return dataclasses.replace(jpamc.make_model(jpamc.generate("dense:64")), arithmetic="int32", **arrays)
+    arrays: dict[str, Any] = {
+        "matrix": shaped((sites, sites // 32), np.uint32),
+        "linear": shaped((sites,), np.int32),
+        "site_of": shaped((n,), np.int32),
+    }
+    return dataclasses.replace(
+        jpamc.make_model(jpamc.generate("dense:64")), arithmetic="int32", **arrays
+    )
 
 
 def _run(instance: str, k: int, replicas: int) -> Row:
     mesh, model, whole = replica_mesh(_devices()), _model(instance, k), PartitionSpec()
-    config = jpamc.Config.paper(k=k, replicas=replicas, order="colour", rule="gibbs", axis_name=AXIS)
+    config = jpamc.Config.paper(
+        k=k, replicas=replicas, order="colour", rule="gibbs", axis_name=AXIS
+    )
     specs = jpamc.state_specs(AXIS)
 
     def placed(spec: PartitionSpec, tree: Any) -> Any:
-        return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=NamedSharding(mesh, spec)), tree)
+        return jax.tree.map(
+            lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=NamedSharding(mesh, spec)),
+            tree,
+        )
 
-    init = jax.shard_map(lambda key, m: jpamc.init(key, m, config), mesh=mesh, in_specs=whole, out_specs=specs)
-    step = jax.shard_map(lambda s, m: jpamc.step(s, m, config), mesh=mesh, in_specs=(specs, whole), out_specs=(specs, whole))
+    init = jax.shard_map(
+        lambda key, m: jpamc.init(key, m, config), mesh=mesh, in_specs=whole, out_specs=specs
+    )
+    step = jax.shard_map(
+        lambda s, m: jpamc.step(s, m, config),
+        mesh=mesh,
+        in_specs=(specs, whole),
+        out_specs=(specs, whole),
+    )
     model = placed(whole, model)
-    state = jax.tree.map(placed, specs, jax.eval_shape(init, placed(whole, np.zeros(2, np.uint32)), model))
+    state = jax.tree.map(
+        placed, specs, jax.eval_shape(init, placed(whole, np.zeros(2, np.uint32)), model)
+    )
     program: Any = jax.jit(step).lower(state, model).compile()
     memory, text = program.memory_analysis(), program.as_text()
     moved = [
@@ -83,9 +107,13 @@ def _run(instance: str, k: int, replicas: int) -> Row:
         for bits, sides in re.findall(r"[a-z](\d+)\[([\d,]*)\]", shapes)
     ]
     return {
-        "model_bytes": sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(model) if leaf.size > 10**6),
+        "model_bytes": sum(
+            leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(model) if leaf.size > 10**6
+        ),
         "population_bytes": 4 * state.spins.size,
-        "device_bytes": memory.argument_size_in_bytes + memory.output_size_in_bytes + memory.temp_size_in_bytes,
+        "device_bytes": memory.argument_size_in_bytes
+        + memory.output_size_in_bytes
+        + memory.temp_size_in_bytes,
         "largest_collective_bytes": max(moved),
         "calls_the_cpu": "jpamc_" in " ".join(re.findall(r'custom_call_target="(.*?)"', text)),
         # Each loop's body counts once in these two, however often it runs.
@@ -95,12 +123,25 @@ def _run(instance: str, k: int, replicas: int) -> Row:
 
 
 def measure(results: Results) -> None:
-    for instance, k in (("dense:100000", 2), ("torus:100x200", 2), ("random:7000:42000", 3), ("random:7000:42000", 5)):
+    for instance, k in (
+        ("dense:100000", 2),
+        ("torus:100x200", 2),
+        ("random:7000:42000", 3),
+        ("random:7000:42000", 5),
+    ):
         results.measure(_run, instance=instance, k=k, replicas=512)
 
 
 def report(results: Results) -> None:
-    body = [[f"`{row['instance']}`", row["k"], row["device_bytes"] / 1e6, row["largest_collective_bytes"] / 1e6] for row in results.rows]
+    body = [
+        [
+            f"`{row['instance']}`",
+            row["k"],
+            row["device_bytes"] / 1e6,
+            row["largest_collective_bytes"] / 1e6,
+        ]
+        for row in results.rows
+    ]
     results.table(["Instance", "K", "Memory a device (MB)", "Largest collective (MB)"], body)
 
 

@@ -46,24 +46,45 @@ def _run(n: int, seed: int, time_limit: float) -> Row:
     recounted = recount(np.array(list(result.assignment.values())))
     if recounted != result.value:
         raise RuntimeError(f"the solver's cut is {result.value}, but the recount is {recounted}")
-    return {"cut": recounted, "fraction": problem.fraction(recounted), "seconds": result.search_seconds, "peak_bytes": peak, "trace": trace[1:]}
+    return {
+        "cut": recounted,
+        "fraction": problem.fraction(recounted),
+        "seconds": result.search_seconds,
+        "peak_bytes": peak,
+        "trace": trace[1:],
+    }
 
 
 def measure(results: Results) -> None:
-    results.measure(_run, n=harness.scaled(100_000, 300), seed=0, time_limit=harness.scaled(_LIMIT.value, 0.3))
+    results.measure(
+        _run, n=harness.scaled(100_000, 300), seed=0, time_limit=harness.scaled(_LIMIT.value, 0.3)
+    )
 
 
 def report(results: Results) -> None:
     row = max(results.rows, key=lambda row: row["time_limit"])
     seconds, fraction = np.array([*row["trace"], (row["seconds"], row["fraction"])]).T
     reached = [float(seconds[fraction >= level].min(initial=np.inf)) for level in (0.99, 0.995)]
-    head = ["To 99% (s)", "To 99.5% (s)", f"After {row['time_limit']:,g} s", "Its cut, recounted", "Peak memory (GB)"]
-    results.table(head, [[*reached, f"{row['fraction']:.2%}", f"{row['cut']:,}", row["peak_bytes"] / 1e9]])
+    head = [
+        "To 99% (s)",
+        "To 99.5% (s)",
+        f"After {row['time_limit']:,g} s",
+        "Its cut, recounted",
+        "Peak memory (GB)",
+    ]
+    results.table(
+        head, [[*reached, f"{row['fraction']:.2%}", f"{row['cut']:,}", row["peak_bytes"] / 1e9]]
+    )
     figure = plots.new_figure(6, 3.6)
     axes = figure.subplots()
     axes.semilogx(np.maximum(seconds, 0.01), 100 * fraction, drawstyle="steps-post")
     axes.axhline(99, color="grey", linestyle=":")
-    axes.set(xlabel="seconds on two cores", ylabel="% of the estimated ground state", ylim=(96, 100), title=f"{row['n']:,} fully connected spins")
+    axes.set(
+        xlabel="seconds on two cores",
+        ylabel="% of the estimated ground state",
+        ylim=(96, 100),
+        title=f"{row['n']:,} fully connected spins",
+    )
     results.save(figure)
 
 

@@ -15,7 +15,13 @@ def _run(n: int) -> Row:
     """Two replicas, a core each, at 0.7 of the critical temperature."""
     model = jpamc.make_model(jpamc.generate(f"dense:{n}"))
     sweeps = min(3_000_000 // n, 300)
-    config = jpamc.Config.paper("sa", schedule=schedules.linear(1 / 0.7 / n**0.5, 0), replicas=2, sweeps=sweeps, order="colour")
+    config = jpamc.Config.paper(
+        "sa",
+        schedule=schedules.linear(1 / 0.7 / n**0.5, 0),
+        replicas=2,
+        sweeps=sweeps,
+        order="colour",
+    )
     step = jax.jit(jpamc.step)
     state = step(jax.jit(jpamc.init)(jax.random.key(0), model, config), model, config)[0]
     seconds = []
@@ -33,7 +39,15 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    body = [[f"{row['n']:,}", 1e3 * row["sweep_seconds"], 1e12 * row["sweep_seconds"] / row["n"] ** 2, 1e3 * row["step_seconds"]] for row in results.rows]
+    body = [
+        [
+            f"{row['n']:,}",
+            1e3 * row["sweep_seconds"],
+            1e12 * row["sweep_seconds"] / row["n"] ** 2,
+            1e3 * row["step_seconds"],
+        ]
+        for row in results.rows
+    ]
     results.table(["N", "A sweep (ms)", "Over N² (ps)", "The rest of a step (ms)"], body)
 
 

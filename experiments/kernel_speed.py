@@ -16,7 +16,12 @@ UNIT = ("G22", "G55", "G63", "G81")
 REAL = ("dimacs/torusg3-15.dat", "forms/chimera/droplet2048_001.txt")
 SWEEPS = 100
 # name: (k, back end, replicas, steps)
-VARIANTS = {"native": (2, "native", 512, 20), "wide": (2, "native", 1024, 20), "three": (3, "native", 512, 20), "xla": (2, "xla", 512, 1)}
+VARIANTS = {
+    "native": (2, "native", 512, 20),
+    "wide": (2, "native", 1024, 20),
+    "three": (3, "native", 512, 20),
+    "xla": (2, "xla", 512, 1),
+}
 
 
 def _loop(key: jax.Array, model: Any, config: jpamc.Config, steps: int) -> Any:
@@ -27,16 +32,33 @@ def _run(instance: str) -> Row:
     """The median of three turns, in each of which every contender runs once."""
     hot, cold = peer_solvers.fair_range(instances.load(instance))
     n, row, contenders = len(instances.load(instance).labels), {}, {}
-    for name, (k, backend, replicas, steps) in list(VARIANTS.items())[: harness.scaled(None if instance in UNIT else 1, 1)]:
+    for name, (k, backend, replicas, steps) in list(VARIANTS.items())[
+        : harness.scaled(None if instance in UNIT else 1, 1)
+    ]:
         steps = steps if instance in UNIT else 4
-        schedule = schedules.through(np.geomspace(hot, cold), steps) if steps > 1 else schedules.linear(hot, 0)
-        config = jpamc.Config(schedule=schedule, replicas=replicas, sweeps=SWEEPS, backend=backend, threads=2)
+        schedule = (
+            schedules.through(np.geomspace(hot, cold), steps)
+            if steps > 1
+            else schedules.linear(hot, 0)
+        )
+        config = jpamc.Config(
+            schedule=schedule, replicas=replicas, sweeps=SWEEPS, backend=backend, threads=2
+        )
         arguments = (jax.random.key(0), jpamc.make_model(instances.load(instance, k)), config)
         began = time.perf_counter()
-        program = jax.jit(_loop, static_argnums=3).lower(*arguments, steps).compile(quick_compile_options())
+        program = (
+            jax.jit(_loop, static_argnums=3)
+            .lower(*arguments, steps)
+            .compile(quick_compile_options())
+        )
         row[f"{name} compile"] = round(time.perf_counter() - began, 2)
-        contenders[name] = (lambda p=program, a=arguments: p(*a).block_until_ready(), n * replicas * SWEEPS * steps)
-    peer = peer_solvers.annealer("dwave-samplers", peer_solvers.listed(instances.load(instance)), (hot, cold))
+        contenders[name] = (
+            lambda p=program, a=arguments: p(*a).block_until_ready(),
+            n * replicas * SWEEPS * steps,
+        )
+    peer = peer_solvers.annealer(
+        "dwave-samplers", peer_solvers.listed(instances.load(instance)), (hot, cold)
+    )
     sweeps = harness.scaled(20_000_000, 10_000) // n
     contenders["peer"] = (lambda: peer(sweeps, 0), n * sweeps)  # type: ignore[assignment,misc]
     rates: dict[str, list[float]] = {name: [] for name in contenders}
@@ -58,12 +80,34 @@ def report(results: Results) -> None:
         return f"{row[name]:.3g} ({row[name] / row['peer']:,.0f}×)" if name in row else None
 
     body = [
-        [row["instance"].rpartition("/")[2], row["peer"], cell(row, "native"), cell(row, "wide"), row.get("three"), cell(row, "xla"), row.get("xla compile")]
+        [
+            row["instance"].rpartition("/")[2],
+            row["peer"],
+            cell(row, "native"),
+            cell(row, "wide"),
+            row.get("three"),
+            cell(row, "xla"),
+            row.get("xla compile"),
+        ]
         for row in results.rows
     ]
-    mean = np.exp(np.mean([np.log(row["native"] / row["peer"]) for row in results.rows if row["instance"] in UNIT]))
-    head = ["Instance", "dwave-samplers", "`native`", "`native`, 1,024 replicas", "`native`, K = 3", "`xla`", "`xla` compiles in (s)"]
-    results.table(head, body, f"Over the G-set graphs, `native` is {mean:,.0f}× the peer as a geometric mean.")
+    mean = np.exp(
+        np.mean(
+            [np.log(row["native"] / row["peer"]) for row in results.rows if row["instance"] in UNIT]
+        )
+    )
+    head = [
+        "Instance",
+        "dwave-samplers",
+        "`native`",
+        "`native`, 1,024 replicas",
+        "`native`, K = 3",
+        "`xla`",
+        "`xla` compiles in (s)",
+    ]
+    results.table(
+        head, body, f"Over the G-set graphs, `native` is {mean:,.0f}× the peer as a geometric mean."
+    )
 
 
 if __name__ == "__main__":

@@ -25,8 +25,15 @@ def _run(instance: str, schedule: str, seed: int) -> Row:
     cut, _, family = runs.anneal(instance, seed, config, steps, _observe)
     shares = analysis.lineages(family)
     alone = np.flatnonzero(np.count_nonzero(shares, axis=1) == 1)
-    shown = [[np.flatnonzero(row).tolist(), (512 * row[row > 0]).astype(int).tolist()] for row in shares[:60]]
-    return {"cut": cut, "one_family_at": 0.1 + increment * int(alone.min(initial=steps)), "families": shown if seed == 0 else []}
+    shown = [
+        [np.flatnonzero(row).tolist(), (512 * row[row > 0]).astype(int).tolist()]
+        for row in shares[:60]
+    ]
+    return {
+        "cut": cut,
+        "one_family_at": 0.1 + increment * int(alone.min(initial=steps)),
+        "families": shown if seed == 0 else [],
+    }
 
 
 def measure(results: Results) -> None:
@@ -37,13 +44,24 @@ def measure(results: Results) -> None:
 
 def report(results: Results) -> None:
     figure, body = plots.new_figure(10, 3.2), []
-    for axes, (schedule, (increment, _, sweeps)) in zip(figure.subplots(1, 2), SCHEDULES.items(), strict=True):
+    for axes, (schedule, (increment, _, sweeps)) in zip(
+        figure.subplots(1, 2), SCHEDULES.items(), strict=True
+    ):
         (shown,) = results.column("families", schedule=schedule, seed=0)
         image = np.array([np.repeat(*row) for row in shown]).T
         extent = (0.1, 0.1 + increment * len(shown), 0, 512)
-        axes.imshow(image * 7 % 20, cmap="tab20", aspect="auto", extent=extent, interpolation="nearest")
-        axes.set(xlabel="β", ylabel="replicas, coloured by family", xlim=(0.1, 0.7), title=f"{schedule}: Δβ = {increment}")
-        means = (np.mean(results.column(name, schedule=schedule)) for name in ("one_family_at", "cut"))
+        axes.imshow(
+            image * 7 % 20, cmap="tab20", aspect="auto", extent=extent, interpolation="nearest"
+        )
+        axes.set(
+            xlabel="β",
+            ylabel="replicas, coloured by family",
+            xlim=(0.1, 0.7),
+            title=f"{schedule}: Δβ = {increment}",
+        )
+        means = (
+            np.mean(results.column(name, schedule=schedule)) for name in ("one_family_at", "cut")
+        )
         body.append([schedule, increment, sweeps, next(means), f"{next(means):.1f}"])
     results.save(figure)
     results.table(["Steps", "Δβ", "Sweeps", "β at which one family is left", "Mean best cut"], body)

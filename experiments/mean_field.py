@@ -22,7 +22,11 @@ def measure(results: Results) -> None:
 
 def report(results: Results) -> None:
     body = [
-        [f"`{name}`", *results.distinct("time_limit", instance=name), *(np.mean(results.column("value", instance=name, warm=warm)) for warm in (False, True))]
+        [
+            f"`{name}`",
+            *results.distinct("time_limit", instance=name),
+            *(np.mean(results.column("value", instance=name, warm=warm)) for warm in (False, True)),
+        ]
         for name in results.distinct("instance")
     ]
     results.table(["Instance", "Seconds", "Mean cut, cold", "Mean cut, mean-field"], body)

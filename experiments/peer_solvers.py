@@ -32,7 +32,10 @@ def fair_range(problem: jpamc.Problem) -> tuple[float, float]:
 def annealer(peer: str, graph: Graph, beta_range: tuple[float, float]) -> Anneal:
     """One run of a peer. Handing it the problem happens here, outside of any timing."""
     n, inner = graph.n, graph.v < graph.n
-    h, terms = np.bincount(graph.u[~inner], graph.w[~inner], n), (graph.u[inner], graph.v[inner], graph.w[inner])
+    h, terms = (
+        np.bincount(graph.u[~inner], graph.w[~inner], n),
+        (graph.u[inner], graph.v[inner], graph.w[inner]),
+    )
     if peer == "simulated-bifurcation":
         return _bifurcation(graph, h, terms)
     import dimod
@@ -42,7 +45,9 @@ def annealer(peer: str, graph: Graph, beta_range: tuple[float, float]) -> Anneal
         from dwave.samplers import SimulatedAnnealingSampler
 
         def dwave(sweeps: int, seed: int) -> np.ndarray:
-            found = SimulatedAnnealingSampler().sample(bqm, num_sweeps=sweeps, beta_range=beta_range, seed=seed)
+            found = SimulatedAnnealingSampler().sample(
+                bqm, num_sweeps=sweeps, beta_range=beta_range, seed=seed
+            )
             return (found.record.sample[0] < 0).astype(np.uint8)
 
         return dwave
@@ -50,7 +55,11 @@ def annealer(peer: str, graph: Graph, beta_range: tuple[float, float]) -> Anneal
     import openjij.cxxjij as jij
 
     dense = len(graph.w) > n * n / 8
-    model = jij.graph.Dense(n) if dense else jij.graph.Sparse(n, int(np.diff(graph.rows.indptr).max()) + 1)
+    model = (
+        jij.graph.Dense(n)
+        if dense
+        else jij.graph.Sparse(n, int(np.diff(graph.rows.indptr).max()) + 1)
+    )
     for u, v, w in zip(*(part.tolist() for part in terms), strict=True):
         model[u, v] = w
     for u in np.flatnonzero(h).tolist():
@@ -60,7 +69,9 @@ def annealer(peer: str, graph: Graph, beta_range: tuple[float, float]) -> Anneal
     def openjij(sweeps: int, seed: int) -> np.ndarray:
         system.reset_spins(model.gen_spin(seed))
         stages = min(sweeps, 1000)
-        schedule = jij.utility.make_classical_schedule_list(*beta_range, round(sweeps / stages), stages)
+        schedule = jij.utility.make_classical_schedule_list(
+            *beta_range, round(sweeps / stages), stages
+        )
         jij.algorithm.Algorithm_SingleSpinFlip_run(system, seed, schedule)
         return (np.array(jij.result.get_solution(system)) < 0).astype(np.uint8)
 
@@ -81,13 +92,17 @@ def _bifurcation(graph: Graph, h: np.ndarray, terms: tuple[np.ndarray, ...]) -> 
         torch.manual_seed(seed)
         # Its pump rises by `pressure_slope * time_step` a step, and should reach 1 at the end.
         simulated_bifurcation.set_env(time_step=1.0, pressure_slope=1 / sweeps)
-        spins = model.minimize(agents=16, max_steps=sweeps, mode="discrete", early_stopping=False, verbose=False)
+        spins = model.minimize(
+            agents=16, max_steps=sweeps, mode="discrete", early_stopping=False, verbose=False
+        )
         return min((spins.numpy().T < 0).astype(np.uint8), key=graph.energy)
 
     return run
 
 
-def _spend(peer: str, graph: Graph, beta_range: tuple[float, float], seconds: float, runs: int, seed: int) -> list[tuple[float, np.ndarray]]:
+def _spend(
+    peer: str, graph: Graph, beta_range: tuple[float, float], seconds: float, runs: int, seed: int
+) -> list[tuple[float, np.ndarray]]:
     """(seconds, labels) of `runs` equal runs that take about `seconds` in all."""
     anneal = annealer(peer, graph, beta_range)
 
@@ -108,11 +123,18 @@ def _workers() -> concurrent.futures.Executor:
     return concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
 
 
-def race(peers: list[str], problem: jpamc.Problem, seconds: float, runs: int = 1) -> list[list[tuple[float, Any]]]:
+def race(
+    peers: list[str], problem: jpamc.Problem, seconds: float, runs: int = 1
+) -> list[list[tuple[float, Any]]]:
     """Runs the peers side by side, a process each. Returns each one's (seconds, recounted value)s."""
     graph, beta_range = listed(problem), fair_range(problem)
-    futures = [_workers().submit(_spend, peer, graph, beta_range, seconds, runs, seed) for seed, peer in enumerate(peers)]
-    return [[(taken, problem._count(labels)) for taken, labels in future.result()] for future in futures]
+    futures = [
+        _workers().submit(_spend, peer, graph, beta_range, seconds, runs, seed)
+        for seed, peer in enumerate(peers)
+    ]
+    return [
+        [(taken, problem._count(labels)) for taken, labels in future.result()] for future in futures
+    ]
 
 
 def on_both_cores(peer: str) -> list[str]:

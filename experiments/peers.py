@@ -37,7 +37,9 @@ def _run(instance: str, solver: str, budget: float) -> Row:
     if solver == "jpamc":
         return runs.solve(instance, time_limit=budget) | {"trace": []}
     problem = instances.load(instance)
-    found = [run for (run,) in peer_solvers.race(peer_solvers.on_both_cores(solver), problem, budget)]
+    found = [
+        run for (run,) in peer_solvers.race(peer_solvers.on_both_cores(solver), problem, budget)
+    ]
     value = (max if problem.maximize else min)(value for _, value in found)
     return {"value": value, "seconds": round(max(taken for taken, _ in found), 3)}
 
@@ -60,18 +62,33 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    solvers, names = results.distinct("solver"), [name for name in FAMILIES if results.where(instance=name)]
+    solvers, names = (
+        results.distinct("solver"),
+        [name for name in FAMILIES if results.where(instance=name)],
+    )
     figure = plots.new_figure(11, 2.4 * -(-len(names) // 4))
     panels, body = figure.subplots(-(-len(names) // 4), 4, squeeze=False).ravel(), []
     for name, axes in zip(names, panels, strict=False):
         values = results.column("value", instance=name)
         best = max(values) if instances.load(name).maximize else min(values)
         for budget in sorted(results.distinct("budget", instance=name)):
-            gaps = [abs(v - best) for s in solvers for v in results.column("value", instance=name, solver=s, budget=budget) or [np.inf]]
+            gaps = [
+                abs(v - best)
+                for s in solvers
+                for v in results.column("value", instance=name, solver=s, budget=budget) or [np.inf]
+            ]
             body.append([FAMILIES[name], f"{best:.10g}", f"{budget:g}", *gaps])
         for solver in solvers:
-            rows = sorted(results.where(instance=name, solver=solver), key=lambda row: row["budget"])
-            axes.plot([row["seconds"] for row in rows], [100 * abs(row["value"] / best - 1) for row in rows], "o-", label=solver, alpha=0.8)
+            rows = sorted(
+                results.where(instance=name, solver=solver), key=lambda row: row["budget"]
+            )
+            axes.plot(
+                [row["seconds"] for row in rows],
+                [100 * abs(row["value"] / best - 1) for row in rows],
+                "o-",
+                label=solver,
+                alpha=0.8,
+            )
         axes.set_yscale("symlog", linthresh=0.01)
         axes.set(xscale="log", xlabel="seconds", ylabel="gap (%)", ylim=(-0.002, 20))
         axes.set_title(FAMILIES[name], fontsize=9)
@@ -79,7 +96,9 @@ def report(results: Results) -> None:
         axes.axis("off")
     panels[-1].legend(*panels[0].get_legend_handles_labels(), loc="center")
     results.save(figure)
-    cold = ", ".join(f"{row['solver']} {row['seconds']} s" for row in results.where(instance="cold start"))
+    cold = ", ".join(
+        f"{row['solver']} {row['seconds']} s" for row in results.where(instance="cold start")
+    )
     note = f"From a new process to an answer for 50 spins: {cold}."
     results.table(["Instance", "Best seen", "Seconds", *solvers], body, *[note] * bool(cold))
 

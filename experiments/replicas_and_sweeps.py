@@ -35,13 +35,18 @@ def report(results: Results) -> None:
     figure, body = plots.new_figure(10, 3.2), []
     for axes, (name, values) in zip(figure.subplots(1, 2), SERIES.items(), strict=True):
         keys = [key for value in values if results.where(**(key := USUAL | {name: value}))]
-        cut, seconds = ([np.mean(results.column(column, **key)) for key in keys] for column in ("cut", "seconds"))
+        cut, seconds = (
+            [np.mean(results.column(column, **key)) for key in keys]
+            for column in ("cut", "seconds")
+        )
         axes.semilogx([key[name] for key in keys], cut, "o-")
         axes.set(xlabel=name, ylabel="mean best cut (blue)")
         clock = axes.twinx()
         clock.plot([key[name] for key in keys], seconds, "s--", color="C1")
         clock.set_ylabel("seconds (orange)")
-        body += [[*key.values(), f"{c:.1f}", s] for key, c, s in zip(keys, cut, seconds, strict=True)]
+        body += [
+            [*key.values(), f"{c:.1f}", s] for key, c, s in zip(keys, cut, seconds, strict=True)
+        ]
     results.save(figure)
     results.table(["Replicas", "Sweeps", "Mean best cut", "Seconds"], body)
 

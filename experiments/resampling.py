@@ -18,9 +18,19 @@ def _observe(state: jpamc.State, info: jpamc.Info, model: Any) -> Any:
 
 
 def _run(instance: str, seed: int, steps: int) -> Row:
-    before, after, beta = (seen[-1] for seen in runs.anneal(instance, seed, CONFIG, steps, _observe)[2])
-    counts = {name: np.array(np.unique(e, return_counts=True)).tolist() for name, e in (("before", before), ("after", after))}
-    return {"beta": float(beta), "shift": after.mean() - before.mean(), "variance": before.var(), **counts}
+    before, after, beta = (
+        seen[-1] for seen in runs.anneal(instance, seed, CONFIG, steps, _observe)[2]
+    )
+    counts = {
+        name: np.array(np.unique(e, return_counts=True)).tolist()
+        for name, e in (("before", before), ("after", after))
+    }
+    return {
+        "beta": float(beta),
+        "shift": after.mean() - before.mean(),
+        "variance": before.var(),
+        **counts,
+    }
 
 
 def measure(results: Results) -> None:
@@ -33,10 +43,16 @@ def report(results: Results) -> None:
     edges = np.arange(min(row["before"][0]) - 1, max(row["before"][0]) + 16, 16)
     for name in ("before", "after"):
         axes.hist(row[name][0], edges, weights=row[name][1], alpha=0.6, label=name)
-    axes.set(xlabel="energy", ylabel="replicas", title=f"Resampling from β = {row['beta']:.2f} to {row['beta'] + 0.02:.2f}")
+    axes.set(
+        xlabel="energy",
+        ylabel="replicas",
+        title=f"Resampling from β = {row['beta']:.2f} to {row['beta'] + 0.02:.2f}",
+    )
     axes.legend()
     results.save(figure)
-    results.table(["Shift of the mean energy", "−Δβ × variance"], [[row["shift"], -0.02 * row["variance"]]])
+    results.table(
+        ["Shift of the mean energy", "−Δβ × variance"], [[row["shift"], -0.02 * row["variance"]]]
+    )
 
 
 if __name__ == "__main__":

@@ -21,9 +21,15 @@ def _run(instance: str, k: int, time_limit: float) -> Row:
     table = pstats.Stats(profiler).stats  # type: ignore[attr-defined]
 
     def inside(file: str, function: str) -> float:
-        return sum(row[3] for (path, _, name), row in table.items() if path.endswith(file) and name == function)
+        return sum(
+            row[3]
+            for (path, _, name), row in table.items()
+            if path.endswith(file) and name == function
+        )
 
-    shares = {part: sum(inside(*place) for place in places) / seconds for part, places in PARTS.items()}
+    shares = {
+        part: sum(inside(*place) for place in places) / seconds for part, places in PARTS.items()
+    }
     # The host waits for the kernels wherever it first needs their results, so they are the rest.
     return shares | {"Annealing and the rest": 1 - sum(shares.values())}
 
@@ -35,7 +41,13 @@ def measure(results: Results) -> None:
 
 def report(results: Results) -> None:
     parts = ["Annealing and the rest", *PARTS]
-    results.table(["Graph", "K", *parts], ([row["instance"], row["k"], *(f"{row[part]:.0%}" for part in parts)] for row in results.rows))
+    results.table(
+        ["Graph", "K", *parts],
+        (
+            [row["instance"], row["k"], *(f"{row[part]:.0%}" for part in parts)]
+            for row in results.rows
+        ),
+    )
 
 
 if __name__ == "__main__":

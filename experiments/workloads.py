@@ -27,7 +27,9 @@ print(time.perf_counter() - began)
 
 def _python(*arguments: str) -> tuple[float, list[str]]:
     began = time.perf_counter()
-    done = subprocess.run([sys.executable, *arguments], check=True, cwd=harness.ROOT, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, *arguments], check=True, cwd=harness.ROOT, capture_output=True, text=True
+    )
     return time.perf_counter() - began, done.stdout.splitlines()
 
 
@@ -39,17 +41,33 @@ def _start_up(task: str) -> Row:
 
 
 def _augmented(task: str) -> Row:
-    command = ("-m", "jpamc", "solve", str(instances.DATA / "gset/G35"), "--method=augmented", "--target=7686", "--json")
+    command = (
+        "-m",
+        "jpamc",
+        "solve",
+        str(instances.DATA / "gset/G35"),
+        "--method=augmented",
+        "--target=7686",
+        "--json",
+    )
     seconds, (line,) = _python(*command)
-    return {"seconds": seconds, "note": "cut {value}, after {search_seconds:.1f} s of search".format(**json.loads(line))}
+    return {
+        "seconds": seconds,
+        "note": "cut {value}, after {search_seconds:.1f} s of search".format(**json.loads(line)),
+    }
 
 
 def _read(task: str) -> Row:
     n, m = harness.scaled((1_000_000, 3_000_000), (100, 300))
     graph = jpamc.generate(f"random:{n}:{m}")._graph()
     with tempfile.TemporaryDirectory() as folder:
-        rows = zip(*(column.tolist() for column in (graph.u + 1, graph.v + 1, graph.w.astype(int))), strict=True)  # type: ignore[union-attr]
-        (path := Path(folder, "graph")).write_text(f"{n} {m}\n" + "".join(f"{u} {v} {w}\n" for u, v, w in rows))
+        rows = zip(
+            *(column.tolist() for column in (graph.u + 1, graph.v + 1, graph.w.astype(int))),
+            strict=True,
+        )  # type: ignore[union-attr]
+        (path := Path(folder, "graph")).write_text(
+            f"{n} {m}\n" + "".join(f"{u} {v} {w}\n" for u, v, w in rows)
+        )
         began = time.perf_counter()
         jpamc.read(path)
         return {"seconds": time.perf_counter() - began, "note": ""}
@@ -58,11 +76,17 @@ def _read(task: str) -> Row:
 def _million(task: str) -> Row:
     solve = "from jpamc.cli.main import main; main(['solve', '--generate=random:1000000:3000000', '--json']); "
     seconds, (line, peak) = _python("-c", solve + _PEAK)
-    return {"seconds": seconds, "note": f"cut {json.loads(line)['value']:,}; peak memory {int(peak) * 1024 / 1e9:.2f} GB"}
+    return {
+        "seconds": seconds,
+        "note": f"cut {json.loads(line)['value']:,}; peak memory {int(peak) * 1024 / 1e9:.2f} GB",
+    }
 
 
 def _small(task: str) -> Row:
-    return {"seconds": float(_python("-c", _SMALL.format(count=100))[1][0]), "note": "compiling included"}
+    return {
+        "seconds": float(_python("-c", _SMALL.format(count=100))[1][0]),
+        "note": "compiling included",
+    }
 
 
 TASKS = {
@@ -80,7 +104,10 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    results.table(["Task", "Seconds", ""], ([row["task"], row["seconds"], row["note"]] for row in results.rows))
+    results.table(
+        ["Task", "Seconds", ""],
+        ([row["task"], row["seconds"], row["note"]] for row in results.rows),
+    )
 
 
 if __name__ == "__main__":

@@ -29,7 +29,11 @@ def random_edges(seed, n, m, weights=(-1, 1)):
     pairs = np.transpose(np.triu_indices(n, 1))
     chosen = {tuple(pair) for pair in random.permutation(pairs)[:m].tolist()}
     chosen |= {(i, i + 1) for i in range(0, n - 1, 2)} | {(n - 2, n - 1)}
-    drawn = random.choice(weights, len(chosen)) if np.ndim(weights) else weights * random.randn(len(chosen))
+    drawn = (
+        random.choice(weights, len(chosen))
+        if np.ndim(weights)
+        else weights * random.randn(len(chosen))
+    )
     return [(u, v, w) for (u, v), w in zip(sorted(chosen), drawn.tolist(), strict=True)]
 
 

@@ -16,20 +16,30 @@ def test_more_parts_take_the_best_relabelling(k):
     first = np.arange(80) % k
     second = (first + 2) % k
     third = np.append((second[:4] + 1) % k, second[4:])
-    np.testing.assert_allclose(analysis.hamming_distances([first, second, third], k), [0, 0.05, 0.05])
+    np.testing.assert_allclose(
+        analysis.hamming_distances([first, second, third], k), [0, 0.05, 0.05]
+    )
 
 
 def test_lineages():
-    np.testing.assert_allclose(analysis.lineages([[0, 1, 2, 3], [1, 1, 1, 3]]), [[0.25] * 4, [0, 0.75, 0, 0.25]])
+    np.testing.assert_allclose(
+        analysis.lineages([[0, 1, 2, 3], [1, 1, 1, 3]]), [[0.25] * 4, [0, 0.75, 0, 0.25]]
+    )
 
 
 def test_time_to_solution():
     assert analysis.time_to_solution([2, 3, 4]).seconds == pytest.approx(4)  # Certain: one run.
     half = analysis.time_to_solution([1, 1, 500, np.inf])
-    assert (half.seconds, half.cutoff, half.success) == (pytest.approx(np.log(0.01) / np.log(0.5)), 1, 0.5)
+    assert (half.seconds, half.cutoff, half.success) == (
+        pytest.approx(np.log(0.01) / np.log(0.5)),
+        1,
+        0.5,
+    )
     assert analysis.time_to_solution([np.inf] * 3).seconds == np.inf
 
 
 def test_the_interval_covers_an_exponential_s_closed_form():
-    found = analysis.time_to_solution(1 + np.random.RandomState(0).exponential(1, 500), resamples=200)
+    found = analysis.time_to_solution(
+        1 + np.random.RandomState(0).exponential(1, 500), resamples=200
+    )
     assert found.low < 1 + np.log(100) < 1.1 * found.high < 2 * found.low

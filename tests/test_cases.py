@@ -19,7 +19,11 @@ CASES = {
     "tiny terms": (jpamc.ising([0.001] * 100, {}), pytest.approx(-0.1, rel=1e-12), None),
     "huge terms": (jpamc.ising({}, RING), -4e6, None),
     "wide range": (jpamc.qubo({(0, 0): 1e-40, (0, 1): 1e-40, (0, 2): 1}), 0, None),
-    "beyond float32": (jpamc.qubo({(0, 0): -16777217, (1, 1): -16777216, (0, 1): 4e7}), -16777217, {0: 1, 1: 0}),
+    "beyond float32": (
+        jpamc.qubo({(0, 0): -16777217, (1, 1): -16777216, (0, 1): 4e7}),
+        -16777217,
+        {0: 1, 1: 0},
+    ),
     "offset": (jpamc.qubo({(0, 0): -1}, offset=5), 4, {0: 1}),
     "matrix not symmetric": (jpamc.qubo(np.array([[0, -3], [1, 0]])), -2, {0: 1, 1: 1}),
     "diagonal": (jpamc.ising({}, {(2, 2): 5}), 5, None),
@@ -33,7 +37,9 @@ CASES = {
 @pytest.mark.parametrize("method", ["auto", "augmented"])
 def test_value_and_assignment(case, method):
     problem, value, assignment = CASES[case]
-    result = jpamc.solve(problem, method=method, **({} if method == "auto" else {"steps": 150, "sweeps": 2}))
+    result = jpamc.solve(
+        problem, method=method, **({} if method == "auto" else {"steps": 150, "sweeps": 2})
+    )
     assert result.value == value
     assert list(result.assignment) == list(problem.labels)
     assert assignment is None or result.assignment == assignment
@@ -42,7 +48,9 @@ def test_value_and_assignment(case, method):
 
 def test_a_target_includes_the_offset():
     problem = jpamc.qubo({(0, 0): -1}, offset=5)
-    reasons = [jpamc.solve(problem, method="sa", steps=3, target=target).stop_reason for target in (4, 3)]
+    reasons = [
+        jpamc.solve(problem, method="sa", steps=3, target=target).stop_reason for target in (4, 3)
+    ]
     assert reasons == ["target", "steps"]
 
 
@@ -55,7 +63,9 @@ def test_warm_start():
 
 @pytest.mark.parametrize("method", ["auto", "augmented"])
 def test_zero_effort_returns_the_start(method):
-    result = jpamc.solve(jpamc.qubo({(0, 1): -1, (1, 1): 0.5}), start=[0, 1], steps=0, method=method)
+    result = jpamc.solve(
+        jpamc.qubo({(0, 1): -1, (1, 1): 0.5}), start=[0, 1], steps=0, method=method
+    )
     assert (result.assignment, result.value, result.stop_reason) == ({0: 0, 1: 1}, 0.5, "steps")
 
 
@@ -78,7 +88,9 @@ def test_temperatures_follow_the_scale_and_not_the_statement(weights, method):
         terms[u, v] = 4 * w
         terms[u, u] -= 2 * w
         terms[v, v] -= 2 * w
-    doubled = jpamc.ising({i: 2 * x for i, x in h.items()}, {pair: 2 * w for pair, w in couplings.items()})
+    doubled = jpamc.ising(
+        {i: 2 * x for i, x in h.items()}, {pair: 2 * w for pair, w in couplings.items()}
+    )
     plain, twice, restated = (
         np.array(jpamc.solve(problem, method=method, steps=1).beta_range)
         for problem in (jpamc.ising(h, couplings), doubled, jpamc.qubo(terms))
@@ -103,7 +115,9 @@ def announce(progress, said=[]):
 result = jpamc.solve(jpamc.generate("random:500:2500"), time_limit=300, callback=announce)
 print(json.dumps([result.stop_reason, result.value, list(result.assignment.values())]))
 """
-    process = start("-c", "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + code)
+    process = start(
+        "-c", "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + code
+    )
     assert process.stdout.readline() == "searching\n"
     process.send_signal(signal.SIGINT)
     reason, value, assignment = json.loads(finish(process))
@@ -122,9 +136,13 @@ def test_large_and_sparse_takes_linear_memory():
 
 def test_several_answers():
     result = jpamc.solve(jpamc.qubo(np.diag([-1, -2, -4])), answers=3)
-    found = [("".join(map(str, assignment.values())), value) for value, assignment in result.answers]
+    found = [
+        ("".join(map(str, assignment.values())), value) for value, assignment in result.answers
+    ]
     assert found == [("111", -7), ("011", -6), ("101", -5)]
 
 
 def test_free_energy():
-    assert jpamc.sample(jpamc.ising({}, {(0, 1): 1}), beta=1).log_z == pytest.approx(np.log(4 * np.cosh(1)), abs=0.03)
+    assert jpamc.sample(jpamc.ising({}, {(0, 1): 1}), beta=1).log_z == pytest.approx(
+        np.log(4 * np.cosh(1)), abs=0.03
+    )

@@ -29,7 +29,9 @@ def test_a_run_in_pieces_equals_an_unbroken_one(tmp_path, method):
 def test_resuming_on_other_numbers_of_devices(tmp_path):
     settings = {"method": "pamc", "sweeps": 3, "replicas": 70}
     for steps, devices in ((10, 8), (20, 1), (30, 2)):
-        pieces = jpamc.solve(PROBLEM, steps=steps, devices=devices, checkpoint=tmp_path / "run", **settings)
+        pieces = jpamc.solve(
+            PROBLEM, steps=steps, devices=devices, checkpoint=tmp_path / "run", **settings
+        )
     assert outcome(pieces) == outcome(jpamc.solve(PROBLEM, steps=30, **settings))
 
 
@@ -37,15 +39,31 @@ def test_resuming_in_the_middle_of_a_step(tmp_path):
     settings, path = {"method": "pamc", "sweeps": 40_000, "steps": 2}, tmp_path / "run.npz"
     assert jpamc.solve(PROBLEM, checkpoint=path, callback=lambda _: True, **settings).steps == 0
     assert np.load(path)["job.swept"] > 0
-    assert outcome(jpamc.solve(PROBLEM, checkpoint=path, **settings)) == outcome(jpamc.solve(PROBLEM, **settings))
+    assert outcome(jpamc.solve(PROBLEM, checkpoint=path, **settings)) == outcome(
+        jpamc.solve(PROBLEM, **settings)
+    )
 
 
-@pytest.mark.parametrize(("sent", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130)])
+@pytest.mark.parametrize(
+    ("sent", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130)]
+)
 def test_a_signal_loses_nothing(tmp_path, sent, status):
     path = tmp_path / "run.npz"
     interval = 0 if sent == signal.SIGKILL else 1000
-    flags = ["--generate=torus:18x18", "--steps=100000000", f"--checkpoint={path}", f"--checkpoint_interval={interval}", "--json"]
-    process = start("-m", "jpamc", "solve", *flags, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    flags = [
+        "--generate=torus:18x18",
+        "--steps=100000000",
+        f"--checkpoint={path}",
+        f"--checkpoint_interval={interval}",
+        "--json",
+    ]
+    process = start(
+        "-m",
+        "jpamc",
+        "solve",
+        *flags,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     while process.poll() is None and not path.exists():
         time.sleep(0.02)
     time.sleep(0.3)
@@ -56,7 +74,9 @@ def test_a_signal_loses_nothing(tmp_path, sent, status):
         record = json.loads(out)
         assert (record["stop_reason"], record["steps"]) == ("interrupted", steps)
         assert record["value"] == PROBLEM.value(record["assignment"])
-    assert outcome(jpamc.solve(PROBLEM, steps=steps + 30, checkpoint=path)) == outcome(jpamc.solve(PROBLEM, steps=steps + 30))
+    assert outcome(jpamc.solve(PROBLEM, steps=steps + 30, checkpoint=path)) == outcome(
+        jpamc.solve(PROBLEM, steps=steps + 30)
+    )
 
 
 def test_a_full_disk_keeps_the_last_good_file_and_the_answer(tmp_path, monkeypatch):

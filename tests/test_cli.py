@@ -28,7 +28,12 @@ def jpamc(capsys, tmp_path, monkeypatch):
 def test_json_is_one_object_and_messages_go_elsewhere(jpamc):
     out, err = jpamc("solve", "graph", "--json", "--method", "sa", "--steps=50", "--time-limit=100")
     record = json.loads(out)
-    assert (record["value"], record["stop_reason"], record["backend"], len(record["assignment"])) == (2, "steps", "native", 4)
+    assert (
+        record["value"],
+        record["stop_reason"],
+        record["backend"],
+        len(record["assignment"]),
+    ) == (2, "steps", "native", 4)
     assert 0 < record["search_seconds"] <= record["seconds"]
     assert record["spin_updates"] >= 50 * 100 * 512 * 4
     assert record["settings"]["replicas"] == 512
@@ -47,7 +52,10 @@ def test_an_output_verifies_and_keeps_labels_as_text(jpamc, tmp_path, name):
     record = json.loads(jpamc("solve", "named.csv", f"--output={name}", "--json")[0])
     assert record["labels"] == ["007", "=1+1", "a,b"]
     assert jpamc("verify", "named.csv", name)[0].split() == ["cut", "2"]
-    assert jpamc("solve", "named.csv", f"--start={name}", "--steps=0")[0].split()[:2] == ["cut", "2"]
+    assert jpamc("solve", "named.csv", f"--start={name}", "--steps=0")[0].split()[:2] == [
+        "cut",
+        "2",
+    ]
     assert name != "best.csv" or '"\'=1+1",' in (tmp_path / name).read_text()
 
 
@@ -72,7 +80,11 @@ def test_verify_recounts_the_published_solutions(jpamc, data):
     for path in paths:
         name, cut = path.stem.split("_")
         record = json.loads(jpamc("verify", data / "gset" / name, path, "--json")[0])
-        assert (record["value"], record["instance"], record["gap"]) == (int(cut), name, record["best_known"] - int(cut))
+        assert (record["value"], record["instance"], record["gap"]) == (
+            int(cut),
+            name,
+            record["best_known"] - int(cut),
+        )
     assert len(paths) == 6
 
 
@@ -80,11 +92,17 @@ def test_every_record_is_above_the_best_published_value(jpamc, data):
     paths = sorted((ROOT / "experiments" / "records").glob("*.json"))
     for path in paths:
         claim = json.loads(path.read_text())
-        parts, lines = claim["assignment"], (data / "gset" / claim["instance"]).read_text().splitlines()
+        parts, lines = (
+            claim["assignment"],
+            (data / "gset" / claim["instance"]).read_text().splitlines(),
+        )
         edges = [tuple(map(int, line.split())) for line in lines[1:]]
         assert set(parts) <= set(range(claim["k"]))
         assert claim["value"] == sum(w for u, v, w in edges if parts[u - 1] != parts[v - 1])
-        assert json.loads(jpamc("verify", data / "gset" / claim["instance"], path, "--json")[0])["gap"] < 0
+        assert (
+            json.loads(jpamc("verify", data / "gset" / claim["instance"], path, "--json")[0])["gap"]
+            < 0
+        )
     assert paths
 
 
@@ -127,13 +145,32 @@ def test_info(jpamc, builds):
 
 
 def test_plot(jpamc, tmp_path):
-    jpamc("solve", "--generate=torus:6x6", "--method=augmented", "--steps=120", "--sweeps=1", "--plot=run.svg")
+    jpamc(
+        "solve",
+        "--generate=torus:6x6",
+        "--method=augmented",
+        "--steps=120",
+        "--sweeps=1",
+        "--plot=run.svg",
+    )
     drawing = (tmp_path / "run.svg").read_text()
     assert all(label in drawing for label in ("best cut", "reheat", "families"))
 
 
 def test_eight_virtual_devices_set_themselves_up():
-    record = json.loads(finish(start("-m", "jpamc", "solve", "--generate=dense:100", "--devices=8", "--steps=20", "--json")))
+    record = json.loads(
+        finish(
+            start(
+                "-m",
+                "jpamc",
+                "solve",
+                "--generate=dense:100",
+                "--devices=8",
+                "--steps=20",
+                "--json",
+            )
+        )
+    )
     assert record["settings"]["devices"] == 8
     assert 0.9 < record["ground_state_fraction"] < 1.1
 

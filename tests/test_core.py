@@ -12,7 +12,15 @@ import jpamc
 from jpamc.anneal import controller, resampling, schedules
 from jpamc.anneal.controller import Event
 from jpamc.anneal.step import open_step
-from tests.support import MIXED, all_states, anneal, assert_same_tree, boltzmann, energies, random_edges
+from tests.support import (
+    MIXED,
+    all_states,
+    anneal,
+    assert_same_tree,
+    boltzmann,
+    energies,
+    random_edges,
+)
 
 CONFIG = jpamc.Config(schedule=optax.linear_schedule(0.1, 3.0, 30), replicas=50, sweeps=3)
 
@@ -21,7 +29,9 @@ CONFIG = jpamc.Config(schedule=optax.linear_schedule(0.1, 3.0, 30), replicas=50,
 def test_resampling_is_unbiased(delta):
     energy = jnp.asarray(np.random.RandomState(0).randint(-10, 10, 37), jnp.int32)
     offsets = (jnp.arange(2000) + 0.5) / 2000
-    chosen = jax.vmap(lambda offset: resampling.systematic(energy, jnp.float32(delta), offset))(offsets)
+    chosen = jax.vmap(lambda offset: resampling.systematic(energy, jnp.float32(delta), offset))(
+        offsets
+    )
     copies = np.array([np.bincount(row, minlength=37) for row in np.asarray(chosen.parents)])
     share = 37 * boltzmann(np.asarray(energy, float), delta)
     np.testing.assert_allclose(copies.mean(axis=0), share, atol=1e-3)
@@ -44,7 +54,9 @@ def scripted(best_energies, resolution=0, **settings):
         state, event = controller.update(state, energy, jnp.int32(resolution), config)
         return state, (state, event)
 
-    return jax.device_get(jax.lax.scan(step, controller.init(config), jnp.asarray(best_energies, jnp.int32))[1])
+    return jax.device_get(
+        jax.lax.scan(step, controller.init(config), jnp.asarray(best_energies, jnp.int32))[1]
+    )
 
 
 def test_progress_keeps_cooling():
@@ -63,7 +75,11 @@ def test_mild_stagnation_reverses():
 
 def test_lasting_stagnation_reheats_arms_and_rests():
     states, events = scripted(np.zeros(100))
-    assert np.flatnonzero(events == Event.REHEAT).tolist() == np.flatnonzero(states.armed).tolist() == [39, 65, 91]
+    assert (
+        np.flatnonzero(events == Event.REHEAT).tolist()
+        == np.flatnonzero(states.armed).tolist()
+        == [39, 65, 91]
+    )
     assert states.beta[39] == pytest.approx(0.8 * states.beta[38] + 0.02, rel=1e-4)
     assert (states.delta > 0).all()
 
@@ -92,8 +108,13 @@ def test_an_armed_step_moves_only_the_top_replicas():
     config = dataclasses.replace(CONFIG, resample=False, top=5)
     state = jpamc.init(jax.random.key(0), model, config)
     armed = state._replace(controller=state.controller._replace(armed=jnp.bool(True)))
-    before, after = (np.asarray(jpamc.analysis.population(open_step(s, model, config), model)) for s in (state, armed))
-    assert set(np.flatnonzero((before != after).any(axis=1))) == set(np.argsort(state.energy, stable=True)[:5].tolist())
+    before, after = (
+        np.asarray(jpamc.analysis.population(open_step(s, model, config), model))
+        for s in (state, armed)
+    )
+    assert set(np.flatnonzero((before != after).any(axis=1))) == set(
+        np.argsort(state.energy, stable=True)[:5].tolist()
+    )
     np.testing.assert_array_equal(energies(edges, after), state.energy)
 
 
@@ -117,7 +138,10 @@ def test_vmap_over_keys_and_a_caller_s_scan(backend):
     batch = jax.jit(jax.vmap(by_hand))(jnp.stack([jax.random.key(3), jax.random.key(4)]))
     for i, seed in enumerate((3, 4)):
         alone = anneal(model, config, 5, seed)[0]
-        assert_same_tree((batch.spins[i], batch.energy[i], batch.best[i]), (alone.spins, alone.energy, alone.best))
+        assert_same_tree(
+            (batch.spins[i], batch.energy[i], batch.best[i]),
+            (alone.spins, alone.energy, alone.best),
+        )
     assert (batch.spins[0] != batch.spins[1]).any()
 
 
@@ -133,7 +157,12 @@ def test_vmap_over_the_weights_of_one_graph(backend, k):
         return jpamc.run(state, weighted, config, 30)[1].best_energy[-1]
 
     states = all_states(len(model.site_of), k)
-    exact = [energies([(u, v, x) for (u, v), x in zip(model.edges.tolist(), w, strict=True)], states).min() for w in weights]
+    exact = [
+        energies(
+            [(u, v, x) for (u, v), x in zip(model.edges.tolist(), w, strict=True)], states
+        ).min()
+        for w in weights
+    ]
     np.testing.assert_allclose(jax.jit(jax.vmap(lowest))(weights), exact, rtol=1e-5)
 
 
@@ -154,14 +183,24 @@ def test_the_best_starts_from_the_first_population():
 
 def test_log_z_is_nan_unless_the_run_only_cools_from_zero():
     model = jpamc.make_model(jpamc.maxcut(MIXED))
-    info = anneal(model, jpamc.Config(schedule=schedules.linear(0, 0.02), replicas=50, sweeps=1), 45)[1]
+    info = anneal(
+        model, jpamc.Config(schedule=schedules.linear(0, 0.02), replicas=50, sweeps=1), 45
+    )[1]
     assert np.isfinite(info.log_z[:40]).all()
     assert np.isnan(info.log_z[40:]).all()
     assert np.isnan(anneal(model, CONFIG, 5)[1].log_z).all()
 
 
 @pytest.mark.parametrize(
-    "bad", [{"replicas": 0}, {"sweeps": -1}, {"rule": "best"}, {"order": "color"}, {"gamma": np.nan}, {"schedule": 1.0}]
+    "bad",
+    [
+        {"replicas": 0},
+        {"sweeps": -1},
+        {"rule": "best"},
+        {"order": "color"},
+        {"gamma": np.nan},
+        {"schedule": 1.0},
+    ],
 )
 def test_config_names_what_is_wrong(bad):
     with pytest.raises(jpamc.InputError, match=next(iter(bad))):

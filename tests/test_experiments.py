@@ -6,7 +6,11 @@ import pytest
 
 from tests.support import ROOT, finish, start
 
-BINARIES = [path.stem for path in sorted((ROOT / "experiments").glob("*.py")) if "harness.run(" in path.read_text()]
+BINARIES = [
+    path.stem
+    for path in sorted((ROOT / "experiments").glob("*.py"))
+    if "harness.run(" in path.read_text()
+]
 
 
 @pytest.mark.parametrize("name", [name for name in BINARIES if name != "compile_for_gpus"])
@@ -15,7 +19,9 @@ def test_quick_mode(name, tmp_path):
     assert "| --- |" in finish(start(*command))
     rows = (tmp_path / f"{name}.jsonl").read_text()
     assert all(json.loads(line)["machine"]["cores"] >= 1 for line in rows.splitlines())
-    assert (tmp_path / f"{name}.png").exists() == ("results.save(" in (ROOT / f"experiments/{name}.py").read_text())
+    assert (tmp_path / f"{name}.png").exists() == (
+        "results.save(" in (ROOT / f"experiments/{name}.py").read_text()
+    )
     if name == "time_to_solution":
         finish(start(*command, "--seeds=3"))
         resumed = (tmp_path / f"{name}.jsonl").read_text()

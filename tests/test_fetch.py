@@ -33,7 +33,13 @@ def server():
             self.wfile.write(served.body)
 
     served = http.server.HTTPServer(("127.0.0.1", 0), Handler)
-    vars(served).update(requests=0, status=200, body=GRAPH, length=None, url=f"http://127.0.0.1:{served.server_port}/gset")
+    vars(served).update(
+        requests=0,
+        status=200,
+        body=GRAPH,
+        length=None,
+        url=f"http://127.0.0.1:{served.server_port}/gset",
+    )
     threading.Thread(target=served.serve_forever, args=(0.01,), daemon=True).start()
     yield served
     served.shutdown()

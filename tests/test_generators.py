@@ -35,22 +35,48 @@ def test_a_dense_answer_is_recounted_from_its_edges(backend, k):
 def test_density_chooses_the_model():
     upper = np.triu(np.random.RandomState(0).choice([-1, 1], (520, 520)), 1)
     assert jpamc.make_model(jpamc.maxcut(upper)).packed
-    assert jpamc.make_model(jpamc.ising(np.ones(520), upper * np.arange(520))).matrix.dtype == np.int16
+    assert (
+        jpamc.make_model(jpamc.ising(np.ones(520), upper * np.arange(520))).matrix.dtype == np.int16
+    )
     assert hasattr(jpamc.make_model(jpamc.maxcut(np.tril(upper, 20))), "neighbours")
 
 
-@pytest.mark.parametrize(("spec", "edges", "degree"), [
-    ("torus:3x7", 42, 4), ("random:20:190", 190, 19), ("random:50:60", 60, None),
-    ("regular:100:3", 150, 3), ("regular:12:5", 30, 5), ("regular:10:8", 40, 8), ("regular:5:2", 5, 2), ("regular:60:29", 870, 29),
-])
+@pytest.mark.parametrize(
+    ("spec", "edges", "degree"),
+    [
+        ("torus:3x7", 42, 4),
+        ("random:20:190", 190, 19),
+        ("random:50:60", 60, None),
+        ("regular:100:3", 150, 3),
+        ("regular:12:5", 30, 5),
+        ("regular:10:8", 40, 8),
+        ("regular:5:2", 5, 2),
+        ("regular:60:29", 870, 29),
+    ],
+)
 def test_generated_graphs_are_simple(spec, edges, degree):
     problem = jpamc.generate(spec)
     graph = nx.Graph(zip(problem._u.tolist(), problem._v.tolist(), strict=True))
-    assert (len(problem._u), graph.number_of_edges(), nx.number_of_selfloops(graph)) == (edges, edges, 0)
+    assert (len(problem._u), graph.number_of_edges(), nx.number_of_selfloops(graph)) == (
+        edges,
+        edges,
+        0,
+    )
     assert degree is None or {d for _, d in graph.degree} == {degree}
 
 
-@pytest.mark.parametrize("spec", ["torus:2x9", "regular:5:3", "random:4:7", "dense:1", "cube:3", "torus:10", "random:9" + "9" * 20 + ":1"])
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "torus:2x9",
+        "regular:5:3",
+        "random:4:7",
+        "dense:1",
+        "cube:3",
+        "torus:10",
+        "random:9" + "9" * 20 + ":1",
+    ],
+)
 def test_impossible_instances_are_refused(spec):
     with pytest.raises(jpamc.InputError):
         jpamc.generate(spec)

@@ -9,10 +9,10 @@ import pytest
 
 import jpamc
 from jpamc import analysis
-from jpamc.anneal import schedules
 from jpamc.kernels import Kernels, bits, noise
 from jpamc.kernels.native import library, ops
-from tests.support import anneal, assert_same_tree, energies, random_edges
+from jpamc.search.engine import quick_compile_options
+from tests.support import anneal, assert_same_tree, constant, energies, random_edges
 
 
 def with_hubs(weights):
@@ -26,7 +26,10 @@ def with_hubs(weights):
 
 
 def torus(side):
-    grid, signs = np.arange(side * side).reshape(side, side), np.random.RandomState(0).choice([-1, 1], 2 * side * side)
+    grid, signs = (
+        np.arange(side * side).reshape(side, side),
+        np.random.RandomState(0).choice([-1, 1], 2 * side * side),
+    )
     ends = np.append(np.roll(grid, 1, 0), np.roll(grid, 1, 1))
     return list(zip(np.tile(grid.ravel(), 2).tolist(), ends.tolist(), signs.tolist(), strict=True))
 
@@ -34,19 +37,43 @@ def torus(side):
 # name: (edges, k, dense, arithmetic, settings)
 CASES = {
     "signed": (lambda: with_hubs([-1, 1]), 2, False, "unit", {"replicas": 1100}),
-    "positive": (lambda: with_hubs([1]), 2, False, "unit", {"rule": "metropolis", "order": "random"}),
+    "positive": (
+        lambda: with_hubs([1]),
+        2,
+        False,
+        "unit",
+        {"rule": "metropolis", "order": "random"},
+    ),
     "no mirror": (lambda: torus(110), 2, False, "unit", {"replicas": 33, "rule": "metropolis"}),
     "small integers": (lambda: with_hubs([-2, 1, 3]), 2, False, "unit", {"replicas": 1}),
     "int16": (lambda: with_hubs([-17, 5, 30]), 2, False, "int16", {"replicas": 600}),
     "int32": (lambda: with_hubs([-100_000, 30_001, 7]), 2, False, "int32", {"order": "random"}),
     "three signed": (lambda: with_hubs([-1, 1]), 3, False, "unit", {"replicas": 1100}),
     "three positive": (lambda: with_hubs([1]), 3, False, "unit", {"rule": "metropolis"}),
-    "three signed metropolis": (lambda: with_hubs([-1, 1]), 3, False, "unit", {"rule": "metropolis"}),
+    "three signed metropolis": (
+        lambda: with_hubs([-1, 1]),
+        3,
+        False,
+        "unit",
+        {"rule": "metropolis"},
+    ),
     "five": (lambda: with_hubs([-7, 2, 3]), 5, False, "potts", {}),
     "four": (lambda: with_hubs([1]), 4, False, "potts", {"rule": "metropolis", "order": "random"}),
     "packed": (lambda: random_edges(0, 601, 10**6), 2, True, "int16", {"replicas": 37}),
-    "dense int16": (lambda: random_edges(0, 90, 3000, [-9, 4, 5]), 2, True, "int16", {"order": "random"}),
-    "dense int32": (lambda: random_edges(0, 90, 3000, [-99_999, 70_000]), 2, True, "int32", {"rule": "metropolis"}),
+    "dense int16": (
+        lambda: random_edges(0, 90, 3000, [-9, 4, 5]),
+        2,
+        True,
+        "int16",
+        {"order": "random"},
+    ),
+    "dense int32": (
+        lambda: random_edges(0, 90, 3000, [-99_999, 70_000]),
+        2,
+        True,
+        "int32",
+        {"rule": "metropolis"},
+    ),
 }
 
 
@@ -56,18 +83,35 @@ def test_all_back_ends_agree(case, builds):
     edges = make()
     model = jpamc.make_model(jpamc.maxcut(edges, k), dense=dense)
     assert model.arithmetic == arithmetic
-    scale = 1 / max(abs(w) for *_, w in edges) / (20 if dense else 1)
-    base = jpamc.Config(
-        schedule=schedules.linear(0.02 * scale, 0.4 * scale),
-        **{"replicas": 70, "sweeps": 2, "control": False, "cluster_move": False, **settings},
+    beta = 0.7 / max(abs(w) for *_, w in edges) / (20 if dense else 1)
+    config = jpamc.Config(schedule=constant(beta), **{"replicas": 70, **settings})
+    words = -(-config.replicas // 32)
+    labels = np.random.RandomState(0).randint(0, k, (model.sites, 32 * words)).astype(np.uint8)
+    labels[model.free :] = np.minimum(np.arange(model.sites - model.free), k - 1)[:, None]
+    spins = jax.jit(bits.pack, static_argnums=1)(labels, model.planes)
+    sweeps = noise.Sweeps(
+        *(np.uint32(2**31 + 5), np.int32(2), np.int32(3), np.int32(0)),
+        *(np.float32(beta * model.unit), np.float32(1)),
+        *(config.replicas, config.rule, config.order == "random"),
     )
-    expected, _ = anneal(model, dataclasses.replace(base, backend="xla"), 4)
-    labels = np.asarray(analysis.population(expected, model))
-    np.testing.assert_allclose(expected.energy * np.float64(model.unit), energies(edges, labels), rtol=1e-6)
+
+    def swept(backend, threads):
+        program = jax.jit(
+            lambda *x: Kernels(backend, threads).sweep(*x, sweeps),
+            compiler_options=quick_compile_options(),
+        )
+        packed, energy = jax.device_get(program(spins, model))
+        return bits.extract_on_host(packed, np.arange(config.replicas))[:, model.site_of], energy[
+            : config.replicas
+        ]
+
+    expected = swept("xla", None)
+    assert 0.1 < (expected[0] != labels[model.site_of, : config.replicas].T).mean() < 0.9
+    np.testing.assert_allclose(
+        expected[1] * np.float64(model.unit), energies(edges, expected[0]), rtol=1e-6
+    )
     for backend, threads in [(build, 2) for build in builds] + [("native", 1), ("native", 5)]:
-        found, _ = anneal(model, dataclasses.replace(base, backend=backend, threads=threads), 4)
-        np.testing.assert_array_equal(analysis.population(found, model), labels)
-        assert_same_tree((found.energy, found.best, found.family), (expected.energy, expected.best, expected.family))
+        assert_same_tree(swept(backend, threads), expected)
 
 
 def test_fields_reach_every_kernel(backend):
@@ -75,19 +119,31 @@ def test_fields_reach_every_kernel(backend):
     for weights, dense in (([-1, 1], False), ([-50, 31], False), ([-1, 1], True)):
         edges = random_edges(4, 40, 10**4 if dense else 90, weights)
         model = jpamc.make_model(jpamc.ising(h, {(u, v): w for u, v, w in edges}), dense=dense)
-        state, _ = anneal(model, jpamc.Config.paper("sa", replicas=40, sweeps=1, order="colour", backend=backend), 1)
+        state, _ = anneal(
+            model,
+            jpamc.Config.paper("sa", replicas=40, sweeps=1, order="colour", backend=backend),
+            1,
+        )
         labels = np.asarray(analysis.population(state, model))
-        np.testing.assert_array_equal(state.energy, energies(edges, labels) + (1 - 2 * labels.astype(int)) @ h)
+        np.testing.assert_array_equal(
+            state.energy, energies(edges, labels) + (1 - 2 * labels.astype(int)) @ h
+        )
 
 
-@pytest.mark.parametrize(("k", "dense", "m"), [(2, False, 130), (3, False, 130), (6, False, 130), (2, True, 130), (2, True, 10**4)])
+@pytest.mark.parametrize(
+    ("k", "dense", "m"),
+    [(2, False, 130), (3, False, 130), (6, False, 130), (2, True, 130), (2, True, 10**4)],
+)
 def test_cluster_move_changes_spins_and_never_the_energy(k, dense, m):
     edges = random_edges(5, 61, m)
     model = jpamc.make_model(jpamc.maxcut(edges, k), dense=dense)
     labels = np.zeros((12, model.sites), np.uint8)
     labels[:, :61] = np.random.RandomState(0).randint(0, k, (12, 61))
     seeds = jnp.arange(12, dtype=jnp.uint32)
-    native, xla = (jax.jit(Kernels(name).cluster, static_argnums=3)(labels, model, seeds, 4) for name in ("native", "xla"))
+    native, xla = (
+        jax.jit(Kernels(name).cluster, static_argnums=3)(labels, model, seeds, 4)
+        for name in ("native", "xla")
+    )
     np.testing.assert_array_equal(native, xla)
     before, after = labels[:, model.site_of], np.asarray(native)[:, model.site_of]
     np.testing.assert_array_equal(energies(edges, after), energies(edges, before))
@@ -114,19 +170,25 @@ def test_gather_copies_any_replicas(builds):
 
 @pytest.mark.parametrize("free", [1, 2, 5, 64, 65])
 def test_random_order_is_a_fresh_permutation(free):
-    orders = jax.vmap(lambda seed: noise.random_order(seed, jnp.int32(free), 96))(jnp.arange(2000, dtype=jnp.uint32))
+    orders = jax.vmap(lambda seed: noise.random_order(seed, jnp.int32(free), 96))(
+        jnp.arange(2000, dtype=jnp.uint32)
+    )
     np.testing.assert_array_equal(np.sort(orders[:, :free]), np.tile(np.arange(free), (2000, 1)))
     assert len(np.unique(orders[:, 0])) == free
 
 
 def _sweep(spins=None, **changes):
     model = jpamc.make_model(jpamc.maxcut(random_edges(0, 20, 40)))
-    model = dataclasses.replace(model, **{name: change(getattr(model, name)) for name, change in changes.items()})
+    model = dataclasses.replace(
+        model, **{name: change(getattr(model, name)) for name, change in changes.items()}
+    )
     zero, one = jnp.int32(0), jnp.float32(1)
     sweeps = noise.Sweeps(jnp.uint32(0), zero, zero + 1, zero, one, one, 32, "gibbs", False)
     spins = jnp.zeros((1, 1, 32), jnp.uint32) if spins is None else spins
     pool = jnp.zeros((1, noise.POOL_SIZE), jnp.float32)
-    return jax.block_until_ready(ops.sweep_sparse(ops.Target(library.load("native").name, 1), spins, model, sweeps, pool))
+    return jax.block_until_ready(
+        ops.sweep_sparse(ops.Target(library.load("native").name, 1), spins, model, sweeps, pool)
+    )
 
 
 @pytest.mark.parametrize(
@@ -147,13 +209,17 @@ def _sweep(spins=None, **changes):
 )
 def test_handlers_check_shapes_types_and_indices(damage):
     assert _sweep()[1].shape == (32,)
-    with pytest.raises((jax.errors.JaxRuntimeError, ValueError), match="jpamc: expected|Wrong buffer"):
+    with pytest.raises(
+        (jax.errors.JaxRuntimeError, ValueError), match="jpamc: expected|Wrong buffer"
+    ):
         _sweep(**damage)
 
 
 def test_gather_checks_its_parents():
     with pytest.raises((jax.errors.JaxRuntimeError, ValueError), match="jpamc: expected"):
-        Kernels("native").gather(jnp.zeros((1, 1, 32), jnp.uint32), jnp.full(32, 32)).block_until_ready()
+        Kernels("native").gather(
+            jnp.zeros((1, 1, 32), jnp.uint32), jnp.full(32, 32)
+        ).block_until_ready()
 
 
 @pytest.mark.parametrize("fault", ["missing", "newer"])

@@ -24,7 +24,9 @@ def make(seed, n, m, k):
     return Graph.from_edges(n, k, u, v, w), energy
 
 
-@pytest.mark.parametrize(("k", "n", "stars"), [(2, 11, False), (2, 11, True), (3, 7, True), (4, 6, True)])
+@pytest.mark.parametrize(
+    ("k", "n", "stars"), [(2, 11, False), (2, 11, True), (3, 7, True), (4, 6, True)]
+)
 def test_a_reduced_optimum_lifts_to_the_true_one(k, n, stars):
     removed = left = 0
     for seed in range(60):
@@ -33,7 +35,9 @@ def test_a_reduced_optimum_lifts_to_the_true_one(k, n, stars):
         states = all_states(reduction.graph.n, k)
         claimed = np.array([reduction.graph.energy(state) for state in states])
         some = [claimed.argmin(), *range(0, len(states), 1 + len(states) // 8)]
-        np.testing.assert_allclose([energy(reduction.lift(states[i])) for i in some], claimed[some], atol=1e-9)
+        np.testing.assert_allclose(
+            [energy(reduction.lift(states[i])) for i in some], claimed[some], atol=1e-9
+        )
         assert claimed.min() == pytest.approx(energy(all_states(n, k)).min())
         removed, left = removed + n - reduction.graph.n, left + reduction.graph.n
     assert min(removed, left) > 40
@@ -46,7 +50,9 @@ def test_a_merge_never_worsens_and_both_versions_agree(k):
         graph, energy = make(seed, 60, 70, k)
         base, *donors = np.random.RandomState(seed).randint(0, k, (4, 60)).astype(np.uint8)
         merged = merge.merge(graph, base, np.array(donors), seed, native=True)
-        np.testing.assert_array_equal(merged, merge.merge(graph, base, np.array(donors), seed, native=False))
+        np.testing.assert_array_equal(
+            merged, merge.merge(graph, base, np.array(donors), seed, native=False)
+        )
         assert energy(merged) <= energy(base) + 1e-9
         assert k > 3 or energy(merged) <= energy(np.array(donors)).min() + 1e-9
         gained += energy(merged) < energy(base)
@@ -60,7 +66,9 @@ def test_a_contraction_keeps_energies_and_can_reach_each_answer():
         clusters, cluster_of = merge.contract(graph, answers)
         flips = all_states(clusters.n)
         reached = answers[0] ^ np.pad(flips, ((0, 0), (0, 1)))[:, cluster_of]
-        np.testing.assert_allclose([clusters.energy(row) for row in flips], energy(reached), atol=1e-9)
+        np.testing.assert_allclose(
+            [clusters.energy(row) for row in flips], energy(reached), atol=1e-9
+        )
         assert all((reached == answer).all(axis=1).any() for answer in answers)
 
 
@@ -74,7 +82,9 @@ def test_a_window_s_energy_follows_the_whole_graph_s(k):
         part, changed = graph.restrict(inside, labels), labels.copy()
         changed[inside] = random.randint(0, k, len(inside))
         assert len(set(inside)) == len(inside) <= 12
-        assert part.energy(changed[inside]) - part.energy(labels[inside]) == pytest.approx(energy(changed) - energy(labels))
+        assert part.energy(changed[inside]) - part.energy(labels[inside]) == pytest.approx(
+            energy(changed) - energy(labels)
+        )
 
 
 @pytest.mark.parametrize("k", [2, 3])
@@ -99,4 +109,6 @@ def test_locality_does_not_depend_on_the_numbering():
         graph = jpamc.generate(spec)._graph()
         shuffled = np.random.RandomState(0).permutation(graph.n)
         renumbered = Graph.from_edges(graph.n, 2, shuffled[graph.u], shuffled[graph.v], graph.w)
-        assert windows.is_local(graph, 400, 0.22) == windows.is_local(renumbered, 400, 0.22) == local
+        assert (
+            windows.is_local(graph, 400, 0.22) == windows.is_local(renumbered, 400, 0.22) == local
+        )

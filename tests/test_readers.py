@@ -41,12 +41,20 @@ def write_all(n, edges, diagonal):
         "gset from 0": (f"{n} {m}\n" + rows(edges, 0), {}, "cut"),
         "dimacs": (f"c a graph\np edge {n} {m}\n" + rows(edges, 1, prefix="e "), {}, "cut"),
         "edges": (rows(edges, 5), {"problem": "maxcut"}, "cut"),
-        "mirrored edges": (rows(edges + [(v, u, w) for u, v, w in edges], 0), {"format": "edges"}, "cut"),
+        "mirrored edges": (
+            rows(edges + [(v, u, w) for u, v, w in edges], 0),
+            {"format": "edges"},
+            "cut",
+        ),
         "csv": ("source,target,weight\n" + rows(edges, 0, ","), {}, "cut"),
-        "bare csv": (rows(edges, 1, ","), {}, "cut"),
+        "bare csv": (rows(edges, 1, ","), {"problem": "maxcut"}, "cut"),
         "mtx": (saved(scipy.io.mmwrite, scipy.sparse.coo_array(graph + graph.T)), {}, "cut"),
         "mtx array": (saved(scipy.io.mmwrite, graph + graph.T), {}, "cut"),
-        "mtx general": (saved(scipy.io.mmwrite, scipy.sparse.coo_array(matrix_of(n, both))), {"problem": "qubo"}, "once"),
+        "mtx general": (
+            saved(scipy.io.mmwrite, scipy.sparse.coo_array(matrix_of(n, both))),
+            {"problem": "qubo"},
+            "once",
+        ),
         "npy": (saved(np.save, graph + graph.T), {}, "cut"),
         "npz": (saved(np.savez, Q=matrix_of(n, both)), {"problem": "qubo"}, "once"),
         "sparse npz": (saved(scipy.sparse.save_npz, scipy.sparse.csr_array(graph)), {}, "cut"),
@@ -64,10 +72,20 @@ def sample_files(seed):
     edges = random_edges(seed, n, 10, [-2.5, 0.125, 3] if seed % 2 else [-1, 1, 40])
     diagonal = [(i, i, i - 2.5) for i in range(0, n, 2)]
     x = all_states(n)[::5].astype(np.int64)
-    linear, pairs = sum(w * x[:, u] for u, _, w in diagonal), sum(w * x[:, u] * x[:, v] for u, v, w in edges)
+    linear, pairs = (
+        sum(w * x[:, u] for u, _, w in diagonal),
+        sum(w * x[:, u] * x[:, v] for u, v, w in edges),
+    )
     s = 1 - 2 * x
-    spins = sum(w * s[:, u] for u, _, w in diagonal) + sum(w * s[:, u] * s[:, v] for u, v, w in edges)
-    meanings = {"cut": (x, cuts(edges, x)), "once": (x, linear + pairs), "twice": (x, linear + 2 * pairs), "ising": (s, spins)}
+    spins = sum(w * s[:, u] for u, _, w in diagonal) + sum(
+        w * s[:, u] * s[:, v] for u, v, w in edges
+    )
+    meanings = {
+        "cut": (x, cuts(edges, x)),
+        "once": (x, linear + pairs),
+        "twice": (x, linear + 2 * pairs),
+        "ising": (s, spins),
+    }
     for name, (contents, options, meaning) in write_all(n, edges, diagonal).items():
         yield name, contents, options, meanings[meaning]
 
@@ -75,7 +93,9 @@ def sample_files(seed):
 @pytest.fixture
 def read(tmp_path):
     def from_contents(contents, **options):
-        (tmp_path / "file").write_bytes(contents.encode() if isinstance(contents, str) else contents)
+        (tmp_path / "file").write_bytes(
+            contents.encode() if isinstance(contents, str) else contents
+        )
         return jpamc.read(tmp_path / "file", **options)
 
     return from_contents
@@ -99,7 +119,10 @@ HABITS = {
     "no last newline": str.rstrip,
     "blank lines": lambda text: "\n" + text.replace("\n", "\n \n"),
     "tabs": lambda text: text.replace(" ", "\t").replace(",", "\t"),
-    "semicolons": lambda text: "\n".join(x if x.startswith("#") else x.strip().replace(" ", ";").replace(",", ";").replace(".", ",") for x in text.split("\n")),
+    "semicolons": lambda text: "\n".join(
+        x if x.startswith("#") else x.strip().replace(" ", ";").replace(",", ";").replace(".", ",")
+        for x in text.split("\n")
+    ),
     "title": lambda text: "Results of my study, 2nd run\n" + text,
     "short title": lambda text: "G1\n" + text,
     "gzip": lambda text: gzip.compress(text.encode()),
@@ -116,16 +139,43 @@ def test_files_as_people_save_them(read, habit):
 
 def test_mangled_files_give_a_problem_or_our_own_error(read):
     random = np.random.RandomState(0)
-    pieces = [b"", b"\n", b" ", b",", b";", b'"', b"-", b"0", b"9" * 25, b"1e999", b"nan", b"x", b"\xff", b"\0", b"#", b"p", b".", b"\t", b"\n1\n", "²".encode()]
+    pieces = [
+        b"",
+        b"\n",
+        b" ",
+        b",",
+        b";",
+        b'"',
+        b"-",
+        b"0",
+        b"9" * 25,
+        b"1e999",
+        b"nan",
+        b"x",
+        b"\xff",
+        b"\0",
+        b"#",
+        b"p",
+        b".",
+        b"\t",
+        b"\n1\n",
+        "²".encode(),
+    ]
     outcomes = {True: 0, False: 0}
     for _, contents, options, _ in sample_files(1):
         for trial in range(120):
             data = contents.encode() if isinstance(contents, str) else contents
             for _ in range(random.randint(1, 4)):
                 at = random.randint(min(len(data), 30 if trial % 3 else 10**6) + 1)
-                data = data[:at] + pieces[random.randint(len(pieces))] + data[at + random.choice([0, 1, 5, 10**6], p=[0.4, 0.35, 0.2, 0.05]) :]
+                data = (
+                    data[:at]
+                    + pieces[random.randint(len(pieces))]
+                    + data[at + random.choice([0, 1, 5, 10**6], p=[0.4, 0.35, 0.2, 0.05]) :]
+                )
             try:
-                outcomes[isinstance(read(data, **(options if trial % 2 else {})), jpamc.Problem)] += 1
+                outcomes[
+                    isinstance(read(data, **(options if trial % 2 else {})), jpamc.Problem)
+                ] += 1
             except jpamc.InputError as error:
                 assert "\n" not in str(error)
                 outcomes[False] += 1
@@ -158,7 +208,11 @@ def test_names_stay_text(read):
         ("3 2\n1 2 one\n2 3 1\n", {}, "line 2: expected a number"),
         ("3 2\n1 2 1\n2 3 nan\n", {}, "line 3: the weight nan is not finite"),
         ("3 2\n1 2 1\n2 3 1,234\n", {}, "line 3: '1,234' could have"),
-        ("1000000000000 1\n1 2 1\n", {}, "line 1: 1,000,000,000,000 variables are more than the limit"),
+        (
+            "1000000000000 1\n1 2 1\n",
+            {},
+            "line 1: 1,000,000,000,000 variables are more than the limit",
+        ),
         ("p edge 1000000000000 1\ne 1 2\n", {}, "more than the limit"),
         ("3 2\n1 2 1\n1 2 1\n", {}, "line 3: 1 and 2 are listed again; say --repeats=sum"),
         ("3 2\n1 2 1\n2 1 5\n", {"repeats": "once"}, "line 3: .* another weight"),
@@ -194,15 +248,29 @@ def test_one_line_says_how_the_file_was_read(read, caplog, monkeypatch):
     with caplog.at_level(logging.INFO, "jpamc"):
         read("3 4\n1 2 1\n2 1 1\n2 3 -1\n3 2 -1\n")
     (line,) = caplog.messages
-    assert line.endswith("as gset, 3 vertices, 2 edges; maximise the cut; 2 mirrored entries were counted once")
+    assert line.endswith(
+        "as gset, 3 vertices, 2 edges; maximise the cut; 2 mirrored entries were counted once"
+    )
 
 
 def test_every_benchmark_file_reads(data):
-    needs = {"chimera": {"problem": "ising"}, "pegasus": {"problem": "ising"}, "ea3d": {"problem": "ising", "repeats": "once"}}
+    needs = {
+        "chimera": {"problem": "ising"},
+        "pegasus": {"problem": "ising"},
+        "ea3d": {"problem": "ising", "repeats": "once"},
+    }
     needs |= {"orlib": {"index": 10}}
-    paths = [path for path in data.rglob("*") if path.is_file() and path.suffix not in (".csv", ".md", ".bits")]
+    paths = [
+        path
+        for path in data.rglob("*")
+        if path.is_file() and path.suffix not in (".csv", ".md", ".bits")
+    ]
     for path in paths:
-        options = {"format": "mqlib"} if path.name == "sampleQUBO.txt" else needs.get(path.parent.name, {})
+        options = (
+            {"format": "mqlib"}
+            if path.name == "sampleQUBO.txt"
+            else needs.get(path.parent.name, {})
+        )
         problem = jpamc.read(path, **options)
         assert len(problem.labels) >= 3
         if path.parent.name == "gset":
@@ -226,7 +294,9 @@ def test_published_optima(data):
     for row in listed(data, "biqmac"):
         assert_reaches(jpamc.read(data / "biqmac" / row["file"]), int(row["value"]))
     for row in listed(data, "orlib"):
-        assert_reaches(jpamc.read(data / "orlib" / row["file"], index=int(row["problem"])), int(row["value"]))
+        assert_reaches(
+            jpamc.read(data / "orlib" / row["file"], index=int(row["problem"])), int(row["value"])
+        )
 
 
 def test_published_values_of_the_other_forms(data):
@@ -237,8 +307,12 @@ def test_published_values_of_the_other_forms(data):
     assert_reaches(jpamc.read(forms / "mtx/G1.mtx"), 11624)
     assert_reaches(jpamc.read(data / "dimacs/torusg3-8.dat"), 41684814)
     assert_reaches(jpamc.read(forms / "chimera/J124_C8_001.txt", problem="ising"), -2309)
-    assert_reaches(jpamc.read(forms / "chimera/droplet128_001.txt", problem="ising"), -210.933333, 1e-4)
-    assert_reaches(jpamc.read(forms / "ea3d/L08_0000.txt", problem="ising", repeats="once"), 4 * -858)
+    assert_reaches(
+        jpamc.read(forms / "chimera/droplet128_001.txt", problem="ising"), -210.933333, 1e-4
+    )
+    assert_reaches(
+        jpamc.read(forms / "ea3d/L08_0000.txt", problem="ising", repeats="once"), 4 * -858
+    )
     assert jpamc.solve(jpamc.read(forms / "mqlib/sampleMaxCut.txt")).value == 3
     assert jpamc.solve(jpamc.read(forms / "mqlib/sampleQUBO.txt", format="mqlib")).value == 6
     for name, k, edges in (("queen5_5", 5, 160), ("myciel5", 6, 236), ("anna", 11, 493)):

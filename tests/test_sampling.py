@@ -10,14 +10,26 @@ import pytest
 import jpamc
 from jpamc import analysis
 from jpamc.kernels import noise
-from tests.support import MIXED, PLAIN, all_states, anneal, boltzmann, constant, energies, fit, random_edges
+from tests.support import (
+    MIXED,
+    PLAIN,
+    all_states,
+    anneal,
+    boltzmann,
+    constant,
+    energies,
+    fit,
+    random_edges,
+)
 
 WEIGHTED = [(u, v, w * (1 + 0.37 * i)) for i, (u, v, w) in enumerate(MIXED)]
 SMALL = [edge for edge in MIXED if edge[1] < 5]
 
 
-def draw(model, beta, steps=24, **settings):
-    config = jpamc.Config(schedule=constant(beta), replicas=1024, sweeps=25, **PLAIN, **settings)
+def draw(model, beta, steps=24, sweeps=25, **settings):
+    config = jpamc.Config(
+        schedule=constant(beta), replicas=1024, sweeps=sweeps, **PLAIN, **settings
+    )
     return anneal(model, config, steps, populations=True)[1][2:]
 
 
@@ -58,7 +70,9 @@ def test_three_states_match_potts(backend, rule):
 def test_five_states_match_potts(rule):
     edges = [edge for edge in WEIGHTED if edge[1] < 4]
     model = jpamc.make_model(jpamc.maxcut(edges, k=5))
-    assert_boltzmann(draw(model, 0.4, backend="native", rule=rule), edges, 0.4, k=5)
+    # Metropolis turns spare labels round in step, so its samples take longer to become independent.
+    samples = draw(model, 0.4, sweeps=400, backend="native", rule=rule)
+    assert_boltzmann(samples, edges, 0.4, k=5)
 
 
 def test_two_state_potts_is_ising(backend):
@@ -71,7 +85,9 @@ def test_noisy_softmax_matches_its_formula(backend, gamma):
     # Each centre has frozen neighbours with the labels 0, 0 and 1, so its draws are independent.
     problem = jpamc.maxcut([(0, 1), (0, 2), (0, 3)], k=3)
     settings = {"replicas": 16384, "steps": 2, "sweeps": 1, "method": "sa", "backend": backend}
-    drawn = jpamc.sample(problem, 0.4, rule="softmax", gamma=gamma, fixed={1: 0, 2: 0, 3: 1}, **settings)
+    drawn = jpamc.sample(
+        problem, 0.4, rule="softmax", gamma=gamma, fixed={1: 0, 2: 0, 3: 1}, **settings
+    )
     p = boltzmann(2.0 * np.array([2, 1, 0]), 0.4)
     winners = np.argmax(p - gamma * np.random.RandomState(0).rand(1_000_000, 3), axis=1)
     assert fit(drawn.assignments[:, :1], np.bincount(winners, minlength=3) / len(winners), 3) > 1e-4
@@ -82,7 +98,9 @@ def test_rare_flips_keep_their_probability():
     """A probability far below one pool entry's is right on average over steps."""
     beta, spins, steps = 5.5, 2000, 300
     model = jpamc.make_model(jpamc.ising(np.ones(spins), {}))
-    config = jpamc.Config(schedule=constant(beta), replicas=1024, sweeps=1, backend="native", **PLAIN)
+    config = jpamc.Config(
+        schedule=constant(beta), replicas=1024, sweeps=1, backend="native", **PLAIN
+    )
     info = anneal(model, config, steps)[1]
     excited = (info.mean_energy.astype(np.float64).mean() + spins) / 2 / spins
     assert excited == pytest.approx(1 / (1 + np.exp(2 * beta)), rel=0.35)
@@ -92,7 +110,9 @@ def test_rare_flips_keep_their_probability():
 @pytest.mark.parametrize("rule", ["gibbs", "metropolis"])
 def test_copies_of_one_replica_separate(backend, rule):
     model = jpamc.make_model(jpamc.maxcut(random_edges(1, 100, 250)))
-    config = jpamc.Config(schedule=constant(0.3), replicas=600, sweeps=5, backend=backend, rule=rule, **PLAIN)
+    config = jpamc.Config(
+        schedule=constant(0.3), replicas=600, sweeps=5, backend=backend, rule=rule, **PLAIN
+    )
 
     @jax.jit
     def before_and_after():
@@ -107,7 +127,9 @@ def test_copies_of_one_replica_separate(backend, rule):
 @pytest.mark.parametrize("k", [2, 3])
 def test_log_z_matches_enumeration(backend, k):
     edges = random_edges(2, 8, 14, weights=1.0)
-    drawn = jpamc.sample(jpamc.maxcut(edges, k), 1.2, replicas=2048, steps=40, sweeps=3, backend=backend)
+    drawn = jpamc.sample(
+        jpamc.maxcut(edges, k), 1.2, replicas=2048, steps=40, sweeps=3, backend=backend
+    )
     energy = energies(edges, all_states(8, k))
     assert drawn.log_z == pytest.approx(np.log(np.exp(-1.2 * energy).sum()), abs=0.08)
     mean = (sum(w for *_, w in edges) - 2 * drawn.values).mean()
@@ -122,7 +144,11 @@ def test_log_z_counts_the_offset_and_the_fields():
 
 @pytest.mark.parametrize(
     ("settings", "cause"),
-    [({"method": "augmented"}, "reheats"), ({"rule": "softmax"}, "softmax"), ({"method": "sa"}, "resample")],
+    [
+        ({"method": "augmented"}, "reheats"),
+        ({"rule": "softmax"}, "softmax"),
+        ({"method": "sa"}, "resample"),
+    ],
 )
 def test_log_z_is_refused_where_it_would_be_wrong(settings, cause):
     drawn = jpamc.sample(jpamc.maxcut(MIXED, 3), 1.0, steps=5, **settings)

@@ -36,7 +36,13 @@ def test_the_kernels_are_clean_under_sanitizers(tmp_path):
     options = "-std=c++17 -Og -shared -fPIC -march=native -w -fvisibility=hidden -fsanitize=address,undefined -fno-sanitize-recover=all"
     options += " --param=asan-instrumentation-with-call-threshold=0"
     source = ROOT / "jpamc/kernels/native/src/handlers.cc"
-    subprocess.run(["g++", *options.split(), "-isystem", jax.ffi.include_dir(), source, "-o", built], check=True)
-    runtimes = [subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip() for name in ("libasan.so", "libstdc++.so")]
+    subprocess.run(
+        ["g++", *options.split(), "-isystem", jax.ffi.include_dir(), source, "-o", built],
+        check=True,
+    )
+    runtimes = [
+        subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()
+        for name in ("libasan.so", "libstdc++.so")
+    ]
     environment = {"LD_PRELOAD": " ".join(runtimes), "ASAN_OPTIONS": "detect_leaks=0"}
     assert finish(start("-c", SCRIPT, built, env=environment)) == "clean\n"

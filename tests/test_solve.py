@@ -18,12 +18,16 @@ NAMES = ["a", 7, (1, 2), 2.5, None, frozenset({3}), "", -1, "z", (0,), True + 1,
 @pytest.mark.parametrize("k", [2, 3, 4])
 def test_max_k_cut_equals_brute_force(backend, k):
     n = {2: 12, 3: 9, 4: 7}[k]
-    for seed, weights in enumerate([[1], [-1, 1], [-300, 7, 1000], 1e-9, 1e12][:: 1 if backend == "native" else 3]):
+    for seed, weights in enumerate(
+        [[1], [-1, 1], [-300, 7, 1000], 1e-9, 1e12][:: 1 if backend == "native" else 3]
+    ):
         edges = random_edges(seed, n, 4 * n, weights)
         problem = jpamc.maxcut([(NAMES[u], NAMES[v], w) for u, v, w in edges], k)
         result = jpamc.solve(problem, seed, steps=60, backend=backend)
         assert result.value == pytest.approx(cuts(edges, all_states(n, k)).max(), rel=1e-12)
-        assert result.value == pytest.approx(cuts(edges, np.array([result.assignment[x] for x in NAMES[:n]])), rel=1e-12)
+        assert result.value == pytest.approx(
+            cuts(edges, np.array([result.assignment[x] for x in NAMES[:n]])), rel=1e-12
+        )
 
 
 @pytest.mark.parametrize("maximize", [False, True])
@@ -43,7 +47,9 @@ def test_ising_and_qubo_equal_brute_force(backend, maximize):
 def test_the_paper_s_methods_equal_brute_force(method):
     for seed in range(8):
         edges = random_edges(seed, 14, 20 + 5 * seed)
-        result = jpamc.solve(jpamc.maxcut(edges), seed, method=method, steps=300, sweeps=2, replicas=45)
+        result = jpamc.solve(
+            jpamc.maxcut(edges), seed, method=method, steps=300, sweeps=2, replicas=45
+        )
         assert (result.value, result.steps) == (cuts(edges, all_states(14)).max(), 300)
 
 
@@ -54,7 +60,10 @@ def test_sixty_four_parts_colour_a_clique():
 
 def test_penalties_a_thousand_times_the_objective():
     """A weighted independent set. Its small scale is invisible in the sizes of the weights."""
-    graph, gains = nx.random_regular_graph(4, 60, seed=1), np.random.RandomState(0).randint(1, 10, 60)
+    graph, gains = (
+        nx.random_regular_graph(4, 60, seed=1),
+        np.random.RandomState(0).randint(1, 10, 60),
+    )
     others = nx.complement(graph)
     nx.set_node_attributes(others, dict(enumerate(gains.tolist())), "weight")
     terms = {(i, i): -gain for i, gain in enumerate(gains)} | dict.fromkeys(graph.edges, 10_000)
@@ -72,7 +81,14 @@ def test_terms_below_the_search_s_scale_count_in_the_polish():
 
 @pytest.mark.parametrize(
     ("weights", "arithmetic", "exact"),
-    [([-0.1, 0.1], "unit", True), ([4, -8], "unit", True), ([1 / 3, 40], "int16", True), (1.0, "int16", False), ([1, 10**6], "int32", True), ([1, 2**55], "int32", False)],
+    [
+        ([-0.1, 0.1], "unit", True),
+        ([4, -8], "unit", True),
+        ([1 / 3, 40], "int16", True),
+        (1.0, "int16", False),
+        ([1, 10**6], "int32", True),
+        ([1, 2**55], "int32", False),
+    ],
 )
 def test_the_narrowest_safe_arithmetic(weights, arithmetic, exact):
     problem = jpamc.maxcut(random_edges(0, 50, 100, weights))
@@ -95,9 +111,14 @@ def test_fixed_variables(k):
 @pytest.mark.parametrize("k", [2, 3])
 def test_best_answers_are_distinct_up_to_relabelling(k):
     edges = random_edges(2, 8, 20, 1.0)
-    partitions = {frozenset(frozenset(np.flatnonzero(s == part)) for part in range(k)): cuts(edges, s) for s in all_states(8, k)}
+    partitions = {
+        frozenset(frozenset(np.flatnonzero(s == part)) for part in range(k)): cuts(edges, s)
+        for s in all_states(8, k)
+    }
     result = jpamc.solve(jpamc.maxcut(edges, k), answers=12, steps=100)
-    assert [value for value, _ in result.answers] == pytest.approx(sorted(partitions.values())[::-1][:12])
+    assert [value for value, _ in result.answers] == pytest.approx(
+        sorted(partitions.values())[::-1][:12]
+    )
 
 
 @pytest.mark.parametrize("method", ["auto", "pamc"])
@@ -108,10 +129,15 @@ def test_a_warm_start_is_never_lost(method):
     assert jpamc.solve(problem, method=method, steps=1, start=good.assignment).value >= good.value
 
 
-@pytest.mark.parametrize(("spec", "optimizer"), [("dense:300", True), ("random:300:3000", optax.adam(0.1))])
+@pytest.mark.parametrize(
+    ("spec", "optimizer"), [("dense:300", True), ("random:300:3000", optax.adam(0.1))]
+)
 def test_a_mean_field_start_is_already_good(spec, optimizer):
     problem = jpamc.generate(spec)
-    cold, warm, best = (jpamc.solve(problem, **s).value for s in ({"steps": 0}, {"steps": 0, "mean_field": optimizer}, {"steps": 200}))
+    cold, warm, best = (
+        jpamc.solve(problem, **s).value
+        for s in ({"steps": 0}, {"steps": 0, "mean_field": optimizer}, {"steps": 200})
+    )
     assert warm - cold > 0.9 * (best - cold)
 
 
@@ -124,7 +150,9 @@ def test_threads_never_change_a_result():
 
 def test_back_ends_give_one_result_for_one_population():
     problem = jpamc.generate("torus:18x18")
-    native, xla = (jpamc.solve(problem, steps=70, replicas=64, backend=name) for name in ("native", "xla"))
+    native, xla = (
+        jpamc.solve(problem, steps=70, replicas=64, backend=name) for name in ("native", "xla")
+    )
     assert native.assignment == xla.assignment
 
 
@@ -140,7 +168,11 @@ def test_stop_reasons():
 
 def test_a_callback_reports_and_stops():
     seen = []
-    result = jpamc.solve(jpamc.generate("random:400:2000"), time_limit=1000, callback=lambda p: seen.append(p) or len(seen) == 4)
+    result = jpamc.solve(
+        jpamc.generate("random:400:2000"),
+        time_limit=1000,
+        callback=lambda p: seen.append(p) or len(seen) == 4,
+    )
     assert (result.stop_reason, len(seen)) == ("interrupted", 4)
     assert [p.value for p in seen] == sorted(p.value for p in seen)
     assert result.value >= seen[-1].value
@@ -153,7 +185,15 @@ def test_every_form_of_a_graph_is_one_problem():
     for u, v, w in edges:
         upper[u, v] = w
     multi = nx.MultiGraph([(u, v, {"weight": w / 2}) for u, v, w in edges for _ in range(2)])
-    forms = [edges, {(u, v): w for u, v, w in edges}, upper, upper.T, upper + upper.T, scipy.sparse.csr_array(upper + upper.T), multi]
+    forms = [
+        edges,
+        {(u, v): w for u, v, w in edges},
+        upper,
+        upper.T,
+        upper + upper.T,
+        scipy.sparse.csr_array(upper + upper.T),
+        multi,
+    ]
     for form, state in itertools.product(forms, all_states(7)[::9]):
         assert jpamc.maxcut(form).value(state) == cuts(edges, state)
 
@@ -190,8 +230,14 @@ EDGE = jpamc.maxcut([(0, 1)])
         (lambda: jpamc.solve(EDGE, fixed={5: 0}), "5, which is not a variable"),
         (lambda: jpamc.solve(EDGE, start={0: 1}), "no value for variable 1"),
         (lambda: jpamc.solve(EDGE, devices=9), "JAX has 8"),
-        (lambda: jpamc.generate("dense:10000000"), "needs about 12,50.* GB of memory, and there is"),
-        (lambda: jpamc.solve(jpamc.generate("torus:400x400"), replicas=2**20, backend="xla"), "needs about .* GB"),
+        (
+            lambda: jpamc.generate("dense:10000000"),
+            "needs about 12,50.* GB of memory, and there is",
+        ),
+        (
+            lambda: jpamc.solve(jpamc.generate("torus:400x400"), replicas=2**20, backend="xla"),
+            "needs about .* GB",
+        ),
     ],
 )
 def test_bad_input_names_its_cause(call, message):

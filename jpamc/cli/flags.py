@@ -53,6 +53,7 @@ jpamc solves Max-Cut, Max-K-Cut, Ising and QUBO problems by population annealing
   jpamc verify FILE SOLUTION     recount a solution
   jpamc fetch G63                download a G-set graph and print its path
   jpamc info                     versions, devices and the instruction set
+  jpamc --help | --version
 
 Input (FILE may be gzipped, or - for standard input)
   --problem=maxcut|ising|qubo  --k=2  --maximize

@@ -10,6 +10,7 @@ import re
 import signal
 import sys
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -87,7 +88,7 @@ def _parse(arguments: list[str]) -> tuple[str, list[str], Options]:
 
 
 @contextlib.contextmanager
-def _messages(quiet: bool) -> Any:
+def _messages(quiet: bool) -> Iterator[None]:
     """Sends the library's log and warnings to standard error, one line each."""
     logger, handler = logging.getLogger("jpamc"), logging.StreamHandler()
     logger.addHandler(handler)
@@ -99,6 +100,21 @@ def _messages(quiet: bool) -> Any:
             yield
         finally:
             logger.removeHandler(handler)
+
+
+@contextlib.contextmanager
+def _clean_standard_output() -> Iterator[None]:
+    """The library that connects CPU processes chatters on standard output, which is the result's."""
+    if jax.process_count() == 1:
+        yield
+        return
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def _pick(options: Options, names: tuple[str, ...]) -> Options:
@@ -175,7 +191,7 @@ def _solve(operands: list[str], options: Options) -> int:
     terminated = []
     usual = signal.signal(signal.SIGTERM, lambda *_: terminated.append(True))
     try:
-        with watcher:
+        with watcher, _clean_standard_output():
             result = jpamc.solve(problem, **settings, callback=watcher)
     finally:
         signal.signal(signal.SIGTERM, usual)

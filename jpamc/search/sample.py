@@ -73,7 +73,10 @@ def sample(
     betas = knee * np.sinh(np.linspace(0, np.arcsinh(last / knee), schedules.KNOTS))
     config = engine.configure(
         schedule=schedules.through(betas, steps),
-        replicas=replicas, sweeps=sweeps, rule=rule, gamma=gamma,
+        replicas=replicas,
+        sweeps=sweeps,
+        rule=rule,
+        gamma=gamma,
         **METHODS[method],
         cycle=2**31 - 1,
     )

@@ -41,9 +41,7 @@ class Target(NamedTuple):
 
 def _like(array: jax.Array, shape: tuple[int, ...] | None = None, dtype: Any = None) -> Any:
     """A result type that varies over the same mesh axes as `array`."""
-    return jax.ShapeDtypeStruct.like(array).update(
-        shape=shape or array.shape, dtype=dtype or array.dtype
-    )
+    return jax.ShapeDtypeStruct.like(jnp.zeros_like(array, dtype, shape))
 
 
 def _control(model: Model, sweeps: Sweeps) -> jax.Array:
