@@ -40,9 +40,8 @@ _A100 = {
     "memory_bandwidth": 2_039_040_000_000,
     "device_memory_size": 85_100_068_864,
 }
-_COLLECTIVE = re.compile(
-    r"= (.*?) (?:all-gather|all-reduce|all-to-all|collective-permute|reduce-scatter|collective-broadcast)(?:-start)?\("
-)
+_OPERATIONS = r"all-gather|all-reduce|all-to-all|collective-\w+|reduce-scatter"
+_COLLECTIVE = re.compile(rf"= (.*?) (?:{_OPERATIONS})(?:-start)?\(")
 
 
 def _devices() -> list[Any]:
@@ -116,9 +115,9 @@ def _run(instance: str, k: int, replicas: int) -> Row:
         + memory.temp_size_in_bytes,
         "largest_collective_bytes": max(moved),
         "calls_the_cpu": "jpamc_" in " ".join(re.findall(r'custom_call_target="(.*?)"', text)),
-        # Each loop's body counts once in these two, however often it runs.
-        "flops": program.cost_analysis().get("flops"),
-        "bytes_accessed": program.cost_analysis().get("bytes accessed"),
+        "matrix_products": sorted(
+            set(re.findall(r"= (s32\[\d+,\d+\]).*(?:gemm|cublas|dot\()", text))
+        ),
     }
 
 

@@ -61,7 +61,8 @@ def report(results: Results) -> None:
                 )
         leads = [lead for lead, _ in gaps.values()]
         note = (
-            f"Of {len(leads)} graphs, `auto` is above the best published value on {sum(x > 0 for x in leads)}, equal on "
+            f"Of {len(leads)} graphs, `auto` is above the best published value "
+            f"on {sum(x > 0 for x in leads)}, equal on "
             f"{leads.count(0)} and below on {sum(x < 0 for x in leads)}, by at most "
             f"{max(0, *(-lead / best for lead, best in gaps.values())):.3%}."
         )

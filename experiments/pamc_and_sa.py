@@ -1,4 +1,4 @@
-"""Population annealing against simulated annealing on G53: the cut, and how alike the replicas are."""
+"""Population annealing against simulated annealing on G53: the cut and the diversity."""
 
 from typing import Any
 

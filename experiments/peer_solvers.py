@@ -40,7 +40,7 @@ def annealer(peer: str, graph: Graph, beta_range: tuple[float, float]) -> Anneal
         return _bifurcation(graph, h, terms)
     import dimod
 
-    bqm = dimod.BQM.from_numpy_vectors(h, terms, 0, "SPIN")
+    bqm = dimod.BQM.from_numpy_vectors(h, terms, 0, dimod.SPIN)
     if peer == "dwave-samplers":
         from dwave.samplers import SimulatedAnnealingSampler
 
@@ -126,7 +126,7 @@ def _workers() -> concurrent.futures.Executor:
 def race(
     peers: list[str], problem: jpamc.Problem, seconds: float, runs: int = 1
 ) -> list[list[tuple[float, Any]]]:
-    """Runs the peers side by side, a process each. Returns each one's (seconds, recounted value)s."""
+    """Runs the peers side by side, a process each. A run is (seconds, recounted value)."""
     graph, beta_range = listed(problem), fair_range(problem)
     futures = [
         _workers().submit(_spend, peer, graph, beta_range, seconds, runs, seed)

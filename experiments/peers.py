@@ -27,9 +27,11 @@ FAMILIES = {
 }
 _FIRST_ANSWER = {
     "jpamc": "import jpamc; jpamc.solve(jpamc.ising({}, J), steps=20)",
-    "dwave-samplers": "import dwave.samplers as s; s.SimulatedAnnealingSampler().sample_ising({}, J)",
+    "dwave-samplers": "import dwave.samplers as s; "
+    "s.SimulatedAnnealingSampler().sample_ising({}, J)",
     "openjij": "import openjij; openjij.SASampler().sample_ising({}, J)",
-    "simulated-bifurcation": "import torch, simulated_bifurcation as s; s.minimize(torch.ones(50, 50).triu(1), domain='spin', verbose=False)",
+    "simulated-bifurcation": "import torch, simulated_bifurcation as s; "
+    "s.minimize(torch.ones(50, 50).triu(1), domain='spin', verbose=False)",
 }
 
 

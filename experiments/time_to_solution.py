@@ -1,4 +1,4 @@
-"""The paper's tables of time to solution: to the simulated bifurcation machine's cut on each graph."""
+"""The paper's tables of time to solution, whose target is the simulated bifurcation cut."""
 
 import numpy as np
 from absl import flags
@@ -58,7 +58,7 @@ def report(results: Results) -> None:
                 ]
             )
             if paper:
-                ratios.append(ratio)
+                ratios.append(paper / auto.seconds)
                 points.append((paper, auto.seconds))
         if not ratios:
             continue
@@ -74,7 +74,8 @@ def report(results: Results) -> None:
             "Paper / `auto`",
         ]
         mean = np.exp(np.mean(np.log(np.maximum(ratios, 1e-9))))
-        note = f"Paper / `auto` over the {len(ratios)} graphs that the paper reached: geometric mean {mean:,.0f}, least {min(ratios):,.1f}."
+        note = f"Paper / `auto` over the {len(ratios)} graphs that the paper reached: "
+        note += f"geometric mean {mean:,.0f}, least {min(ratios):,.1f}."
         results.table(head, body, note, part=part)
         axes.loglog(
             *zip(*points, strict=True),

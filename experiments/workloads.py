@@ -1,4 +1,4 @@
-"""Whole tasks, each in a new process: start-up, a large file, a large graph, many small problems."""
+"""Whole tasks: start-up, a large file, a large graph, many small problems."""
 
 import json
 import subprocess
@@ -10,14 +10,15 @@ from pathlib import Path
 import numpy as np
 
 import jpamc
-from experiments import harness, instances
+from experiments import harness, instances, peer_solvers
 from experiments.harness import Results, Row
 
 _PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
 _SMALL = """
 import dimod, time
 from jpamc.interop import PopulationAnnealingSampler
-bqms = [dimod.generators.gnp_random_bqm(20 + i % 41, 0.5, "SPIN", random_state=i) for i in range({count})]
+make = dimod.generators.gnp_random_bqm
+bqms = [make(20 + i % 41, 0.5, "SPIN", random_state=i) for i in range({count})]
 began = time.perf_counter()
 for bqm in bqms:
     PopulationAnnealingSampler().sample(bqm, num_reads=10)
@@ -59,12 +60,12 @@ def _augmented(task: str) -> Row:
 
 def _read(task: str) -> Row:
     n, m = harness.scaled((1_000_000, 3_000_000), (100, 300))
-    graph = jpamc.generate(f"random:{n}:{m}")._graph()
+    graph = peer_solvers.listed(jpamc.generate(f"random:{n}:{m}"))
     with tempfile.TemporaryDirectory() as folder:
         rows = zip(
             *(column.tolist() for column in (graph.u + 1, graph.v + 1, graph.w.astype(int))),
             strict=True,
-        )  # type: ignore[union-attr]
+        )
         (path := Path(folder, "graph")).write_text(
             f"{n} {m}\n" + "".join(f"{u} {v} {w}\n" for u, v, w in rows)
         )
@@ -74,7 +75,8 @@ def _read(task: str) -> Row:
 
 
 def _million(task: str) -> Row:
-    solve = "from jpamc.cli.main import main; main(['solve', '--generate=random:1000000:3000000', '--json']); "
+    command = ["solve", "--generate=random:1000000:3000000", "--json"]
+    solve = f"from jpamc.cli.main import main; main({command}); "
     seconds, (line, peak) = _python("-c", solve + _PEAK)
     return {
         "seconds": seconds,

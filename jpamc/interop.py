@@ -65,7 +65,7 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.Initialized):
         check_beta_range(beta_range)
 
         labels = list(bqm.variables)
-        linear, (u, v, w), offset = bqm.spin.to_numpy_vectors(labels)
+        linear, (u, v, w), offset = bqm.spin.to_numpy_vectors(labels)[:3]
         problem = Quadratic("ising", labels, (u, v, w), linear=linear, offset=float(offset))
         start = None
         if initial_states is not None:

@@ -71,7 +71,8 @@ def test_zero_effort_returns_the_start(method):
 
 def test_the_hash_seed_changes_nothing():
     code = (
-        "import jpamc; edges = {(f'v{i}', f'v{(i * j + 1) % 40}') for i in range(40) for j in (3, 7, 9)};"
+        "import jpamc; edges = "
+        "{(f'v{i}', f'v{(i * j + 1) % 40}') for i in range(40) for j in (3, 7, 9)};"
         "print(jpamc.solve(jpamc.maxcut(edges), seed=3, steps=5).assignment)"
     )
     first, second = (start("-c", code, env={"PYTHONHASHSEED": seed}) for seed in "12")

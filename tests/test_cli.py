@@ -176,5 +176,6 @@ def test_eight_virtual_devices_set_themselves_up():
 
 
 def test_importing_does_no_work_and_changes_no_setting():
-    code = "import jax; a = dict(jax.config.values); import jpamc; print(a == jax.config.values, jax._src.xla_bridge._backends)"
+    code = "import jax; a = dict(jax.config.values); import jpamc; "
+    code += "print(a == jax.config.values, jax._src.xla_bridge._backends)"
     assert finish(start("-c", code)) == "True {}\n"

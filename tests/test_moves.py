@@ -6,6 +6,7 @@ import pytest
 import jpamc
 from jpamc.model.graph import Graph
 from jpamc.search import merge, windows
+from jpamc.search.auto.moves import Moves
 from jpamc.search.reduce import reduce
 from tests.support import all_states, energies, random_edges
 
@@ -89,19 +90,29 @@ def test_a_window_s_energy_follows_the_whole_graph_s(k):
 
 @pytest.mark.parametrize("k", [2, 3])
 def test_no_window_or_recombination_of_a_real_run_worsens_the_answer(monkeypatch, k):
-    from jpamc.search import auto
+    seen = set()
 
-    seen, learn = set(), auto.Auto._learn
+    def checked(name):
+        plan = getattr(Moves, name)
 
-    def checked(self, kind, job, found):
-        if kind in (auto.WINDOW, auto.RECOMBINE):
-            assert self.arena.graph.energy(found) <= self.arena.graph.energy(self.memory["best"])
-        seen.add(auto.KINDS[kind])
-        learn(self, kind, job, found)
+        def planned(self, sweeps):
+            job, absorb = plan(self, sweeps)
+            energy = self.arena.graph.energy
 
-    monkeypatch.setattr(auto.Auto, "_learn", checked)
+            def absorbed(state):
+                found = absorb(state)
+                assert energy(found) <= energy(self.memory["best"])
+                seen.add(name)
+                return found
+
+            return job, absorbed
+
+        return planned
+
+    for name in ("window", "recombine"):
+        monkeypatch.setattr(Moves, name, checked(name))
     jpamc.solve(jpamc.generate("torus:42x42", k), steps=330, sweeps=2)
-    assert seen == set(auto.KINDS) - ({"recombine"} if k == 3 else set())
+    assert seen == ({"window", "recombine"} if k == 2 else {"window"})
 
 
 def test_locality_does_not_depend_on_the_numbering():

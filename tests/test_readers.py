@@ -187,6 +187,7 @@ def test_names_stay_text(read):
     assert problem.labels == ["Smith, J.", "007", "7"]
     assert problem.value({"Smith, J.": 0, "007": 1, "7": 1}) == 2
     assert read("007,7\n7,08\n").labels == ["007", "7", "08"]
+    assert read("zo\u00eb,👨\u200d💻,1\nzoe\u0308,b,1\n").labels == ["zo\u00eb", "👨\u200d💻", "b"]
     assert read("ann bob\nbob cy\n").labels == ["ann", "bob", "cy"]
     assert read("source,target\nann,bob\n").labels == ["ann", "bob"]
     assert read("zoë,b,1\n".encode("cp1252"), encoding="cp1252").labels == ["zoë", "b"]
@@ -220,6 +221,12 @@ def test_names_stay_text(read):
         ("1 2 3\n2 3 1\n", {}, "--problem"),
         ("2 2\n1 1 3\n1 2 1\n", {}, "line 2: .*--format=biqmac"),
         ("3 2\n1 2\n2 3\n", {}, "--format=gset or --format=edges"),
+        ("3 9\n1 2\n2 3\n", {}, "--format=gset or --format=edges"),
+        ("u;v;w\n1;2;1,5\n2;3;1.250\n", {}, "line 3: a point before three digits"),
+        ("u,v,w\n1,2,\n2,3,\n", {}, "line 2: expected 3 fields"),
+        ("u,v,w\n3,1,\n2,3,5\n", {}, "line 2: expected 3 fields"),
+        ("target,weight\nann,1\nbob,2\n", {}, "line 1: cannot tell which columns"),
+        ("source,target\nann,bob\n#jazz,bob\n", {}, "line 3: is '#jazz,bob' a comment or an edge"),
         ("left,right\nann,bob\n", {}, "--header or --noheader"),
         ("2\n1 1\n1 1 5\n1 1\n1 1 5\n", {}, "--index=1 to 2"),
         ("# vartype=SPIN\n0 1 1\n", {"problem": "qubo"}, "holds ising"),

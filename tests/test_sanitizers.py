@@ -19,11 +19,13 @@ usual = library._open
 library._open = lambda build: ctypes.CDLL(sys.argv[1]) if usual(build) else None
 for make, k, dense, _, settings in test_kernels.CASES.values():
     model = jpamc.make_model(jpamc.maxcut(make(), k), dense=dense)
-    config = jpamc.Config.paper("pamc", k, **{"replicas": 70, "sweeps": 2, "order": "colour", "rule": "gibbs", "backend": "native", **settings})
+    settings = {"replicas": 70, "order": "colour", "rule": "gibbs", **settings}
+    config = jpamc.Config.paper("pamc", k, sweeps=2, backend="native", **settings)
     support.anneal(model, config, 2)
 for rule in ("softmax", "cascade"):
     jpamc.sample(jpamc.maxcut(support.MIXED, 3), 1.0, steps=2, rule=rule, fixed={0: 1})
-jpamc.solve(jpamc.generate("torus:5x5"), method="augmented", steps=50, sweeps=1, beta_range=(2, 3), fixed={1: 0})
+torus = jpamc.generate("torus:5x5")
+jpamc.solve(torus, method="augmented", steps=50, sweeps=1, beta_range=(2, 3), fixed={1: 0})
 test_moves.test_a_merge_never_worsens_and_both_versions_agree(3)
 print("clean")
 """
@@ -33,7 +35,8 @@ def test_the_kernels_are_clean_under_sanitizers(tmp_path):
     if not os.environ.get("JPAMC_SANITIZE"):
         pytest.skip("compiles for a minute or two; set JPAMC_SANITIZE=1, as .ci/run does")
     built = tmp_path / "sanitized.so"
-    options = "-std=c++17 -Og -shared -fPIC -march=native -w -fvisibility=hidden -fsanitize=address,undefined -fno-sanitize-recover=all"
+    options = "-std=c++17 -Og -shared -fPIC -march=native -w -fvisibility=hidden"
+    options += " -fsanitize=address,undefined -fno-sanitize-recover=all"
     options += " --param=asan-instrumentation-with-call-threshold=0"
     source = ROOT / "jpamc/kernels/native/src/handlers.cc"
     subprocess.run(

@@ -51,7 +51,7 @@ def hamming_distances(labels: ArrayLike, k: int = 2) -> np.ndarray:
 
 
 def lineages(family: ArrayLike) -> np.ndarray:
-    """From `State.family` at each step, [steps, replicas], to each ancestor's share at each step."""
+    """From `State.family` at each step, [steps, replicas], to each ancestor's share."""
     rows = np.atleast_2d(np.asarray(family))
     replicas = rows.shape[1]
     return np.array([np.bincount(row, minlength=replicas) for row in rows]) / replicas

@@ -25,7 +25,7 @@ _TRACED = ("schedule", "sweeps", "cycle", "selection", "cooldown", "gamma")
 @jax.tree_util.register_pytree_node_class
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Config:
-    """A pytree: `schedule`, `sweeps`, `cycle`, `selection`, `cooldown` and `gamma` may be traced."""
+    """A pytree. Its numbers may be traced, except for `replicas`, `top`, `trials` and `threads`."""
 
     schedule: schedules.Schedule  # Beta against the step within a cycle; any optax.Schedule.
     replicas: int = 512

@@ -83,7 +83,7 @@ def sweep(
     sweeps = Sweeps(
         seed=hash32(state.seed, state.step),
         first=jnp.int32(first),
-        count=jnp.int32(count),
+        number=jnp.int32(count),
         first_word=shard.first_word,
         beta=state.controller.beta * model.unit,
         gamma=jnp.float32(config.gamma),

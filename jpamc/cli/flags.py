@@ -87,7 +87,8 @@ def define() -> flags.FlagValues:
     kinds = {
         flags.DEFINE_string: "format problem repeats encoding generate method rule order backend "
         "checkpoint start output plot coordinator",
-        flags.DEFINE_integer: "k index seed steps replicas sweeps answers threads devices processes process_id",
+        flags.DEFINE_integer: "k index seed steps replicas sweeps answers "
+        "threads devices processes process_id",
         flags.DEFINE_float: "time_limit target gamma checkpoint_interval",
         flags.DEFINE_bool: "maximize header mean_field json quiet distributed help version",
         flags.DEFINE_list: "beta_range",

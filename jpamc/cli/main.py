@@ -29,6 +29,7 @@ Options = dict[str, Any]
 
 def run() -> None:
     """The console script."""
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = main(sys.argv[1:])
     with contextlib.suppress(BrokenPipeError):
         sys.stdout.flush()
@@ -104,7 +105,7 @@ def _messages(quiet: bool) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _clean_standard_output() -> Iterator[None]:
-    """The library that connects CPU processes chatters on standard output, which is the result's."""
+    """Gloo, which connects CPU processes, chatters on standard output, where the result goes."""
     if jax.process_count() == 1:
         yield
         return

@@ -114,7 +114,8 @@ def summary(problem: Problem, record: dict[str, Any], saved: bool) -> str:
         value_lines(problem, record),
         f"stopped     {record['stop_reason']}, after {record['search_seconds']:.2f} s of search "
         f"({record['seconds']:.2f} s with compiling)",
-        f"work        {record['steps']:,} steps, {record['spin_updates']:.3g} spin updates, {record['backend']} back end",
+        f"work        {record['steps']:,} steps, {record['spin_updates']:.3g} "
+        f"spin updates, {record['backend']} back end",
     ]
     if "answers" in record:
         lines.append(

@@ -79,7 +79,8 @@ def numpy_file(data: bytes, name: str, problem: str | None) -> Listing:
             or matrix.shape[0] > MOST_VARIABLES
         ):
             raise InputError(
-                f"{name}: expected a square matrix of at most {MOST_VARIABLES:,} rows, found shape {matrix.shape}"
+                f"{name}: expected a square matrix of at most {MOST_VARIABLES:,} "
+                f"rows, found shape {matrix.shape}"
             )
         if matrix.dtype.kind not in "biuf":
             raise InputError(f"{name}: expected real numbers, found {matrix.dtype}")
@@ -118,7 +119,8 @@ def _array(data: bytes, name: str) -> np.ndarray:
         raise InputError(f"{name}: it holds pickled objects, which are never loaded")
     if math.prod(shape) * dtype.itemsize > len(data):
         raise InputError(
-            f"{name}: its header promises shape {shape}, but it has {len(data):,} bytes; is it cut off?"
+            f"{name}: its header promises shape {shape}, but it has "
+            f"{len(data):,} bytes; is it cut off?"
         )
     return np.load(io.BytesIO(data), allow_pickle=False)
 
@@ -151,11 +153,12 @@ def _listing(
 
 
 def _as_matrix(name: str, listing: Listing, problem: str | None) -> Listing:
-    """Applies the library's conventions: a graph's matrix lists each edge once or twice; others add."""
+    """A graph's matrix lists each edge once or twice. In the other problems all entries add."""
     u, v, w = listing.u, listing.v, listing.w
     if problem is None and (listing.format != "mtx" or (w != 1).any()) and (u == v).any():
         raise InputError(
-            f"{name}: a matrix with a diagonal could be any problem. Say --problem=maxcut, ising or qubo"
+            f"{name}: a matrix with a diagonal could be any problem. "
+            "Say --problem=maxcut, ising or qubo"
         )
     listing.repeats = None if listing.triangle else "sum"
     if listing.kind == "maxcut" and not listing.triangle:

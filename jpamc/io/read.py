@@ -145,7 +145,8 @@ def _drop_title(table: Table) -> tuple[str, ...]:
         # Above a size line even a row of its own width is a title.
         over_sizes = numeric and _widths(table, row + 3)[row + 1 :] in ([2, 3], [1, 2])
         prose = words and (shape_differs or over_sizes) and (numeric or len(fields) not in (2, 3))
-        if (prose or (over_sizes and fields and not is_number(fields[0]))) and following:
+        titled = not unsized.looks_like_header(fields)
+        if titled and (prose or (over_sizes and fields and not is_number(fields[0]))) and following:
             continue
         if row:
             line = table.numbers[0]
@@ -174,7 +175,7 @@ def _has_size_line(table: Table) -> bool:
             or table.separator is None
         )
     n, m = map(whole, first)
-    if m != len(table) - 1 or not all(map(is_whole, table.fields(1))):
+    if (m != len(table) - 1 and m <= n) or not all(map(is_whole, table.fields(1))):
         return False
     try:
         u, v, _ = table.terms(range(1, len(table)), (2,))

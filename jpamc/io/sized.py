@@ -44,7 +44,7 @@ def indexed(
     base: int | None = None,
     widths: tuple[int, ...] = (3,),
 ) -> Listing:
-    """The terms in `rows`, on `n` variables that count from `base`; by default 1, unless a 0 appears."""
+    """The terms in `rows`. The `n` variables count from `base`: by default 1, or 0 if it occurs."""
     u, v, w = table.terms(rows, widths)
     low, high = np.minimum(u, v), np.maximum(u, v)
     if base is None:
@@ -107,7 +107,8 @@ _CHOICES = f"--problem=maxcut, --problem=ising, {_QUBO_CHOICES}"
 def orlib(table: Table, index: int | None) -> Listing:
     """A count of problems, then each as `n m` and m rows. Maximised, with one triangle listed."""
     (total,) = counts(table, 0, table.fields(0), "problems")
-    starts, row = [], 1
+    starts: list[tuple[int, int, int]] = []
+    row = 1
     for _ in range(total):
         n, m = counts(table, row, table.fields(row) if row < len(table) else [], "n entries")
         check_size(table, row, n)
@@ -146,7 +147,7 @@ def problem_row(table: Table, what: str) -> list[str]:
         ):
             table.keep(slice(row, None))
             return fields[1:]
-    table.fail(0, f"expected a line {what!r}")
+    return table.fail(0, f"expected a line {what!r}")
 
 
 def dimacs(table: Table, problem: str | None) -> Listing:
@@ -169,7 +170,7 @@ def dimacs(table: Table, problem: str | None) -> Listing:
 
 
 def qbsolv(table: Table) -> Listing:
-    """`p qubo topology n diagonals couplers`, then rows of `i j weight` from 0, each counted once."""
+    """`p qubo topology n diagonals couplers`, then rows of `i j weight` from 0."""
     fields = problem_row(table, "p qubo 0 n diagonals couplers")
     n, diagonals, couplers = counts(table, 0, fields[2:], "n diagonals couplers")
     check_size(table, 0, n)

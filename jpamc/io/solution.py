@@ -112,7 +112,8 @@ def _from_json(text: str, name: str) -> dict[str, Any]:
 
 def _from_csv(text: str, name: str) -> dict[str, Any]:
     reader = csv.reader(io.StringIO(text), delimiter=";" if ";" in text[:9] else ",")
-    labels, values = [], []
+    labels: list[str] = []
+    values = []
     try:
         for row in filter(None, list(reader)[1:]):
             if len(row) != 2:

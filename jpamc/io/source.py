@@ -70,7 +70,7 @@ def _check_size(size: int, name: str) -> None:
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """Text with plain newlines. Bytes that are not UTF-8 become surrogates, for comments to hold."""
+    """Text with plain newlines. Comments may hold other bytes than UTF-8, as surrogates."""
     found = encoding or next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     head = data[:400]
     if found is None and 3 * head.count(0) > len(head):  # UTF-16 with no mark

@@ -99,6 +99,7 @@ class Table:
         if not rows:
             return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64)
         width = len(self.fields(rows[0]))
+        self.check_points(rows)
         if width in widths and (quick := self._terms_in_bulk(rows, width)):
             return quick
         u, v, w = [], [], []
@@ -108,7 +109,8 @@ class Table:
                 wanted = width if width in widths else max(widths)
                 self.fail(
                     row,
-                    f"expected {wanted} fields, found {len(fields)} in {self.lines[row].strip()[:40]!r}",
+                    f"expected {wanted} fields, found {len(fields)} in "
+                    f"{self.lines[row].strip()[:40]!r}",
                 )
             for field in fields[:2]:
                 if not is_whole(field):
@@ -117,6 +119,19 @@ class Table:
             v.append(whole(fields[1]))
             w.append(self.number(row, fields[2]) if width == 3 else 1)
         return np.array(u, np.int64), np.array(v, np.int64), np.array(w)
+
+    def check_points(self, rows: range) -> None:
+        """Where semicolons separate, 1.250 may mean 1250, unless other weights show otherwise."""
+        if self.separator != ";":
+            return
+        grouped = re.compile(r'(^|;)[\s"]*[+-]?[1-9]\d{0,2}\.\d{3}[\s"]*(;|$)')
+        pointed = [row for row in rows if re.search(r"\d\.\d", self.lines[row])]
+        if pointed and all(grouped.search(self.lines[row]) for row in pointed):
+            self.fail(
+                pointed[0],
+                "a point before three digits could be decimal or mark thousands; write "
+                "the number with neither, or with a decimal comma",
+            )
 
     def _terms_in_bulk(
         self, rows: range, width: int
@@ -140,7 +155,7 @@ class Table:
         return None
 
     def _find_separator(self) -> str | None:
-        """The character that splits the last rows, which are data in every format; None for spaces."""
+        """What splits the last rows, which are data in every format; None for white space."""
         sample = [re.sub(r'"[^"]*"', "q", line) for line in self.lines[-20:]]
 
         def mostly(pattern: str) -> bool:

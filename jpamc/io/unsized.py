@@ -1,6 +1,7 @@
 """Text formats with no size line: edge lists, CSV, Ising triplets and dimod's COO."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -10,8 +11,9 @@ from jpamc.io import sized
 from jpamc.io.listing import Listing
 from jpamc.io.table import Table, is_number, is_whole
 
-_FIRST = r"source|src|from|u|i|row|head|start|tail|(node|vertex|var|variable|id|v)[ _]?(1|a|i|from)|from[ _]?node(id)?"
-_SECOND = r"target|dst|dest|destination|to|v|j|col|column|tail|head|end|(node|vertex|var|variable|id|v)[ _]?(2|b|j|to)|to[ _]?node(id)?"
+_END = r"(node|vertex|var|variable|id|v)[ _]?"
+_FIRST = rf"source|src|from|u|i|row|head|start|tail|{_END}(1|a|i|from)|from[ _]?node(id)?"
+_SECOND = rf"target|dst|dest\w*|to|v|j|col|column|tail|head|end|{_END}(2|b|j|to)|to[ _]?node(id)?"
 _WEIGHT = r"weights?|w|value|cost|coupling|bias|capacity|count|q|j|jij|j_ij"
 
 
@@ -51,7 +53,7 @@ def edges(table: Table, format: str | None, problem: str | None, header: bool | 
     listing = None
     if plain and all(map(is_whole, table.fields(rows[0])[:2])):
         try:
-            listing = _numbered(table, rows, name, kind, (2, 3))
+            listing = _numbered(table, rows, name, kind, (len(columns),) if columns else (2, 3))
         except InputError:
             # A few names among many numbers are more likely typing errors than labels.
             if _mostly_numbered(table, rows):
@@ -69,7 +71,8 @@ def edges(table: Table, format: str | None, problem: str | None, header: bool | 
     ):
         table.fail(
             None,
-            "rows of 'i j weight' could be a graph, Ising couplings or a QUBO. Say --problem=maxcut, ising or qubo",
+            "rows of 'i j weight' could be a graph, Ising couplings or a "
+            "QUBO. Say --problem=maxcut, ising or qubo",
         )
     if (
         weighted
@@ -132,7 +135,8 @@ def _columns(table: Table, header: bool | None) -> list[int] | None:
         ):
             table.fail(
                 0,
-                f"is {table.lines[0].strip()[:40]!r} a header or an edge? Say --header or --noheader",
+                f"is {table.lines[0].strip()[:40]!r} a header or an "
+                "edge? Say --header or --noheader",
             )
     if not header:
         return None
@@ -140,7 +144,8 @@ def _columns(table: Table, header: bool | None) -> list[int] | None:
         return known
     if known is not None and len(first) == 3 and 0 in known and first[0]:
         return [*known, 3 - sum(known)]
-    if len(first) > 3 or "" in first:
+    weight_for_an_end = any(re.fullmatch(r"weights?|cost", name, re.I) for name in first[:2])
+    if len(first) not in (2, 3) or "" in first or weight_for_an_end:
         table.fail(0, "cannot tell which columns to use. Name them source, target and weight")
     return list(range(len(first)))
 
@@ -178,26 +183,51 @@ def _named(table: Table, rows: range, format: str, kind: str, columns: list[int]
     columns = columns or list(range(width))
     if len(columns) < 2:
         table.fail(0, "expected two columns of labels")
+    table.check_points(rows)
     index: dict[Hashable, int] = {}
-    u, v, w = [], [], []
+    u: list[int] = []
+    v: list[int] = []
+    w = []
     for row in rows:
         fields = table.fields(row)
         if not max(columns) < len(fields) <= width:
             table.fail(
                 row,
-                f"expected {width} fields, found {len(fields)} in {table.lines[row].strip()[:40]!r}",
+                f"expected {width} fields, found {len(fields)} in "
+                f"{table.lines[row].strip()[:40]!r}",
             )
         for end, label in ((u, fields[columns[0]]), (v, fields[columns[1]])):
-            if label not in index and not label.isprintable():
+            label = unicodedata.normalize("NFC", label)
+            if label not in index and re.search("[\ud800-\udfff]", label):
                 table.fail(
                     row,
-                    f"the label {label[:40]!a} is not UTF-8 text; name its code page with --encoding",
+                    f"the label {label[:40]!a} is not UTF-8 text; name "
+                    "its code page with --encoding",
                 )
             if not label:
                 table.fail(row, "a label is empty")
             end.append(index.setdefault(label, len(index)))
         w.append(table.number(row, fields[columns[2]]) if len(columns) == 3 else 1)
-    return _listing(table, rows, format, kind, list(index), (np.array(u), np.array(v), np.array(w)))
+    for line, comment in table.comments:
+        inside = line > table.numbers[0] and re.match(r"(#|%|//)\w", comment)
+        if inside and len(comment.split(table.separator)) == width:
+            cause = f"is {comment[:40]!r} a comment or an edge? Quote the label, or put a space after the mark"
+            raise InputError(f"{table.name}, line {line}: {cause}")
+    listing = _listing(
+        table, rows, format, kind, list(index), (np.array(u), np.array(v), np.array(w))
+    )
+    listing.notes += _lookalikes(list(index))
+    return listing
+
+
+def _lookalikes(labels: list[Hashable]) -> tuple[str, ...]:
+    """A note on two labels that may be one name typed in two ways."""
+    seen: dict[str, Hashable] = {}
+    for label in labels:
+        plain = unicodedata.normalize("NFKC", str(label)).casefold().rstrip(".")
+        if seen.setdefault(plain, label) != label:
+            return (f"{seen[plain]!r} and {label!r} are different labels",)
+    return ()
 
 
 def _listing(

@@ -34,7 +34,7 @@ class Sweeps(NamedTuple):
 
     seed: jax.Array  # uint32[]: the step's
     first: jax.Array  # int32[]: sweeps that the step has made already
-    count: jax.Array  # int32[]
+    number: jax.Array  # int32[]: how many to make
     first_word: jax.Array  # int32[]: this shard's place in the population
     beta: jax.Array  # float32[], in integer units
     gamma: jax.Array  # float32[]

@@ -1,7 +1,7 @@
 """The pytrees that the kernels read. Their weights and energies are integers."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,7 @@ import jax.numpy as jnp
 from jpamc.errors import InputError
 from jpamc.model.fixed_point import TOTAL_LIMIT
 
-
-def _static() -> Any:
-    return dataclasses.field(metadata={"static": True})
+_STATIC = {"static": True}
 
 
 class Tiles(NamedTuple):
@@ -21,7 +19,7 @@ class Tiles(NamedTuple):
     owner: jax.Array | None  # int32[tiles, rows]: a row's site, less `first`; None at one row each
     first: jax.Array  # int32[tiles]: a tile's sites are consecutive, from this one
     sites: jax.Array  # int32[tiles]: how many they are
-    count: jax.Array  # int32[]: the tiles in use
+    used: jax.Array  # int32[]: the tiles in use
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,8 +29,10 @@ class _Model:
     unit: jax.Array  # float32[]: the problem's energy is offset + unit * the integer energy
     offset: jax.Array  # float32[]
     resolution: jax.Array  # int32[]: a gain this small is not progress to the controller
-    states: int = _static()
-    arithmetic: str = _static()  # "unit" (bit-sliced), "int16", "int32" or "potts"
+    states: int = dataclasses.field(metadata=_STATIC)
+    arithmetic: str = dataclasses.field(
+        metadata=_STATIC
+    )  # "unit" (bit-sliced), "int16", "int32" or "potts"
 
     @property
     def planes(self) -> int:

@@ -33,7 +33,7 @@ def maxcut(graph: Any, k: int = 2) -> Problem:
 
 
 def ising(h: Any, J: Any, offset: float = 0, *, maximize: bool = False) -> Problem:
-    """Minimise `offset + sum of h[i] * s[i] + sum of J[i, j] * s[i] * s[j]` over spins of +1 and -1.
+    """Minimise `offset + sum of h[i] * s[i] + sum of J[i, j] * s[i] * s[j]` over spins of ±1.
 
     `h` is a dict or a sequence, and `J` a dict of pairs or a matrix. Every entry counts as given,
     so `J[i, j]` and `J[j, i]` add, as in dimod.
@@ -124,7 +124,7 @@ def _labelled(edges: Any, known: Iterable[Hashable] = ()) -> tuple[Sequence[Hash
     u, v, w = [], [], []
     for number, edge in enumerate(edges):
         try:
-            first, second, *rest = () if isinstance(edge, str | bytes) else edge
+            first, second, *rest = [] if isinstance(edge, str | bytes) else list(edge)
             (weight,) = rest or (1,)
             u.append(index.setdefault(first, len(index)))
             v.append(index.setdefault(second, len(index)))

@@ -35,7 +35,7 @@ class Quadratic(Problem):
         check_number("offset", offset)
         super().__init__(kind, labels, int(k), bool(maximize) or kind == "maxcut")
         self._u, self._v = (np.asarray(end, np.int32) for end in terms[:2])
-        w = _numbers(terms[2], lambda i: f"({labels[self._u[i]]!r}, {labels[self._v[i]]!r})")
+        w = _numbers(terms[2], lambda i: f"({labels[terms[0][i]]!r}, {labels[terms[1][i]]!r})")
         linear = _numbers([] if linear is None else linear, lambda i: repr(labels[i]))
         parts = [w, linear, _numbers([offset], lambda _: "the offset")]
         with np.errstate(over="ignore"):
@@ -117,7 +117,7 @@ class Quadratic(Problem):
         if self.kind == "maxcut":
             return -held
         if self.kind == "ising":
-            held[: len(self._linear), 0] += self._linear
+            held[: len(self._linear), 0] += self._linear.astype(np.float64)
             return held
         own = self._u == self._v
         return np.stack([np.zeros(n), held[:, 1] + np.bincount(self._u[own], self._w[own], n)], 1)

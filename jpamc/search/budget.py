@@ -2,10 +2,12 @@
 
 import contextlib
 import dataclasses
+import math
 import signal
 import threading
 import time
 from collections.abc import Iterator
+from typing import Any
 
 from jpamc.search.engine import Engine
 
@@ -37,7 +39,17 @@ class Budget:
     @property
     def seconds_left(self) -> float:
         """Infinite with no time limit."""
-        return float("inf") if self.time_limit is None else self.time_limit - self.seconds
+        return math.inf if self.time_limit is None else self.time_limit - self.seconds
+
+    def allow_for_set_up(self) -> None:
+        """Stretches a time limit that laying out a huge problem used up, to leave a short run."""
+        self.tick()
+        if self.time_limit and self.seconds > 1:
+            self.time_limit = max(self.time_limit, 1.4 * self.seconds)
+
+    def affords(self, work: float) -> bool:
+        """Whether a side run of this much work would take only a small part of the time limit."""
+        return self.steps is not None or work < 4e8 * (self.time_limit or math.inf)
 
     def pressed(self) -> bool:
         """Whether time is up, so that work that can be left out should be."""
@@ -59,7 +71,8 @@ class Budget:
 
         SIGTERM is raised again afterwards: it asks the whole process to end, not just this run.
         """
-        usual, caught = {}, []
+        usual: dict[int, Any] = {}
+        caught: list[int] = []
 
         def restore() -> None:
             for number, handler in usual.items():

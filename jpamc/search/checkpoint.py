@@ -1,4 +1,4 @@
-"""Checkpoints: one `.npz` file of named arrays and a JSON header. docs/formats.md has the layout."""
+"""Checkpoints: one `.npz` file of named arrays and a JSON header, as in docs/formats.md."""
 
 import json
 import warnings

@@ -189,7 +189,7 @@ class Engine:
         """Places a position that was saved from any number of devices."""
         state = position.state
         words = -(-len(state.energy) // 32)
-        spins = np.pad(
+        spins: Any = np.pad(
             state.spins[:words], ((0, -words % self.devices), (0, 0), (0, 0)), mode="edge"
         )
         specs = Position(state_specs(AXIS), PartitionSpec())
@@ -235,7 +235,7 @@ def _typed(config: Config) -> Config:
 @functools.cache
 def quick_compile_options() -> dict[str, Any]:
     """XLA's older CPU emitters compile these small fusions in half the time, where they exist."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(lambda x: x).lower(np.int32(0)).compile(options)
     except jax.errors.JaxRuntimeError:

@@ -32,8 +32,8 @@ def search(
 ) -> None:
     """Cools through `betas` in every cycle until the session stops it."""
     if settings.method == "augmented":
-        # Under lasting stagnation beta settles near 4 * COOLDOWN * its increment. So this schedule is
-        # through the range in a quarter of a cycle, and goes on at the pace that settles just inside it.
+        # Under lasting stagnation beta settles near 4 * COOLDOWN * its increment. So the schedule
+        # crosses the range in a quarter of a cycle, then keeps the pace that settles inside it.
         beyond = 1 + np.arange(1, 3 * len(betas)) * (0.8 / len(betas))
         betas = np.append(betas, betas[-1] * beyond)
     elif settings.beta_range is None:

@@ -13,7 +13,8 @@ from jpamc.hashing import host_hash32
 from jpamc.model.graph import Graph
 
 _MOST_ROUNDS = 200
-_LEAST_SHARE = 1 / 500  # A round that removes less of a large graph than this is the last.
+# A round rebuilds the graph. In a large one that pays only if it removes this share of vertices.
+_LARGE, _LEAST_SHARE = 100_000, 0.08
 
 
 class _Round(NamedTuple):
@@ -54,7 +55,7 @@ def reduce(graph: Graph, stars: bool) -> Reduction:
     original, kept, rounds = graph, np.arange(graph.n), []
     for number in range(_MOST_ROUNDS):
         removed = _independent(graph, _removable(graph, stars), number)
-        if not len(removed):
+        if len(removed) <= _LEAST_SHARE * graph.n * (graph.n > _LARGE):
             break
         owner, entries = graph.entries_of(removed)
         neighbour, weight = graph.rows.indices[entries], graph.rows.data[entries]
@@ -69,8 +70,6 @@ def reduce(graph: Graph, stars: bool) -> Reduction:
         graph = Graph.from_edges(
             len(kept), graph.k, u, v, np.append(graph.w[old], w), graph.offset + offset
         )
-        if graph.n > 50_000 and len(removed) < _LEAST_SHARE * graph.n:
-            break
     return Reduction(original, graph, kept, rounds)
 
 

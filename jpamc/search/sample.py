@@ -115,7 +115,7 @@ def best_reads(
     seed: int,
     start: np.ndarray | None,
 ) -> tuple[np.ndarray, list[float]]:
-    """One anneal of about `sweeps` sweeps: the states of its best replicas, and its range of beta."""
+    """One anneal of about `sweeps` sweeps: its best replicas' states, and its range of beta."""
     engine, space = Engine(), Space(problem, None, reduced=False)
     arena = Arena.of(space.graph, engine)
     least = default_replicas(arena, engine)

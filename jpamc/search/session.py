@@ -146,7 +146,7 @@ class Session:
             self.offer(self._side_answer)
         if self._running:
             job, (state, _) = self._running
-            leader = job.arena.replicas(state, np.argmin(fetch(state.energy))[None])[0]
+            leader = job.arena.replicas(state, np.argmin(fetch(state.energy), keepdims=True))[0]
             ahead = fetch(state.energy).min() < fetch(state.best_energy)
             labels = leader if ahead else job.arena.best(state)
             self.offer(job.lift(labels) if job.lift else labels)
@@ -200,12 +200,12 @@ class Session:
         if not self._callback:
             return
         # A part's own energy says nothing about the whole.
-        best, mean = (
-            np.nan * x if job.lift else arena.energy(x)
-            for x in (info.best_energy, info.mean_energy)
-        )
+        scaled: dict[str, Any] = {
+            name: np.nan * info.beta if job.lift else arena.energy(getattr(info, name))
+            for name in ("best_energy", "mean_energy")
+        }
         beta = info.beta.astype(np.float64) / arena.built.quantum
-        info = info._replace(beta=beta, best_energy=best, mean_energy=mean, log_z=np.nan * beta)
+        info = info._replace(**scaled, beta=beta, log_z=np.nan * beta)
         if self._callback(
             Progress(self.space.value_of(self._shown), self.budget.seconds, self.steps, info)
         ):

@@ -13,7 +13,7 @@ from jpamc.model.graph import Graph
 from jpamc.problem.base import Problem
 from jpamc.search import paper, temperature
 from jpamc.search.answers import Archive
-from jpamc.search.auto import Auto
+from jpamc.search.auto import driver
 from jpamc.search.budget import Budget, Stop
 from jpamc.search.checkpoint import Checkpoint
 from jpamc.search.engine import Engine
@@ -92,6 +92,7 @@ def solve(
             space, budget, archive, target, callback, file, stops_at_bound=method == "auto"
         )
         arena = Arena.of(space.graph, budget.engine, dense=False if rule == "softmax" else None)
+        budget.allow_for_set_up()
         try:
             _search(arena, session, settings, starts, mean_field, patience)
         except Stop as stop:
@@ -194,13 +195,15 @@ def _search(
         session.engine.require_memory(arena.model, replicas)
         if settings.beta_range is not None:
             memory["betas"] = temperature.given(arena, settings.beta_range)
+        elif not session.budget.affords(temperature.pilot_work(arena)):
+            memory["betas"] = temperature.estimate(arena)
         else:
             replicas = default_replicas(arena, session.engine) if auto else 0
             memory["betas"] = temperature.freezing_schedule(
                 arena, session.engine, replicas, session.watch
             )
     if auto:
-        Auto(arena, session, settings, memory["betas"], patience).search(start)
+        driver.search(arena, session, settings, start, patience)
     else:
         paper.search(arena, session, settings, memory["betas"], start)
 

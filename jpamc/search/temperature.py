@@ -41,6 +41,15 @@ def estimate(arena: Arena) -> np.ndarray:
     return np.geomspace(hot, max(min(8 / weak, 2.8), 2.5 * hot), KNOTS)
 
 
+def pilot_work(arena: Arena) -> float:
+    """About what the pilot costs, in the unit of `Arena.sweep_cost`."""
+    return 20 * _SWEEPS * arena.sweep_cost(_watched(arena) if arena.dense else 512)
+
+
+def _watched(arena: Arena) -> int:
+    return 64 if not arena.dense else 16 if arena.graph.n < 1000 else 2
+
+
 def freezing_schedule(arena: Arena, engine: Engine, replicas: int, watch: Watcher) -> np.ndarray:
     """KNOTS increasing values of beta, close together where the spins are freezing.
 
@@ -48,11 +57,8 @@ def freezing_schedule(arena: Arena, engine: Engine, replicas: int, watch: Watche
     whatever is compiled for anyway, and makes no difference.
     """
     variance = arena.built.variance
-    watched = 64 if not arena.dense else 16 if arena.graph.n < 1000 else 2
-    if (
-        not variance.any()
-        or 20 * _SWEEPS * arena.sweep_cost(watched if arena.dense else 512) > _MOST_PILOT_WORK
-    ):
+    watched = _watched(arena)
+    if not variance.any() or pilot_work(arena) > _MOST_PILOT_WORK:
         return estimate(arena)
     first, last = 0.5 / np.sqrt(variance.max()), 5.0  # No move costs less than one quantum.
     betas = np.geomspace(first, last, int(np.clip(np.log(last / first) / np.log(1.3), 12, 40)))

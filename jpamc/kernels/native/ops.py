@@ -46,7 +46,7 @@ def _like(array: jax.Array, shape: tuple[int, ...] | None = None, dtype: Any = N
 
 def _control(model: Model, sweeps: Sweeps) -> jax.Array:
     seed = jax.lax.bitcast_convert_type(sweeps.seed, jnp.int32)
-    values = (model.free, seed, sweeps.first, sweeps.count, sweeps.first_word, sweeps.replicas)
+    values = (model.free, seed, sweeps.first, sweeps.number, sweeps.first_word, sweeps.replicas)
     return jnp.stack([jnp.asarray(value, jnp.int32) for value in values])
 
 

@@ -30,7 +30,7 @@ def couplings(model: DenseModel, sites: jax.Array) -> jax.Array:
 
 
 def multiply(model: DenseModel, vectors: jax.Array) -> jax.Array:
-    """The fields, [sites, columns], of spins or magnetisations that are zero past the free sites."""
+    """The fields, [sites, columns], of spins or magnetisations that are zero on the padding."""
     sites = jnp.arange(model.sites, dtype=jnp.int32).reshape(-1, _BLOCK)
     blocks = lax.map(lambda block: _product(model, couplings(model, block), block, vectors), sites)
     return blocks.reshape(model.sites, -1)
@@ -75,7 +75,7 @@ def sweep(
         blocks = order.reshape(-1, _BLOCK)
         return lax.scan(lambda x, sites: (update_block(seed, sites, x), None), spins, blocks)[0]
 
-    spins = lax.fori_loop(0, sweeps.count, one_sweep, _to_spins(bits.unpack(packed), model))
+    spins = lax.fori_loop(0, sweeps.number, one_sweep, _to_spins(bits.unpack(packed), model))
     twice = (spins.astype(jnp.int32) * (multiply(model, spins) + model.linear[:, None])).sum(
         0, jnp.int32
     )

@@ -26,7 +26,7 @@ def sweep(
     weights = jnp.where(tiles.entry >= 0, jnp.asarray(model.weights)[tiles.entry], 0)
     # A GPU wants a trip count that is known when it compiles; a CPU would rather skip the padding.
     tile_count = lax.platform_dependent(
-        cpu=lambda: jnp.int32(tiles.count), default=lambda: jnp.int32(len(weights))
+        cpu=lambda: jnp.int32(tiles.used), default=lambda: jnp.int32(len(weights))
     )
     place = jnp.arange(rows, dtype=jnp.int32)
 
@@ -84,6 +84,6 @@ def sweep(
         return energy + sum(terms[1:], terms[0])
 
     labels = jnp.pad(bits.unpack(spins), ((0, rows), (0, 0)))  # The last tile may overhang.
-    labels = lax.fori_loop(0, sweeps.count, one_sweep, labels)
+    labels = lax.fori_loop(0, sweeps.number, one_sweep, labels)
     energy = lax.fori_loop(0, tile_count, add_energy, jnp.zeros_like(labels[:rows], jnp.int32))
     return bits.pack(labels[: model.sites], model.planes), energy.sum(0, jnp.int32)

@@ -1,0 +1,90 @@
+"""Which kind of job goes next, and how long it is."""
+
+import enum
+
+import numpy as np
+
+from jpamc.model.graph import Graph
+from jpamc.search import windows
+from jpamc.search.job import Arena
+
+WINDOW_SIZE = 1000  # vertices
+_LOCAL_BORDER = 0.22  # A graph has local structure if its balls have less border than this.
+_FIRST_SWEEPS = (160.0, 300.0, 300.0, 300.0, 300.0)
+
+
+class Kind(enum.IntEnum):
+    """The kinds of job. Each is the method of `Moves` with its name."""
+
+    FRESH = 0
+    MOSAIC = 1
+    RECOMBINE = 2
+    REHEAT = 3
+    WINDOW = 4
+
+
+def _shares(arena: Arena) -> list[float]:
+    """Each kind's first share of the work. Without locality, regions are no help."""
+    graph = arena.graph
+    if not isinstance(graph, Graph) or arena.dense or graph.n < 256:
+        return [1, 0, 0, 0, 0]
+    if not windows.is_local(graph, min(WINDOW_SIZE, graph.n // 4), _LOCAL_BORDER):
+        return [1, 0, 0, 0.35, 0]
+    if graph.k == 2:
+        return [0.15, 1, 0.3, 0.05, 0.2 * (graph.n > 1.5 * WINDOW_SIZE)]
+    return [0.1, 0.25, 0, 0.1, 1]
+
+
+class Ledger:
+    """A view of the session's memory, with an entry for each kind in each of these arrays.
+
+    shares  its share of the work
+    luck    how often it has improved the best lately, which raises its share up to fourfold
+    debt    its work so far over its share; the kind with the least goes next
+    sweeps  the length of its next job
+    """
+
+    def __init__(self, memory: dict[str, np.ndarray], arena: Arena, warm: bool) -> None:
+        self._memory, self._n = memory, arena.graph.n
+        if "shares" in memory:
+            return
+        shares, debt = np.array(_shares(arena), float), np.arange(len(Kind), dtype=float)
+        if warm:  # A given start is tried first.
+            debt[Kind.REHEAT], shares[Kind.REHEAT] = -1, max(shares[Kind.REHEAT], 0.1)
+        memory.update(
+            shares=shares, debt=debt, luck=np.zeros(len(Kind)), sweeps=np.array(_FIRST_SWEEPS)
+        )
+        memory.update(last_fresh=np.array(np.inf), alike=np.array(0))
+
+    def choose(self, can_recombine: bool) -> tuple[Kind, float]:
+        """The next job's kind, and its sweeps in all."""
+        ready = self._memory["shares"] > 0
+        ready[Kind.RECOMBINE] &= can_recombine
+        kind = Kind(int(np.argmin(np.where(ready, self._memory["debt"], np.inf))))
+        return kind, float(self._memory["sweeps"][kind])
+
+    def enter(self, kind: Kind, work: float, gained: bool) -> None:
+        """Books a finished job."""
+        luck, sweeps = self._memory["luck"], self._memory["sweeps"]
+        luck[kind] += (gained - luck[kind]) * (0.1 if kind == Kind.WINDOW else 0.4)
+        self._memory["debt"][kind] += work / (self._memory["shares"][kind] * (1 + 3 * luck[kind]))
+        growth = {
+            # While longer runs pay, double. After that, small graphs want many tries.
+            Kind.FRESH: 2 if gained else 1.12 if self._n <= 3000 else 1.3,
+            Kind.MOSAIC: 1.35,
+            # Windows grow by a fifth for each fruitless pass over the graph.
+            Kind.WINDOW: 1 + 0.2 * (not gained) * min(1, WINDOW_SIZE / self._n),
+        }
+        sweeps[kind] = min(sweeps[kind] * growth.get(kind, 1.15), 1e9)
+        sweeps[Kind.REHEAT] = min(sweeps[Kind.REHEAT], 2 * sweeps[Kind.FRESH])
+
+    def compare_fresh(self, energy: float, tolerance: float) -> None:
+        """Fresh runs that keep ending alike fall into one trap. Shorter ones stray more."""
+        memory = self._memory
+        alike = abs(energy - memory["last_fresh"]) <= tolerance
+        memory.update(last_fresh=np.array(energy), alike=alike * (memory["alike"] + 1))
+        if (
+            memory["alike"] % 3 == 2
+            and memory["sweeps"][Kind.FRESH] > 4 * _FIRST_SWEEPS[Kind.FRESH]
+        ):
+            memory["sweeps"][Kind.FRESH] /= 4
