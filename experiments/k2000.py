@@ -8,7 +8,7 @@ from experiments.harness import Results, Row
 from jpamc import analysis
 
 _SECONDS = flags.DEFINE_float(
-    "seconds", 60, "Each peer's time, on both cores, for each length of run."
+    "seconds", 30, "Each peer's time, on both cores, for each length of run."
 )
 INSTANCE = "K2000.rud.gz"
 

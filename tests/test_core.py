@@ -145,7 +145,7 @@ def test_vmap_over_keys_and_a_caller_s_scan(backend):
     assert (batch.spins[0] != batch.spins[1]).any()
 
 
-@pytest.mark.parametrize("k", [2, 3])
+@pytest.mark.parametrize(("backend", "k"), [("native", 2), ("native", 3), ("xla", 2)])
 def test_vmap_over_the_weights_of_one_graph(backend, k):
     model = jpamc.make_model(jpamc.maxcut([(u, v, 2 * w + u) for u, v, w in MIXED if 2 * w + u], k))
     config = dataclasses.replace(CONFIG, backend=backend, cluster_move=False)

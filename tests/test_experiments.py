@@ -22,8 +22,8 @@ def test_quick_mode(name, tmp_path):
     assert (tmp_path / f"{name}.png").exists() == (
         "results.save(" in (ROOT / f"experiments/{name}.py").read_text()
     )
-    if name == "time_to_solution":
+    if name == "lineages":
         finish(start(*command, "--seeds=3"))
         resumed = (tmp_path / f"{name}.jsonl").read_text()
         assert resumed.startswith(rows)
-        assert resumed.count("\n") == rows.count("\n") + 1
+        assert resumed.count("\n") == rows.count("\n") + 2

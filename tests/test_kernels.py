@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.sparse
 
 import jpamc
 from jpamc import analysis
@@ -112,6 +113,19 @@ def test_all_back_ends_agree(case, builds):
     )
     for backend, threads in [(build, 2) for build in builds] + [("native", 1), ("native", 5)]:
         assert_same_tree(swept(backend, threads), expected)
+
+
+@pytest.mark.parametrize(("k", "scale"), [(2, 1), (3, 1), (2, 1000), (4, 1)])
+def test_working_memory_can_outgrow_its_first_chunk(k, scale):
+    n = 150_000
+    ring = np.arange(n)
+    weights = np.where(ring % 3, scale, -1)
+    matrix = scipy.sparse.coo_array((weights[:-1], (ring[:-1], ring[1:])), (n, n))
+    model = jpamc.make_model(jpamc.maxcut(matrix, k))
+    config = jpamc.Config.paper("sa", replicas=32, sweeps=1, order="colour", backend="native")
+    state, _ = anneal(model, config, 1)
+    same = state.best[:-1] == state.best[1:]
+    assert state.best_energy == np.where(same, weights[:-1], -weights[:-1]).sum()
 
 
 def test_fields_reach_every_kernel(backend):

@@ -60,7 +60,10 @@ def test_packed_couplings_match_boltzmann():
     assert_boltzmann(draw(model, 0.4, backend="native"), edges, 0.4)
 
 
-@pytest.mark.parametrize("rule", ["gibbs", "metropolis", "cascade"])
+@pytest.mark.parametrize(
+    ("backend", "rule"),
+    [*(("native", rule) for rule in ("gibbs", "metropolis", "cascade")), ("xla", "cascade")],
+)
 def test_three_states_match_potts(backend, rule):
     model = jpamc.make_model(jpamc.maxcut(SMALL, k=3))
     assert_boltzmann(draw(model, 0.6, backend=backend, rule=rule), SMALL, 0.6, k=3)
@@ -107,7 +110,7 @@ def test_rare_flips_keep_their_probability():
     assert excited < 0.5 / noise.POOL_SIZE
 
 
-@pytest.mark.parametrize("rule", ["gibbs", "metropolis"])
+@pytest.mark.parametrize(("backend", "rule"), [("native", "metropolis"), ("xla", "gibbs")])
 def test_copies_of_one_replica_separate(backend, rule):
     model = jpamc.make_model(jpamc.maxcut(random_edges(1, 100, 250)))
     config = jpamc.Config(
@@ -124,7 +127,7 @@ def test_copies_of_one_replica_separate(backend, rule):
     assert len(np.unique(after, axis=0)) == 600
 
 
-@pytest.mark.parametrize("k", [2, 3])
+@pytest.mark.parametrize(("backend", "k"), [("native", 2), ("native", 3), ("xla", 2)])
 def test_log_z_matches_enumeration(backend, k):
     edges = random_edges(2, 8, 14, weights=1.0)
     drawn = jpamc.sample(

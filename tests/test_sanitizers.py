@@ -33,11 +33,10 @@ print("clean")
 
 def test_the_kernels_are_clean_under_sanitizers(tmp_path):
     if not os.environ.get("JPAMC_SANITIZE"):
-        pytest.skip("compiles for a minute or two; set JPAMC_SANITIZE=1, as .ci/run does")
+        pytest.skip("compiles for a while; set JPAMC_SANITIZE=1, as .ci/run does")
     built = tmp_path / "sanitized.so"
-    options = "-std=c++17 -Og -shared -fPIC -march=native -w -fvisibility=hidden"
+    options = "-std=c++17 -O0 -shared -fPIC -march=native -w -fvisibility=hidden"
     options += " -fsanitize=address,undefined -fno-sanitize-recover=all"
-    options += " --param=asan-instrumentation-with-call-threshold=0"
     source = ROOT / "jpamc/kernels/native/src/handlers.cc"
     subprocess.run(
         ["g++", *options.split(), "-isystem", jax.ffi.include_dir(), source, "-o", built],

@@ -211,7 +211,8 @@ def _named(table: Table, rows: range, format: str, kind: str, columns: list[int]
     for line, comment in table.comments:
         inside = line > table.numbers[0] and re.match(r"(#|%|//)\w", comment)
         if inside and len(comment.split(table.separator)) == width:
-            cause = f"is {comment[:40]!r} a comment or an edge? Quote the label, or put a space after the mark"
+            cause = f"is {comment[:40]!r} a comment or an edge? "
+            cause += "Quote the label, or put a space after the mark"
             raise InputError(f"{table.name}, line {line}: {cause}")
     listing = _listing(
         table, rows, format, kind, list(index), (np.array(u), np.array(v), np.array(w))

@@ -16,10 +16,15 @@ class Scratch {
  public:
   template <class T>
   T* Take(size_t count) {
-    const size_t bytes = (count * sizeof(T) + 63) / 64 * 64;
+    return static_cast<T*>(TakeBytes((count * sizeof(T) + 63) / 64 * 64));
+  }
+
+ private:
+  // Not a template: all types must share the thread's one list of chunks.
+  void* TakeBytes(size_t bytes) {
 #if defined(__SANITIZE_ADDRESS__)
     // Separate allocations let the sanitizer see the end of each array.
-    return static_cast<T*>(own_.emplace_back(Allocate(64, bytes)).memory.get());
+    return own_.emplace_back(Allocate(64, bytes)).memory.get();
 #else
     static thread_local std::vector<Chunk> chunks;
     for (; chunk_ < chunks.size() && used_ + bytes > chunks[chunk_].size; ++chunk_) used_ = 0;
@@ -28,11 +33,10 @@ class Scratch {
     }
     char* start = static_cast<char*>(chunks[chunk_].memory.get()) + used_;
     used_ += bytes;
-    return reinterpret_cast<T*>(start);
+    return start;
 #endif
   }
 
- private:
   static constexpr size_t kHugePage = 2 << 20;
 
   struct Chunk {

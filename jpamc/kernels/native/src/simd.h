@@ -12,8 +12,13 @@
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "lanes are addressed by byte");
 
+#if defined(__OPTIMIZE__)
 #define JPAMC_INLINE inline __attribute__((always_inline))
 #define JPAMC_LAMBDA __attribute__((always_inline))
+#else  // Forced inlining would make a build with sanitizers take many minutes.
+#define JPAMC_INLINE inline
+#define JPAMC_LAMBDA
+#endif
 #define JPAMC_UNROLL _Pragma("GCC unroll 32")
 
 namespace jpamc {
