@@ -24,7 +24,7 @@ class BuildKernels(build_ext):
     """Compiles the builds side by side. They share a source, so each needs its own folder."""
 
     def build_extensions(self):
-        self.parallel = os.cpu_count()
+        self.parallel = len(BUILDS)
         compile_sources = self.compiler.compile
 
         def compile_apart(sources, output_dir, macros, **options):
