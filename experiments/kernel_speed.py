@@ -10,7 +10,7 @@ import jpamc
 from experiments import harness, instances, peer_solvers
 from experiments.harness import Results, Row
 from jpamc.anneal import schedules
-from jpamc.search.engine import quick_compile_options
+from jpamc.search.engine import compile_options
 
 UNIT = ("G22", "G55", "G63", "G81")
 REAL = ("dimacs/torusg3-15.dat", "forms/chimera/droplet2048_001.txt")
@@ -49,7 +49,7 @@ def _run(instance: str) -> Row:
         program = (
             jax.jit(_loop, static_argnums=3)
             .lower(*arguments, steps)
-            .compile(quick_compile_options())
+            .compile(compile_options(backend))
         )
         row[f"{name} compile"] = round(time.perf_counter() - began, 2)
         contenders[name] = (

@@ -13,7 +13,7 @@ import scipy.stats
 import jpamc
 from jpamc import analysis
 from jpamc.anneal import schedules
-from jpamc.search.engine import quick_compile_options
+from jpamc.search.engine import compile_options
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("JPAMC_DATA", ROOT.parent / "shared" / "data"))
@@ -61,7 +61,7 @@ def _anneal(key, model, config, steps, populations):
 
 def anneal(model, config, steps, seed=0, populations=False):
     """The last state; and each step's `Info`, or its population."""
-    jitted = jax.jit(_anneal, static_argnums=(3, 4), compiler_options=quick_compile_options())
+    jitted = jax.jit(_anneal, static_argnums=(3, 4), compiler_options=compile_options(config.backend))
     return jax.device_get(jitted(jax.random.key(seed), model, config, steps, populations))
 
 

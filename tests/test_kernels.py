@@ -12,7 +12,7 @@ import jpamc
 from jpamc import analysis
 from jpamc.kernels import Kernels, bits, noise
 from jpamc.kernels.native import library, ops
-from jpamc.search.engine import quick_compile_options
+from jpamc.search.engine import compile_options
 from tests.support import anneal, assert_same_tree, constant, energies, random_edges
 
 
@@ -99,7 +99,7 @@ def test_all_back_ends_agree(case, builds):
     def swept(backend, threads):
         program = jax.jit(
             lambda *x: Kernels(backend, threads).sweep(*x, sweeps),
-            compiler_options=quick_compile_options(),
+            compiler_options=compile_options(backend),
         )
         packed, energy = jax.device_get(program(spins, model))
         return bits.extract_on_host(packed, np.arange(config.replicas))[:, model.site_of], energy[

@@ -212,7 +212,7 @@ class Engine:
             lowered = jax.jit(sharded(function, mesh) if mesh else function).lower(*arguments)
             if len(_PROGRAMS) >= 256:
                 del _PROGRAMS[next(iter(_PROGRAMS))]
-            _PROGRAMS[key] = lowered.compile(quick_compile_options() if self.on_cpu else {})
+            _PROGRAMS[key] = lowered.compile(compile_options(self.backend))
             self.compile_seconds += time.perf_counter() - began
         return _PROGRAMS[key]
 
@@ -233,8 +233,13 @@ def _typed(config: Config) -> Config:
 
 
 @functools.cache
-def quick_compile_options() -> dict[str, Any]:
-    """XLA's older CPU emitters compile these small fusions in half the time, where they exist."""
+def compile_options(backend: str) -> dict[str, Any]:
+    """XLA's older CPU emitters, where they exist, compile the core's glue in half the time.
+
+    They are for the native back end only: they make XLA's own sweeps many times slower.
+    """
+    if backend == "xla":
+        return {}
     options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(lambda x: x).lower(np.int32(0)).compile(options)

@@ -1,4 +1,4 @@
-"""Sweeps of a dense model: a block's fields by one matrix product, then its sites in order."""
+"""Sweeps of a dense model: a block's fields by one matrix product, then its flips."""
 
 import jax
 import jax.numpy as jnp
@@ -50,22 +50,26 @@ def sweep(
 
     def update_block(seed: jax.Array, sites: jax.Array, spins: jax.Array) -> jax.Array:
         rows = couplings(model, sites)
-        inner = rows[:, sites].astype(jnp.int32)
+        earlier = jnp.tril(rows[:, sites], -1)
         offset = pool_offset(
             hash32(hash32(seed, replica)[None, :], (sites // DENSE_GROUP)[:, None])
         )
         limit = pool[(offset + (sites % DENSE_GROUP)[:, None]) % POOL_SIZE]
 
-        def update_site(
-            field: jax.Array, row: tuple[jax.Array, ...]
-        ) -> tuple[jax.Array, jax.Array]:
-            i, spin, coupling, threshold = row
-            change = jnp.where(-spin * field[i] <= threshold, -2 * spin, 0)
-            return field + coupling[:, None] * change[None, :], spin + change
+        old, field = spins[sites], _product(model, rows, sites, spins)
 
-        inputs = (jnp.arange(_BLOCK), spins[sites].astype(jnp.int32), inner, limit)
-        _, new = lax.scan(update_site, _product(model, rows, sites, spins), inputs)
-        return spins.at[sites].set(new.astype(spins.dtype), unique_indices=True)
+        # In order, each site sees the flips of the earlier ones only. That is a triangular system:
+        # iterating on all sites at once settles at least one more each time, and usually all within
+        # a few rounds. The result is exactly that of the sites taken one by one.
+        def settle(guess: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            flipped, _ = guess
+            seen = field - 2 * jnp.dot(earlier, flipped, preferred_element_type=jnp.int32)
+            again = jnp.where(-old.astype(jnp.int32) * seen <= limit, old, 0)
+            return again, (again != flipped).any()
+
+        start = (jnp.zeros_like(old), jnp.ones_like(old, bool, shape=()))
+        flipped, _ = lax.while_loop(lambda guess: guess[1], settle, start)
+        return spins.at[sites].set(old - 2 * flipped, unique_indices=True)
 
     def one_sweep(number: jax.Array, spins: jax.Array) -> jax.Array:
         seed = hash32(sweeps.seed, sweeps.first + number)

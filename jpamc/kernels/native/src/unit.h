@@ -3,6 +3,9 @@
 // A move's cost is half of its energy change. It is made where the cost is at most the threshold.
 #pragma once
 
+#include <array>
+#include <utility>
+
 #include "sliced_pool.h"
 #include "unit_rows.h"
 
@@ -62,17 +65,19 @@ class UnitKernel {
     return bits;
   }
 
+  // Unrolling costs compile time, so it goes furthest where the code is shortest.
+  static constexpr int kMostUnrolled = kStates == 2 && !kSigned ? 26 : 7;
+
+  template <size_t... kAbove3>
+  static constexpr auto Unrolled(std::index_sequence<kAbove3...>) {
+    return std::array{&UnitKernel::UpdateRun<BitsFor(3 + kAbove3), 3 + kAbove3>...};
+  }
+
   // Updates consecutive sites of one degree. Small degrees get fully unrolled code.
   JPAMC_INLINE void Update(int begin, int end) {
     const int degree = graph_.Degree(begin);
-    switch (degree) {
-      case 3: return UpdateRun<BitsFor(3), 3>(begin, end);
-      case 4: return UpdateRun<BitsFor(4), 4>(begin, end);
-      case 5: return UpdateRun<BitsFor(5), 5>(begin, end);
-      case 6: return UpdateRun<BitsFor(6), 6>(begin, end);
-      case 7: return UpdateRun<BitsFor(7), 7>(begin, end);
-      case 8: return UpdateRun<BitsFor(8), 8>(begin, end);
-    }
+    static constexpr auto kUnrolled = Unrolled(std::make_index_sequence<kMostUnrolled - 2>());
+    if (degree >= 3 && degree <= kMostUnrolled) return (this->*kUnrolled[degree - 3])(begin, end);
     if (degree <= LargestDegree(2 + kStates)) return UpdateRun<2 + kStates>(begin, end);
     if (degree <= LargestDegree(5)) return UpdateRun<5>(begin, end);
     if (degree <= LargestDegree(6)) return UpdateRun<6>(begin, end);
@@ -112,6 +117,7 @@ class UnitKernel {
     const uint32_t *const hashes = hashes_, *const ramp = rows_.ramp;
     for (int64_t site = begin; site < end; ++site, row += degree) {
       const V self = spins[site];
+      const Number limit = allowed(hashes[site]);  // Read first: it often misses the L1 cache.
       Number surplus = start;
       if constexpr (kSigned) {
         const uint32_t* negative = ramp - positives[site];
@@ -125,7 +131,7 @@ class UnitKernel {
         JPAMC_UNROLL
         for (V& plane : surplus.plane) plane ^= self;
       }
-      const V inverse = self ^ allowed(hashes[site]).Below(surplus);
+      const V inverse = self ^ limit.Below(surplus);
       if constexpr (!kSigned) mirror[site] = inverse;
       spins[site] = ~inverse;
     }
