@@ -8,7 +8,7 @@ from jpamc.model.arrays import Tiles
 
 CPU_ROWS, GPU_ROWS = 64, 8192  # Tiles that fit a core's cache; tiles that fill a GPU.
 _WIDTHS = (4, 8, 16, 32)
-_ROW_COST = 12  # What adding a row to its site costs, counted in entries.
+_ROW_COST = 2  # What adding a row to its site costs, counted in entries.
 
 
 def cut_into_tiles(start: np.ndarray, colours: np.ndarray, most_rows: int) -> Tiles:
