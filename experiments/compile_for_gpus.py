@@ -115,8 +115,6 @@ def _run(instance: str, k: int, replicas: int) -> Row:
         + memory.temp_size_in_bytes,
         "largest_collective_bytes": max(moved),
         "calls_the_cpu": "jpamc_" in " ".join(re.findall(r'custom_call_target="(.*?)"', text)),
-            set(re.findall(r"= (s32\[\d+,\d+\]).*(?:gemm|cublas|dot\()", text))
-        ),
     }
 
 
