@@ -61,7 +61,9 @@ def _anneal(key, model, config, steps, populations):
 
 def anneal(model, config, steps, seed=0, populations=False):
     """The last state; and each step's `Info`, or its population."""
-    jitted = jax.jit(_anneal, static_argnums=(3, 4), compiler_options=compile_options(config.backend))
+    jitted = jax.jit(
+        _anneal, static_argnums=(3, 4), compiler_options=compile_options(config.backend)
+    )
     return jax.device_get(jitted(jax.random.key(seed), model, config, steps, populations))
 
 

@@ -20,6 +20,10 @@ def test_example(name):
 
 
 def test_links():
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
+    links = [
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    ]
     assert links
     assert not [link for page, link in links if not (page.parent / link).exists()]

@@ -19,6 +19,7 @@ METHODS = {
     "sa": {"resample": False, "control": False, "cluster_move": False},
 }
 MOST_REPLICAS = 2**20
+GAMMA = 0.6  # From 1 on, the noisy softmax never freezes; see docs/paper.md.
 _TRACED = ("schedule", "sweeps", "cycle", "selection", "cooldown", "gamma")
 
 
@@ -39,7 +40,7 @@ class Config:
     top: int = 32  # The cluster move acts on this many of the best replicas...
     trials: int = 8  # ...with the largest of this many independent sets.
     rule: str = "gibbs"
-    gamma: float = 1.0  # The noise of the rule "softmax".
+    gamma: float = GAMMA  # The noise of the rule "softmax".
     order: str = "colour"
     backend: str = "auto"
     threads: int | None = None

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from jpamc.anneal import schedules
-from jpamc.anneal.config import METHODS, Config
+from jpamc.anneal.config import GAMMA, METHODS, Config
 from jpamc.anneal.step import Info
 from jpamc.errors import InputError, check_choice, check_count, check_number
 from jpamc.problem.base import Problem
 from jpamc.search import temperature
 from jpamc.search.engine import NO_TARGET, Engine, Position, fetch
 from jpamc.search.job import Arena
-from jpamc.search.settings import GAMMA, default_replicas
+from jpamc.search.settings import default_replicas
 from jpamc.search.solve import check_problem
 from jpamc.search.space import Space
 

@@ -11,8 +11,6 @@ from jpamc.kernels.noise import RULES
 from jpamc.search.engine import Engine
 from jpamc.search.job import Arena
 
-GAMMA = 1.0
-
 
 @dataclasses.dataclass(frozen=True)
 class Settings:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jpamc.anneal.config import GAMMA
 from jpamc.errors import InputError, check_count, check_number
 from jpamc.files import PathLike
 from jpamc.model.graph import Graph
@@ -21,7 +22,7 @@ from jpamc.search.job import Arena
 from jpamc.search.mean_field import mean_field_start
 from jpamc.search.result import Answer, Progress, Result
 from jpamc.search.session import Session
-from jpamc.search.settings import GAMMA, Settings, default_replicas
+from jpamc.search.settings import Settings, default_replicas
 from jpamc.search.space import Space
 
 DEFAULT_SECONDS = 10.0
