@@ -10,7 +10,13 @@ from setuptools.command.build_ext import build_ext
 
 SOURCES = Path("jpamc/kernels/native/src")
 COMMON = ["-std=c++17", "-O2", "-g0", "-fvisibility=hidden", "-fno-trapping-math"]
-COMMON += ["-ffp-contract=off", "-Wno-psabi", "-Wno-attributes", "-Wno-ignored-attributes"]
+COMMON += [
+    "-ffp-contract=off",
+    "-Wno-psabi",
+    "-Wno-uninitialized",
+    "-Wno-attributes",
+    "-Wno-ignored-attributes",
+]
 AVX2 = ["-mavx2", "-mbmi", "-mbmi2"]
 AVX512 = [*AVX2, "-mavx512f", "-mavx512bw", "-mavx512vl", "-mavx512dq"]
 # -O3 takes several times as long to compile, for no gain. Only simple loops are left to vectorise.
