@@ -24,7 +24,7 @@ _BINS, _SNAPSHOTS = np.linspace(0, 0.5, 26), (40, 100, 200, 380)
 
 
 def _observe(state: jpamc.State, info: jpamc.Info, model: Any) -> Any:
-    # One bit of each word: a sixteenth of the replicas, from all over the population.
+    # One replica of each word, which is 16 from all over the population.
     return info.best_energy, (state.spins[:, 0, model.site_of] & 1).astype("uint8")
 
 
