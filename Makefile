@@ -27,5 +27,5 @@ $(VENV)/installed: pyproject.toml setup.py $(CXX_SOURCES)
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	@echo "Installing, and compiling the kernels. This takes two or three minutes."
 	rm -f jpamc/kernels/native/*.so
-	$(BIN)/pip install --quiet --no-compile --editable '.[test,lint]'
+	$(BIN)/pip install --quiet --editable '.[test,lint]'
 	touch $@

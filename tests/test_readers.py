@@ -250,8 +250,7 @@ def test_what_unpacks_past_the_limit_is_refused(read, monkeypatch):
             read(bomb)
 
 
-def test_one_line_says_how_the_file_was_read(read, caplog, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("jpamc"), "propagate", True)
+def test_one_line_says_how_the_file_was_read(read, caplog):
     with caplog.at_level(logging.INFO, "jpamc"):
         read("3 4\n1 2 1\n2 1 1\n2 3 -1\n3 2 -1\n")
     (line,) = caplog.messages

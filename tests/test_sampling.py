@@ -23,13 +23,12 @@ from tests.support import (
 )
 
 WEIGHTED = [(u, v, w * (1 + 0.37 * i)) for i, (u, v, w) in enumerate(MIXED)]
+FOUR = [edge for edge in WEIGHTED if edge[1] < 4]
 SMALL = [edge for edge in MIXED if edge[1] < 5]
 
 
-def draw(model, beta, steps=24, sweeps=25, **settings):
-    config = jpamc.Config(
-        schedule=constant(beta), replicas=1024, sweeps=sweeps, **PLAIN, **settings
-    )
+def draw(model, beta, steps=24, **settings):
+    config = jpamc.Config(schedule=constant(beta), replicas=1024, sweeps=25, **PLAIN, **settings)
     return anneal(model, config, steps, populations=True)[1][2:]
 
 
@@ -69,13 +68,28 @@ def test_three_states_match_potts(backend, rule):
     assert_boltzmann(draw(model, 0.6, backend=backend, rule=rule), SMALL, 0.6, k=3)
 
 
-@pytest.mark.parametrize("rule", ["gibbs", "metropolis"])
-def test_five_states_match_potts(rule):
-    edges = [edge for edge in WEIGHTED if edge[1] < 4]
-    model = jpamc.make_model(jpamc.maxcut(edges, k=5))
-    # Metropolis turns spare labels round in step, so its samples take longer to become independent.
-    samples = draw(model, 0.4, sweeps=400, backend="native", rule=rule)
-    assert_boltzmann(samples, edges, 0.4, k=5)
+def test_five_states_match_potts():
+    model = jpamc.make_model(jpamc.maxcut(FOUR, k=5))
+    assert_boltzmann(draw(model, 0.4, backend="native"), FOUR, 0.4, k=5)
+
+
+def test_five_state_metropolis_keeps_the_potts_distribution():
+    """With labels to spare the rule need not be ergodic, so it starts from exact samples."""
+    model, states = jpamc.make_model(jpamc.maxcut(FOUR, k=5)), all_states(4, 5)
+    exact = boltzmann(energies(FOUR, states), 0.4)
+    start = states[np.random.RandomState(0).choice(len(states), 24_000, p=exact)]
+    config = jpamc.Config(
+        schedule=constant(0.4), replicas=len(start), sweeps=7, rule="metropolis", **PLAIN
+    )
+
+    @jax.jit
+    def swept(start):
+        state = jpamc.init(jax.random.key(0), model, config, start)
+        return analysis.population(jpamc.step(state, model, config)[0], model)
+
+    samples = np.asarray(swept(start))
+    assert (samples != start).mean() > 0.5
+    assert_boltzmann(samples, FOUR, 0.4, k=5)
 
 
 def test_two_state_potts_is_ising(backend):

@@ -92,6 +92,7 @@ def _parse(arguments: list[str]) -> tuple[str, list[str], Options]:
 def _messages(quiet: bool) -> Iterator[None]:
     """Sends the library's log and warnings to standard error, one line each."""
     logger, handler = logging.getLogger("jpamc"), logging.StreamHandler()
+    level, propagate = logger.level, logger.propagate
     logger.addHandler(handler)
     logger.setLevel(logging.WARNING if quiet else logging.INFO)
     logger.propagate = False
@@ -101,6 +102,8 @@ def _messages(quiet: bool) -> Iterator[None]:
             yield
         finally:
             logger.removeHandler(handler)
+            logger.setLevel(level)
+            logger.propagate = propagate
 
 
 @contextlib.contextmanager
