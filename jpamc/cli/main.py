@@ -204,6 +204,7 @@ def _solve(operands: list[str], options: Options) -> int:
         try:
             if "output" in options:
                 solution.write(options["output"], problem, record)
+            watcher.plot(problem)  # Files come first: whoever reads the output may close it.
         except InputError:
             options["json"] = True  # The answer is not lost.
             raise
@@ -213,7 +214,6 @@ def _solve(operands: list[str], options: Options) -> int:
                 if options.get("json")
                 else report.summary(problem, record, "output" in options)
             )
-        watcher.plot(problem)
     return 143 if terminated else 130 if result.stop_reason == "interrupted" else 0
 
 
