@@ -26,6 +26,13 @@ def test_a_run_in_pieces_equals_an_unbroken_one(tmp_path, method):
     assert [path.name for path in tmp_path.iterdir()] == ["run.npz"]
 
 
+def test_a_budget_of_zero_steps_shares_its_checkpoint(tmp_path):
+    reducible = jpamc.generate("random:100:220")
+    for steps in (0, 20, 0, 40):
+        pieces = jpamc.solve(reducible, steps=steps, checkpoint=tmp_path / "run.npz")
+    assert pieces.answers == jpamc.solve(reducible, steps=40).answers
+
+
 def test_resuming_on_other_numbers_of_devices(tmp_path):
     settings = {"method": "pamc", "sweeps": 3, "replicas": 70}
     for steps, devices in ((10, 8), (20, 1), (30, 2)):

@@ -80,7 +80,9 @@ def solve(
     budget = Budget(Engine(backend, threads, devices), time_limit, steps)
 
     with budget.catching_signals():
-        space = Space(problem, fixed, reduced=method == "auto" and answers == 1 and steps != 0)
+        # Zero steps return a start as it is. But a checkpoint's graph cannot depend on the budget.
+        as_given = steps == 0 and checkpoint is None
+        space = Space(problem, fixed, reduced=method == "auto" and answers == 1 and not as_given)
         file = None
         if checkpoint is not None:
             given = {"start": _digest(starts), "fixed": _digest(space.frozen, space.movable)}
@@ -103,8 +105,8 @@ def solve(
     rounded = not (arena.built.exact and problem._whole)
     small = isinstance(space.graph, Graph) and len(space.graph.w) <= 200_000
     found = _recount(session, polish=steps != 0 and (rounded or (method == "auto" and small)))
-    betas = session.memory.get("betas", temperature.estimate(arena)) / arena.built.quantum
-    hot, cold = beta_range or (betas[0], betas[-1])
+    betas = session.memory["betas"] if "betas" in session.memory else temperature.estimate(arena)
+    hot, cold = beta_range or betas[[0, -1]] / arena.built.quantum
     used = (
         settings.as_dict()
         | _used(arena, session, settings)
