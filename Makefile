@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 CXX_SOURCES := $(wildcard jpamc/kernels/native/src/*)
+CXX_FILES := $(CXX_SOURCES) $(wildcard experiments/*.cc)
 
 .PHONY: demo test lint format
 
@@ -16,11 +17,11 @@ lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/clang-format --dry-run --Werror $(CXX_SOURCES)
+	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
 
 format: $(VENV)/installed
 	$(BIN)/ruff format .
-	$(BIN)/clang-format -i $(CXX_SOURCES)
+	$(BIN)/clang-format -i $(CXX_FILES)
 
 # Installing compiles the kernels, so it is done again whenever they change.
 $(VENV)/installed: pyproject.toml setup.py $(CXX_SOURCES)

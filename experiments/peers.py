@@ -11,7 +11,7 @@ from experiments import harness, instances, peer_solvers, runs
 from experiments.harness import Results, Row
 from jpamc.analysis import plots
 
-_BUDGETS = flags.DEFINE_list("budgets", ["1", "10"], "Seconds.")
+_BUDGETS = flags.DEFINE_list("budgets", ["0.3", "1.5", "10"], "Seconds.")
 FAMILIES = {
     "G22": "G22, random",
     "G63": "G63, planar unions",

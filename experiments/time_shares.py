@@ -9,7 +9,8 @@ from experiments.harness import Results, Row
 CASES = (("G22", 2), ("G63", 2), ("G81", 2), ("G63", 3))
 # Each part is the time inside these (file, function)s.
 PARTS = {
-    "Merging": [("merge.py", "merge"), ("job.py", "replicas")],
+    "The pilot": [("temperature.py", "freezing_schedule")],
+    "Merging": [("merge.py", "merge")],
     "Contracting and reducing": [("merge.py", "contract"), ("reduce.py", "reduce")],
     "Building models": [("build.py", "build"), ("graph.py", "restrict"), ("windows.py", "ball")],
 }
@@ -36,7 +37,7 @@ def _run(instance: str, k: int, time_limit: float) -> Row:
 
 def measure(results: Results) -> None:
     for instance, k in CASES[: harness.scaled(None, 1)]:
-        results.measure(_run, instance=instance, k=k, time_limit=harness.scaled(5, 0.2))
+        results.measure(_run, instance=instance, k=k, time_limit=harness.scaled(10, 0.2))
 
 
 def report(results: Results) -> None:

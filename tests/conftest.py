@@ -22,6 +22,11 @@ def pytest_configure(config):
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.4"
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Workers must name the tests alike, and bytes can hold the time, as gzip's and zip's do."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture
 def data():
     """The benchmark instances, which are not part of the project."""

@@ -11,7 +11,8 @@ import scipy.sparse
 import jpamc
 from jpamc import analysis
 from jpamc.kernels import Kernels, bits, noise
-from jpamc.kernels.native import library, ops
+from jpamc.kernels.native import host, library, ops
+from jpamc.model.colouring import greedy_colours
 from jpamc.search.engine import compile_options
 from tests.support import anneal, assert_same_tree, constant, energies, random_edges
 
@@ -35,46 +36,28 @@ def torus(side):
     return list(zip(np.tile(grid.ravel(), 2).tolist(), ends.tolist(), signs.tolist(), strict=True))
 
 
+HUBS = [(hub, 500 + 3 * i, 1 - i % 2 * 2) for hub in range(30) for i in range(3 * hub)]
+SLACK = {"rule": "metropolis", "slack": constant(0.3)}
+SHUFFLED = {"order": "random"}
 # name: (edges, k, dense, arithmetic, settings)
 CASES = {
     "signed": (lambda: with_hubs([-1, 1]), 2, False, "unit", {"replicas": 1100}),
-    "positive": (
-        lambda: with_hubs([1]),
-        2,
-        False,
-        "unit",
-        {"rule": "metropolis", "order": "random"},
-    ),
-    "no mirror": (lambda: torus(110), 2, False, "unit", {"replicas": 33, "rule": "metropolis"}),
-    "small integers": (lambda: with_hubs([-2, 1, 3]), 2, False, "unit", {"replicas": 1}),
+    "positive": (lambda: with_hubs([1]), 2, False, "unit", SLACK | SHUFFLED),
+    "no mirror": (lambda: torus(110) + HUBS, 2, False, "unit", SLACK | {"replicas": 33}),
+    "small integers": (lambda: with_hubs([-2, 1, 3]), 2, False, "unit", SLACK | {"replicas": 1}),
     "int16": (lambda: with_hubs([-17, 5, 30]), 2, False, "int16", {"replicas": 600}),
-    "int32": (lambda: with_hubs([-100_000, 30_001, 7]), 2, False, "int32", {"order": "random"}),
+    "int16, full": (lambda: with_hubs([-112, 111]), 2, False, "int16", SLACK),
+    "int32": (lambda: with_hubs([-100_000, 30_001, 7]), 2, False, "int32", SLACK | SHUFFLED),
     "three signed": (lambda: with_hubs([-1, 1]), 3, False, "unit", {"replicas": 1100}),
     "three positive": (lambda: with_hubs([1]), 3, False, "unit", {"rule": "metropolis"}),
-    "three signed metropolis": (
-        lambda: with_hubs([-1, 1]),
-        3,
-        False,
-        "unit",
-        {"rule": "metropolis"},
-    ),
-    "five": (lambda: with_hubs([-7, 2, 3]), 5, False, "potts", {}),
-    "four": (lambda: with_hubs([1]), 4, False, "potts", {"rule": "metropolis", "order": "random"}),
+    "three signed, slack": (lambda: with_hubs([-1, 1]), 3, False, "unit", SLACK),
+    "four": (lambda: with_hubs([1]), 4, False, "unit", SLACK | SHUFFLED),
+    "four, gibbs": (lambda: with_hubs([-1, 1]), 4, False, "unit", SHUFFLED),
+    "five": (lambda: with_hubs([-7, 2, 3]), 5, False, "potts", SLACK),
+    "seven signed": (lambda: with_hubs([-1, 1, 2]), 7, False, "unit", SLACK | {"replicas": 1100}),
     "packed": (lambda: random_edges(0, 601, 10**6), 2, True, "int16", {"replicas": 37}),
-    "dense int16": (
-        lambda: random_edges(0, 90, 3000, [-9, 4, 5]),
-        2,
-        True,
-        "int16",
-        {"order": "random"},
-    ),
-    "dense int32": (
-        lambda: random_edges(0, 90, 3000, [-99_999, 70_000]),
-        2,
-        True,
-        "int32",
-        {"rule": "metropolis"},
-    ),
+    "dense int16": (lambda: random_edges(0, 90, 3000, [-9, 4, 5]), 2, True, "int16", SHUFFLED),
+    "dense int32": (lambda: random_edges(0, 90, 3000, [-99_999, 70_000]), 2, True, "int32", SLACK),
 }
 
 
@@ -93,7 +76,7 @@ def test_all_back_ends_agree(case, builds):
     sweeps = noise.Sweeps(
         *(np.uint32(2**31 + 5), np.int32(2), np.int32(3), np.int32(0)),
         *(np.float32(beta * model.unit), np.float32(1)),
-        *(config.replicas, config.rule, config.order == "random"),
+        *(config.replicas, config.rule, config.order == "random", config.slack_at(0)),
     )
 
     def swept(backend, threads):
@@ -107,7 +90,7 @@ def test_all_back_ends_agree(case, builds):
         ]
 
     expected = swept("xla", None)
-    assert 0.1 < (expected[0] != labels[model.site_of, : config.replicas].T).mean() < 0.9
+    assert 0.1 < (expected[0] != labels[model.site_of, : config.replicas].T).mean() < 0.99
     np.testing.assert_allclose(
         expected[1] * np.float64(model.unit), energies(edges, expected[0]), rtol=1e-6
     )
@@ -115,14 +98,16 @@ def test_all_back_ends_agree(case, builds):
         assert_same_tree(swept(backend, threads), expected)
 
 
-@pytest.mark.parametrize(("k", "scale"), [(2, 1), (3, 1), (2, 1000), (4, 1)])
+@pytest.mark.parametrize(("k", "scale"), [(2, 1), (3, 1), (2, 1000), (4, 1), (4, 1000)])
 def test_working_memory_can_outgrow_its_first_chunk(k, scale):
     n = 150_000
     ring = np.arange(n)
     weights = np.where(ring % 3, scale, -1)
     matrix = scipy.sparse.coo_array((weights[:-1], (ring[:-1], ring[1:])), (n, n))
     model = jpamc.make_model(jpamc.maxcut(matrix, k))
-    config = jpamc.Config.paper("sa", replicas=32, sweeps=1, order="colour", backend="native")
+    config = jpamc.Config.paper(
+        "sa", replicas=32, sweeps=1, order="colour", rule="metropolis", backend="native"
+    )
     state, _ = anneal(model, config, 1)
     same = state.best[:-1] == state.best[1:]
     assert state.best_energy == np.where(same, weights[:-1], -weights[:-1]).sum()
@@ -173,6 +158,13 @@ def test_cluster_move_changes_spins_and_never_the_energy(k, dense, m):
         assert moved[iso][:, near].any(axis=1).all()
 
 
+def test_the_native_colouring_is_rustworkx_s():
+    for seed in range(20):
+        edges = random_edges(seed, 50, 20 * seed)
+        graph = jpamc.ising({3: 1, 7: 1}, {(u, v): w for u, v, w in edges})._graph()
+        np.testing.assert_array_equal(host.greedy_colours(graph), greedy_colours(graph))
+
+
 def test_gather_copies_any_replicas(builds):
     random = np.random.RandomState(0)
     spins = jnp.asarray(random.randint(0, 2**32, (5, 2, 64), np.uint32))
@@ -218,6 +210,7 @@ def _sweep(spins=None, **changes):
         {"neighbours": lambda n: n.at[3].set(-1)},
         {"start": lambda s: s.at[4].set(10**6)},
         {"positives": lambda p: p.at[0].set(50)},
+        {"excess": lambda e: e.at[0].set(-1)},
         {"free": lambda f: f + 100},
     ],
 )

@@ -73,10 +73,11 @@ def test_five_states_match_potts():
     assert_boltzmann(draw(model, 0.4, backend="native"), FOUR, 0.4, k=5)
 
 
-def test_five_state_metropolis_keeps_the_potts_distribution():
+@pytest.mark.parametrize("edges", [FOUR, [edge for edge in MIXED if edge[1] < 4]])
+def test_five_state_metropolis_keeps_the_potts_distribution(edges):
     """With labels to spare the rule need not be ergodic, so it starts from exact samples."""
-    model, states = jpamc.make_model(jpamc.maxcut(FOUR, k=5)), all_states(4, 5)
-    exact = boltzmann(energies(FOUR, states), 0.4)
+    model, states = jpamc.make_model(jpamc.maxcut(edges, k=5)), all_states(4, 5)
+    exact = boltzmann(energies(edges, states), 0.4)
     start = states[np.random.RandomState(0).choice(len(states), 24_000, p=exact)]
     config = jpamc.Config(
         schedule=constant(0.4), replicas=len(start), sweeps=7, rule="metropolis", **PLAIN
@@ -89,7 +90,7 @@ def test_five_state_metropolis_keeps_the_potts_distribution():
 
     samples = np.asarray(swept(start))
     assert (samples != start).mean() > 0.5
-    assert_boltzmann(samples, FOUR, 0.4, k=5)
+    assert_boltzmann(samples, edges, 0.4, k=5)
 
 
 def test_two_state_potts_is_ising(backend):

@@ -12,6 +12,7 @@ SCRIPT = """
 import ctypes, sys
 import jax, numpy as np
 import jpamc
+from jpamc.kernels import noise
 from jpamc.kernels.native import library
 from tests import support, test_kernels, test_moves
 
@@ -21,12 +22,18 @@ for make, k, dense, _, settings in test_kernels.CASES.values():
     model = jpamc.make_model(jpamc.maxcut(make(), k), dense=dense)
     settings = {"replicas": 70, "order": "colour", "rule": "gibbs", **settings}
     config = jpamc.Config.paper("pamc", k, sweeps=2, backend="native", **settings)
-    support.anneal(model, config, 2)
-for rule in ("softmax", "cascade"):
-    jpamc.sample(jpamc.maxcut(support.MIXED, 3), 1.0, steps=2, rule=rule, fixed={0: 1})
+    sweeps = noise.Sweeps(
+        *(np.uint32(1), np.int32(0), np.int32(2), np.int32(0), np.float32(0.1), np.float32(1)),
+        *(config.replicas, config.rule, config.order == "random", config.slack_at(0)),
+    )
+    spins = np.zeros((-(-config.replicas // 32), model.planes, model.sites), np.uint32)
+    jax.block_until_ready(jax.jit(lambda *x: config.kernels.sweep(*x, sweeps))(spins, model))
+for k, rule in ((3, "softmax"), (3, "cascade"), (5, "metropolis")):
+    jpamc.sample(jpamc.maxcut(support.MIXED, k), 1.0, steps=2, rule=rule, fixed={0: 1})
 torus = jpamc.generate("torus:5x5")
 jpamc.solve(torus, method="augmented", steps=50, sweeps=1, beta_range=(2, 3), fixed={1: 0})
 test_moves.test_a_merge_never_worsens_and_both_versions_agree(3)
+test_kernels.test_the_native_colouring_is_rustworkx_s()
 print("clean")
 """
 
@@ -46,5 +53,8 @@ def test_the_kernels_are_clean_under_sanitizers(tmp_path):
         subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()
         for name in ("libasan.so", "libstdc++.so")
     ]
-    environment = {"LD_PRELOAD": " ".join(runtimes), "ASAN_OPTIONS": "detect_leaks=0"}
+    environment = {
+        "LD_PRELOAD": " ".join(runtimes),
+        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0",
+    }
     assert finish(start("-c", SCRIPT, built, env=environment)) == "clean\n"

@@ -10,6 +10,7 @@ import scipy.sparse
 
 import jpamc
 from jpamc.model.fixed_point import to_fixed_point
+from jpamc.search import engine
 from tests.support import all_states, cuts, random_edges
 
 NAMES = ["a", 7, (1, 2), 2.5, None, frozenset({3}), "", -1, "z", (0,), True + 1, "7"]
@@ -146,6 +147,12 @@ def test_threads_never_change_a_result():
     one, many = (jpamc.solve(problem, 5, steps=170, threads=threads) for threads in (1, 3))
     assert (one.assignment, one.spin_updates) == (many.assignment, many.spin_updates)
     assert jpamc.solve(problem, 6, steps=170).assignment != one.assignment
+
+
+def test_the_pilot_and_the_fresh_runs_share_their_programs(monkeypatch):
+    monkeypatch.setattr(engine, "_PROGRAMS", {})
+    jpamc.solve(jpamc.generate("random:60:400"), steps=100)
+    assert len(engine._PROGRAMS) == 2  # One to start a run, and one to advance it.
 
 
 def test_back_ends_give_one_result_for_one_population():

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any, Self
 
 import jax
+import jax.numpy as jnp
 from jax.tree_util import Partial
 
 from jpamc.anneal import schedules
@@ -20,7 +21,7 @@ METHODS = {
 }
 MOST_REPLICAS = 2**20
 GAMMA = 0.6  # From 1 on, the noisy softmax never freezes; see docs/paper.md.
-_TRACED = ("schedule", "sweeps", "cycle", "selection", "cooldown", "gamma")
+_TRACED = ("schedule", "sweeps", "cycle", "selection", "cooldown", "gamma", "slack")
 
 
 @jax.tree_util.register_pytree_node_class
@@ -41,16 +42,22 @@ class Config:
     trials: int = 8  # ...with the largest of this many independent sets.
     rule: str = "gibbs"
     gamma: float = GAMMA  # The noise of the rule "softmax".
+    # For the rule "metropolis", against the step: a site may move uphill for free by this share of
+    # `model.excess`. That keeps hubs moving, but spoils the Boltzmann distribution.
+    slack: schedules.Schedule | None = None
     order: str = "colour"
     backend: str = "auto"
     threads: int | None = None
     axis_name: str | None = None  # The mesh axis of the replicas, inside `shard_map`.
 
     def __post_init__(self) -> None:
-        if not callable(self.schedule):
-            raise InputError(f"schedule must be a function of the step, got {self.schedule!r}")
-        if not isinstance(self.schedule, Partial):
-            object.__setattr__(self, "schedule", Partial(self.schedule))
+        for name in ("schedule",) if self.slack is None else ("schedule", "slack"):
+            if not callable(function := getattr(self, name)):
+                raise InputError(f"{name} must be a function of the step, got {function!r}")
+            if not isinstance(function, Partial):
+                object.__setattr__(self, name, Partial(function))
+        if self.slack is not None and self.rule != "metropolis":
+            raise InputError(f"slack needs the rule metropolis, not {self.rule}")
         check_count("replicas", self.replicas, 1, MOST_REPLICAS)
         for name, least in {"sweeps": 0, "cycle": 1, "cooldown": 0, "top": 1, "trials": 1}.items():
             if not isinstance(getattr(self, name), jax.Array):
@@ -78,6 +85,10 @@ class Config:
         """The hot loops on the chosen back end."""
         return Kernels(self.backend, self.threads)
 
+    def slack_at(self, step: jax.Array) -> jax.Array:
+        """float32[]: the slack in a step."""
+        return jnp.float32(0 if self.slack is None else self.slack(step))
+
     def tree_flatten(self) -> tuple[list[Any], tuple[tuple[str, Any], ...]]:
         """Splits the traced settings from those that shape the program."""
         static = tuple(item for item in sorted(vars(self).items()) if item[0] not in _TRACED)
@@ -89,3 +100,9 @@ class Config:
         config = object.__new__(cls)
         vars(config).update(static, **dict(zip(_TRACED, traced, strict=True)))
         return config
+
+
+def check_rule_fits(rule: str | None, k: int) -> None:
+    """Requires an update rule that exists for `k` parts."""
+    if rule == "cascade" and k != 3:
+        raise InputError(f"rule cascade needs k = 3, got k = {k}")

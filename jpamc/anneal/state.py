@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax.sharding import PartitionSpec
 
 from jpamc.anneal import controller
-from jpamc.anneal.config import Config
+from jpamc.anneal.config import Config, check_rule_fits
 from jpamc.anneal.sharding import Shard
 from jpamc.errors import InputError
 from jpamc.hashing import hash32
@@ -40,8 +40,7 @@ def state_specs(axis_name: str) -> State:
 
 def init(key: jax.Array, model: Model, config: Config, start: jax.Array | None = None) -> State:
     """A random population; or copies of `start`, labels of shape [variables] or [n, variables]."""
-    if config.rule == "cascade" and model.states != 3:
-        raise InputError(f"rule cascade needs k = 3, got k = {model.states}")
+    check_rule_fits(config.rule, model.states)
     data = jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key
     seed = hash32(hash32(data[0], 1), data[-1])
     shard = Shard.of(config)
@@ -90,6 +89,7 @@ def sweep(
         replicas=config.replicas,
         rule=config.rule,
         random_order=config.order == "random",
+        slack=config.slack_at(state.step),
     )
     spins, energy = config.kernels.sweep(state.spins, model, sweeps)
     return state._replace(spins=spins, energy=shard.collect(energy))

@@ -68,6 +68,7 @@ def open_step(state: State, model: Model, config: Config) -> State:
 def close_step(state: State, model: Model, config: Config) -> tuple[State, Info]:
     """The part of a step after its sweeps."""
     state = record(state, model, config)
+    state = state._replace(log_z=jnp.where(config.slack_at(state.step) > 0, jnp.nan, state.log_z))
     following, event = controller.update(
         state.controller, state.best_energy, model.resolution, config
     )

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jpamc.hashing import hash32, host_hash32, uniform
-from jpamc.model.arrays import Model
+from jpamc.model.arrays import Model, SparseModel
 
 POOL_BITS = 14
 POOL_SIZE = 1 << POOL_BITS
@@ -41,11 +41,19 @@ class Sweeps(NamedTuple):
     replicas: int
     rule: str
     random_order: bool
+    slack: jax.Array | float = 0.0  # float32[]: the share of its excess that a site gets as slack
 
 
 def arithmetic(model: Model, rule: str) -> str:
     """The kernel that applies `rule` to `model`."""
-    return model.arithmetic if rule in ("gibbs", "metropolis") else "potts"
+    tuned = rule == "metropolis" or (rule == "gibbs" and model.states <= 3)
+    return model.arithmetic if tuned else "potts"
+
+
+def site_slack(model: SparseModel, sweeps: Sweeps) -> jax.Array:
+    """int32[sites]: what the Metropolis rule adds to each site's threshold."""
+    share = jnp.clip(jnp.float32(sweeps.slack), 0, 1)
+    return jnp.minimum((share * model.excess.astype(jnp.float32)).astype(jnp.int32), model.excess)
 
 
 def draw_pool(model: Model, sweeps: Sweeps) -> jax.Array:
@@ -64,7 +72,11 @@ def draw_pool(model: Model, sweeps: Sweeps) -> jax.Array:
         variate = -jnp.log(-jnp.log(u))  # Gumbel
     else:
         variate = jnp.log(u / (1 - u))  # The p-bit's 2 atanh(2u - 1).
-    return variate * (0.5 / jnp.clip(sweeps.beta, 1e-30, 1e30))
+    pool = variate * (0.5 / jnp.clip(sweeps.beta, 1e-30, 1e30))
+    if isinstance(model, SparseModel):
+        return pool
+    # Whole numbers, so that it cannot matter whether XLA fuses the product into the sum.
+    return jnp.floor(pool) + jnp.rint(jnp.maximum(sweeps.slack, 0) * model.excess)
 
 
 @functools.cache

@@ -4,14 +4,12 @@ Where a donor disagrees with an assignment, the vertices fall into connected reg
 two regions, so each one's gain is known by itself. The C++ and SciPy versions agree.
 """
 
-import ctypes
-
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from jpamc.hashing import host_hash32
-from jpamc.kernels.native import library
+from jpamc.kernels.native import host
 from jpamc.model.graph import Graph
 
 
@@ -33,7 +31,7 @@ def take_regions(
         raise ValueError("the labels, donors and renamings do not fit the graph")
     full = graph.with_anchors(labels)
     if native:
-        _take_native(graph, full, donors, renamings, seed)
+        host.take_regions(graph, full, donors, renamings, seed)
     else:
         for turn, (donor, choice) in enumerate(np.ndindex(renamings.shape[:2])):
             offered = graph.with_anchors(renamings[donor, choice][donors[donor]])
@@ -57,18 +55,3 @@ def _take(graph: Graph, labels: np.ndarray, offered: np.ndarray, seed: np.ndarra
     heads = host_hash32(seed, root) >> 31 == 1
     taken = (cost < -graph.tolerance) | ((cost <= graph.tolerance) & heads)
     np.copyto(labels, offered, where=taken[region])
-
-
-def _take_native(
-    graph: Graph, labels: np.ndarray, donors: np.ndarray, renamings: np.ndarray, seed: int
-) -> None:
-    def pointer(array: np.ndarray, dtype: type) -> ctypes.c_void_p:
-        return np.ascontiguousarray(array, dtype).ctypes.data_as(ctypes.c_void_p)
-
-    rows = graph.rows
-    library.load("native").symbols.jpamc_merge(
-        *(pointer(rows.indptr, np.int32), pointer(rows.indices, np.int32)),
-        *(pointer(rows.data, np.float64), graph.n, graph.k, ctypes.c_double(graph.tolerance)),
-        *(pointer(donors, np.uint8), len(donors), pointer(renamings, np.uint8), renamings.shape[1]),
-        *(ctypes.c_uint32(seed), pointer(labels, np.uint8)),
-    )

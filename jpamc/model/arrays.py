@@ -1,7 +1,7 @@
 """The pytrees that the kernels read. Their weights and energies are integers."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,19 @@ from jpamc.errors import InputError
 from jpamc.model.fixed_point import TOTAL_LIMIT
 
 _STATIC = {"static": True}
+
+
+def excess_coupling(start: Any, neighbours: Any, weights: Any, free: Any, unit: bool) -> Any:
+    """How much more strongly each site is tied to other free sites than a typical one is.
+
+    "Typical" is the median. With general weights it is less: there most sites gain from some slack,
+    whereas a whole unit of it would melt an ordinary site of a unit graph. For NumPy or JAX arrays.
+    """
+    xp = weights.__array_namespace__()
+    ties = xp.pad(xp.where(neighbours < free, abs(weights), 0), (1, 0))
+    strength = xp.diff(xp.cumsum(ties, dtype=xp.int32)[start])  # The sums may wrap; these do not.
+    median = xp.sort(strength)[len(strength) - 1 - free // 2]  # The padding sorts first.
+    return xp.maximum(strength - (median if unit else median - median // 5 * 2), 0)
 
 
 class Tiles(NamedTuple):
@@ -30,9 +43,7 @@ class _Model:
     offset: jax.Array  # float32[]
     resolution: jax.Array  # int32[]: a gain this small is not progress to the controller
     states: int = dataclasses.field(metadata=_STATIC)
-    arithmetic: str = dataclasses.field(
-        metadata=_STATIC
-    )  # "unit" (bit-sliced), "int16", "int32" or "potts"
+    arithmetic: str = dataclasses.field(metadata=_STATIC)  # "unit", "int16", "int32" or "potts"
 
     @property
     def planes(self) -> int:
@@ -52,6 +63,7 @@ class SparseModel(_Model):
     neighbours: jax.Array  # int32[entries]
     weights: jax.Array  # int32[entries], the positive ones first in each row
     positives: jax.Array  # int32[sites]: how many those are
+    excess: jax.Array  # int32[sites]: see `excess_coupling`
     tiles: Tiles | None
     edge_of: jax.Array | None  # int32[entries]: the entry's edge; -1 for repeats and padding
     edges: jax.Array | None  # int32[edges, 2]: pairs of variables
@@ -71,9 +83,11 @@ class SparseModel(_Model):
         total = jnp.abs(weights).sum()
         unit = jnp.where(total > 0, total / (TOTAL_LIMIT // 2), 1)
         integers = jnp.append(jnp.rint(weights / unit).astype(jnp.int32), jnp.int32(0))
+        entries = integers[self.edge_of]
         return dataclasses.replace(
             self,
-            weights=integers[self.edge_of],
+            weights=entries,
+            excess=excess_coupling(self.start, self.neighbours, entries, self.free, unit=False),
             unit=unit,
             resolution=jnp.int32(TOTAL_LIMIT // 20 // max(1, len(weights))),
             arithmetic="int32" if self.states == 2 else "potts",
@@ -87,6 +101,7 @@ class DenseModel(_Model):
 
     matrix: jax.Array  # int16 or int32[sites, sites]; or uint32[sites, sites / 32] as PackedGraph
     linear: jax.Array  # int32[sites]
+    excess: jax.Array  # float32[]: the unit of slack, a typical field among random spins
 
     @property
     def sites(self) -> int:

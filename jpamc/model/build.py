@@ -1,10 +1,12 @@
 """Turns a graph into the model that sweeps it fastest."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jpamc.model.arrays import DenseModel, Model, SparseModel
+from jpamc.model.arrays import DenseModel, Model, SparseModel, excess_coupling
+from jpamc.model.colouring import greedy_colours
 from jpamc.model.fixed_point import INT16_LIMIT, FixedPoint, row_sums, to_fixed_point
 from jpamc.model.graph import Graph
 from jpamc.model.packed import PackedGraph, padded_size
@@ -13,7 +15,8 @@ from jpamc.model.tiles import cut_into_tiles
 # Bit-sliced sweeps cost about a quarter as much an entry as 16-bit ones, so small integer weights
 # are worth spelling out as repeated entries.
 _MOST_REPEATS = 3.5
-_LARGEST_UNIT_DEGREE = 2**14 - 1
+_LARGEST_UNIT_DEGREE = 2**14 - 1  # with the site's slack
+_MOST_ONE_HOT_PLANES = 2**21  # Beyond three states a thread holds 64 bytes for each site and label.
 # Cached fields beat neighbour lists beyond this size and density.
 _DENSITY, _DENSE_FROM, _DENSE_FROM_IF_WEIGHTED = 0.4, 512, 128
 
@@ -25,6 +28,7 @@ class Layout(NamedTuple):
     dense: bool | None = None  # None decides by density.
     least_sites: int = 128  # Padding, which lets problems of different sizes share one program.
     least_entries: int = 8192
+    colouring: Callable[[Graph], np.ndarray] = greedy_colours
 
 
 class Built(NamedTuple):
@@ -53,7 +57,7 @@ def is_dense(graph: Graph, weighted: bool = False) -> bool:
 def build(graph: Graph | PackedGraph, layout: Layout) -> Built:
     """Builds the model, with NumPy arrays as its leaves."""
     if isinstance(graph, PackedGraph):
-        model = _dense(graph.n, graph.bits, np.zeros(0), graph.n < INT16_LIMIT, 0)
+        model = _dense(graph.n, graph.bits, np.zeros(0), graph.n < INT16_LIMIT, 0, graph.n)
         return Built(model, 1.0, True, np.full(graph.n, float(graph.n)), graph.n**2)
     fixed = to_fixed_point(graph)
     variance = row_sums(graph, fixed.weights.astype(np.float64) ** 2)
@@ -79,7 +83,9 @@ def _shared(n: int, site_of: np.ndarray, resolution: int) -> dict[str, Any]:
     }
 
 
-def _dense(n: int, matrix: Any, linear: np.ndarray, narrow: bool, resolution: int) -> DenseModel:
+def _dense(
+    n: int, matrix: Any, linear: np.ndarray, narrow: bool, resolution: int, variance: float
+) -> DenseModel:
     sites = len(matrix)
     return DenseModel(
         **_shared(n, np.arange(sites), resolution),
@@ -87,6 +93,7 @@ def _dense(n: int, matrix: Any, linear: np.ndarray, narrow: bool, resolution: in
         arithmetic="int16" if narrow else "int32",
         matrix=matrix,
         linear=_pad(linear, sites),
+        excess=np.float32(np.sqrt(max(variance, 1))),
     )
 
 
@@ -101,7 +108,8 @@ def _dense_from_edges(graph: Graph, fixed: FixedPoint, resolution: int) -> Dense
     matrix[u, v] = matrix[v, u] = w < 0 if packed else w
     if packed:
         matrix = np.packbits(matrix, axis=1, bitorder="little").view(np.uint32)
-    return _dense(n, matrix, linear, fixed.narrow, resolution)
+    variance = 2 * float(np.square(w, dtype=np.float64).sum()) / max(n, 1)
+    return _dense(n, matrix, linear, fixed.narrow, resolution, variance)
 
 
 def _sparse(graph: Graph, fixed: FixedPoint, layout: Layout, resolution: int) -> SparseModel:
@@ -115,7 +123,8 @@ def _sparse(graph: Graph, fixed: FixedPoint, layout: Layout, resolution: int) ->
     weight = weights[edge]
 
     repeats = np.abs(weight)
-    unit = k <= 3 and fixed.exact and repeats.sum(dtype=np.int64) <= _MOST_REPEATS * len(edge)
+    unit = k <= 3 or n * k <= _MOST_ONE_HOT_PLANES
+    unit = unit and fixed.exact and repeats.sum(dtype=np.int64) <= _MOST_REPEATS * len(edge)
     unit = unit and np.bincount(row, repeats).max(initial=0) <= _LARGEST_UNIT_DEGREE
     if unit and repeats.max(initial=1) > 1:
         copy = np.repeat(np.arange(len(edge)), repeats)
@@ -123,23 +132,30 @@ def _sparse(graph: Graph, fixed: FixedPoint, layout: Layout, resolution: int) ->
         row, column, weight = row[copy], column[copy], np.sign(weight)[copy]
 
     degree = np.bincount(row, minlength=n)
-    order = np.lexsort((degree, graph.colours))
+    colours = layout.colouring(graph)
+    order = np.lexsort((degree, colours))
     site_of = np.arange(n + k, dtype=np.int32)
     site_of[order] = np.arange(n)
     by_row = np.argsort(2 * site_of[row].astype(np.int64) + (weight < 0), kind="stable")
     sites, entries = bucket(n + k, layout.least_sites), bucket(len(row), layout.least_entries)
+    positives = _pad(np.bincount(row, weight > 0, n)[order], sites)
     start = _pad(np.cumsum(np.append(0, degree[order])), sites + 1, len(row))
+    neighbours, weight = _pad(site_of[column[by_row]], entries), _pad(weight[by_row], entries)
+    excess = excess_coupling(start, neighbours, weight, n, bool(unit))
+    if unit:
+        excess = np.minimum(excess, _LARGEST_UNIT_DEGREE - np.diff(start))
     tiles = None
     if layout.tile_rows:
-        tiles = cut_into_tiles(start[: n + 1], graph.colours[order], layout.tile_rows)
+        tiles = cut_into_tiles(start[: n + 1], colours[order], layout.tile_rows)
     return SparseModel(
         **_shared(n, _pad(site_of[:n], sites), resolution),
         states=k,
         arithmetic="unit" if unit else "potts" if k > 2 else "int16" if fixed.narrow else "int32",
         start=start,
-        neighbours=_pad(site_of[column[by_row]], entries),
-        weights=_pad(weight[by_row], entries),
-        positives=_pad(np.bincount(row, weight > 0, n)[order], sites),
+        neighbours=neighbours,
+        weights=weight,
+        positives=positives,
+        excess=excess,
         tiles=tiles,
         edge_of=_pad(edge[by_row], entries, -1) if tiles else None,
         edges=None,

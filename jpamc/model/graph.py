@@ -5,7 +5,6 @@ import functools
 from typing import Self
 
 import numpy as np
-import rustworkx
 import scipy.sparse
 
 
@@ -52,23 +51,6 @@ class Graph:
         return scipy.sparse.csr_array((weight, (row, column)), shape=(self.n, self.n + self.k))
 
     @functools.cached_property
-    def colours(self) -> np.ndarray:
-        """A greedy colouring: vertices of one colour share no edge, so they can update together."""
-        coloured = rustworkx.PyGraph()
-        coloured.add_nodes_from([None] * self.n)
-        inner = self.v < self.n
-        u, v = self.u[inner], self.v[inner]
-        for first in range(0, len(u), chunk := 1 << 16):
-            part = slice(first, first + chunk)
-            coloured.extend_from_edge_list(
-                list(zip(u[part].tolist(), v[part].tolist(), strict=True))
-            )
-        found = rustworkx.graph_greedy_color(coloured)
-        colours = np.empty(self.n, np.int32)
-        colours[np.fromiter(found.keys(), np.int64)] = np.fromiter(found.values(), np.int32)
-        return colours
-
-    @functools.cached_property
     def tolerance(self) -> float:
         """Energies closer than this differ by rounding alone."""
         return 1e-13 * float(np.abs(self.w).sum())
@@ -92,13 +74,6 @@ class Graph:
         full = self.with_anchors(labels)
         return bool(((full[self.u] == full[self.v]) == (self.w < 0)).all())
 
-    def entries_of(self, vertices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each entry in these rows: the place of its row in `vertices`, and its own index."""
-        first = self.rows.indptr[vertices]
-        degree = self.rows.indptr[vertices + 1] - first
-        owner = np.repeat(np.arange(len(vertices)), degree)
-        return owner, np.arange(len(owner)) + (first - np.cumsum(degree) + degree)[owner]
-
     def restrict(self, keep: np.ndarray, labels: np.ndarray) -> "Graph":
         """The problem on the vertices `keep`, with the others frozen at `labels`.
 
@@ -107,7 +82,15 @@ class Graph:
         size = len(keep)
         renamed = self.with_anchors(labels).astype(np.int32) + size
         renamed[keep] = np.arange(size)
-        u, entries = self.entries_of(keep)
+        u, entries = entries_of(self.rows.indptr, keep)
         v = renamed[self.rows.indices[entries]]
         once = u < v
         return Graph.from_edges(size, self.k, u[once], v[once], self.rows.data[entries[once]])
+
+
+def entries_of(start: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each entry in these compressed rows: the place of its row in `rows`, and its index."""
+    first = start[rows]
+    degree = start[rows + 1] - first
+    owner = np.repeat(np.arange(len(rows)), degree)
+    return owner, np.arange(len(owner)) + (first - np.cumsum(degree) + degree)[owner]

@@ -26,6 +26,11 @@ class Archive:
         return np.array(rows, np.uint8).reshape(len(rows), self.graph.n)
 
     @property
+    def best(self) -> np.ndarray:
+        """The first of `labels`."""
+        return next(iter(self._entries.values()))[1]
+
+    @property
     def lowest(self) -> float:
         """The best energy."""
         return next(iter(self._entries.values()))[0] if self._entries else np.inf

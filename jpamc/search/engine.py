@@ -14,10 +14,11 @@ from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from jpamc import kernels, memory
 from jpamc.anneal.config import METHODS, Config
-from jpamc.anneal.schedules import Schedule
+from jpamc.anneal.schedules import Schedule, through
 from jpamc.anneal.state import State, init, state_specs, sweep
 from jpamc.anneal.step import Info, close_step, open_step
 from jpamc.errors import InputError, check_choice, check_count
+from jpamc.kernels.native import host
 from jpamc.model import tiles
 from jpamc.model.arrays import DenseModel, Model
 from jpamc.model.build import Layout
@@ -25,6 +26,7 @@ from jpamc.model.build import Layout
 AXIS = "replicas"
 MOST_STEPS = 64  # in one call, so that their figures fit a buffer of fixed size
 NO_TARGET = -(2**31)
+_NO_SLACK = through(np.zeros(2), 1)  # Unlike None, it shares a program with runs that have some.
 
 
 class Position(NamedTuple):
@@ -126,17 +128,27 @@ class Engine:
 
     def layout(self, **changes: Any) -> Layout:
         """How this back end wants its models."""
-        rows = tiles.CPU_ROWS if self.on_cpu else tiles.GPU_ROWS
-        return Layout(tile_rows=None if self.native else rows, **changes)
+        if self.native:
+            return Layout(colouring=host.greedy_colours, **changes)
+        return Layout(tile_rows=tiles.CPU_ROWS if self.on_cpu else tiles.GPU_ROWS, **changes)
 
     def configure(self, **settings: Any) -> Config:
         """A config that runs here."""
         axis_name = AXIS if self.mesh else None
         return Config(**settings, backend=self.backend, threads=self.threads, axis_name=axis_name)
 
-    def plain(self, schedule: Schedule, replicas: int, sweeps: int, **changes: Any) -> Config:
+    def plain(
+        self,
+        schedule: Schedule,
+        replicas: int,
+        sweeps: int,
+        slack: Schedule = _NO_SLACK,
+        **changes: Any,
+    ) -> Config:
         """One pass through a schedule, with resampling but no controller."""
         settings = {**METHODS["pamc"], "cycle": 2**31 - 1, "rule": "metropolis", **changes}
+        if settings["rule"] == "metropolis":
+            settings["slack"] = slack
         return self.configure(schedule=schedule, replicas=replicas, sweeps=sweeps, **settings)
 
     def require_memory(self, model: Model, replicas: int) -> None:
@@ -159,9 +171,9 @@ class Engine:
 
         def put(spec: PartitionSpec, part: Any) -> Any:
             def one(array: Any) -> jax.Array:
-                host = fetch(array)
+                whole = fetch(array)
                 return jax.make_array_from_callback(
-                    host.shape, NamedSharding(mesh, spec), host.__getitem__
+                    whole.shape, NamedSharding(mesh, spec), whole.__getitem__
                 )
 
             return jax.tree.map(one, part)

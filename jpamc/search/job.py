@@ -45,7 +45,9 @@ class Arena(NamedTuple):
         n, model = self.graph.n, self.model
         if isinstance(model, DenseModel):
             return replicas * (self.built.entries * (0.002 if model.packed else 0.02) + 5 * n)
-        lanes = {"unit": 200 / model.planes, "int16": 25, "int32": 12, "potts": 10 / model.states}
+        k = model.states
+        unit = 200 / (k - 1 if k <= 3 else k)
+        lanes = {"unit": unit, "int16": 25, "int32": 12, "potts": 10 / k}
         return max(replicas, 32) * (self.built.entries + 4 * n + 1) / lanes[model.arithmetic]
 
     def energy(self, integer: np.ndarray | int) -> np.ndarray:

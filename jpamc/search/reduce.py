@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jpamc.hashing import host_hash32
-from jpamc.model.graph import Graph
+from jpamc.model.graph import Graph, entries_of
 
 _MOST_ROUNDS = 200
 # A round rebuilds the graph. In a large one that pays only if it removes this share of vertices.
@@ -57,7 +57,7 @@ def reduce(graph: Graph, stars: bool) -> Reduction:
         removed = _independent(graph, _removable(graph, stars), number)
         if len(removed) <= _LEAST_SHARE * graph.n * (graph.n > _LARGE):
             break
-        owner, entries = graph.entries_of(removed)
+        owner, entries = entries_of(graph.rows.indptr, removed)
         neighbour, weight = graph.rows.indices[entries], graph.rows.data[entries]
         names = np.append(kept, original.n + np.arange(graph.k))
         rounds.append(_Round(kept[removed], owner, names[neighbour], weight))

@@ -60,7 +60,7 @@ class Session:
         """Between jobs: raises `Stop` if the run is over."""
         self.budget.tick()
         if len(self.archive):
-            self._check_answer(self.archive.labels[0], self.archive.lowest)
+            self._check_answer(self.archive.best, self.archive.lowest)
             self.budget.check(self.steps)
 
     def run(self, job: Job) -> State:

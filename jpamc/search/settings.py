@@ -40,6 +40,11 @@ class Settings:
             check_choice("rule", self.rule, RULES)
         check_beta_range(self.beta_range)
 
+    @property
+    def auto_rule(self) -> str:
+        """The update rule of the default method."""
+        return self.rule or "metropolis"
+
     def as_dict(self) -> dict[str, Any]:
         """Plain Python values, for JSON."""
         return {
@@ -68,6 +73,6 @@ def default_replicas(arena: Arena, engine: Engine) -> int:
         return 32 if arena.dense else 64
     if arena.dense:  # Here each replica costs the same, and large problems want long runs instead.
         return 2 if n > 8000 else 16 if n >= 512 else 64
-    return {"unit": 1024, "int16": 512, "int32": 512, "potts": 128 if n < 20_000 else 64}[
-        arithmetic
-    ]
+    if arithmetic == "potts":
+        return 128 if n < 20_000 else 64
+    return 1024 if arithmetic == "unit" and n <= 200_000 else 512

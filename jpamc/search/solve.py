@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jpamc.anneal.config import GAMMA
+from jpamc.anneal.config import GAMMA, check_rule_fits
 from jpamc.errors import InputError, check_count, check_number
 from jpamc.files import PathLike
 from jpamc.model.graph import Graph
@@ -64,8 +64,7 @@ def solve(
     check_problem(problem)
     settings = Settings(method, seed, replicas, sweeps, beta_range, rule, gamma, order, answers)
     _check_limits(time_limit, steps, target, checkpoint_interval)
-    if rule == "cascade" and problem.k != 3:
-        raise InputError(f"rule cascade needs k = 3, got k = {problem.k}")
+    check_rule_fits(rule, problem.k)
     if start is not None and mean_field:
         raise InputError("give start or mean_field, not both")
     starts = _starts(problem, start)
@@ -167,7 +166,7 @@ def _used(arena: Arena, session: Session, settings: Settings) -> dict[str, Any]:
     if settings.method != "auto":
         return paper.defaults(arena, session, settings)
     replicas = settings.replicas or default_replicas(arena, session.engine)
-    return {"replicas": replicas, "rule": settings.rule or "metropolis"}
+    return {"replicas": replicas, "rule": settings.auto_rule}
 
 
 def _search(

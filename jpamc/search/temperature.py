@@ -60,7 +60,8 @@ def freezing_schedule(arena: Arena, engine: Engine, replicas: int, watch: Watche
     watched = _watched(arena)
     if not variance.any() or pilot_work(arena) > _MOST_PILOT_WORK:
         return estimate(arena)
-    first, last = 0.5 / np.sqrt(variance.max()), 5.0  # No move costs less than one quantum.
+    first = 0.5 / np.sqrt(np.average(variance, weights=variance))
+    last = 5.0  # No move costs less than one quantum.
     betas = np.geomspace(first, last, int(np.clip(np.log(last / first) / np.log(1.3), 12, 40)))
     energy, scrambled = _pilot(arena, engine, betas, max(replicas, watched), watched, watch)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jpamc.model.graph import Graph
+from jpamc.model.graph import Graph, entries_of
 
 
 def ball(graph: Graph, centre: int, size: int, random: np.random.RandomState) -> np.ndarray:
@@ -11,7 +11,7 @@ def ball(graph: Graph, centre: int, size: int, random: np.random.RandomState) ->
     seen[graph.n :] = seen[centre] = True
     shells, found = [np.array([centre])], 1
     while found < size and len(shells[-1]):
-        reached = graph.rows.indices[graph.entries_of(shells[-1])[1]]
+        reached = graph.rows.indices[entries_of(graph.rows.indptr, shells[-1])[1]]
         shell = np.unique(reached[~seen[reached]])
         if found + len(shell) > size:
             shell = random.permutation(shell)[: size - found]
@@ -32,6 +32,6 @@ def _border_share(graph: Graph, inside: np.ndarray) -> float:
     """The share of a window's coupling that leads to frozen vertices."""
     frozen = np.arange(graph.n + graph.k) < graph.n
     frozen[inside] = False
-    entries = graph.entries_of(inside)[1]
+    entries = entries_of(graph.rows.indptr, inside)[1]
     size = np.abs(graph.rows.data[entries])
     return float(size[frozen[graph.rows.indices[entries]]].sum() / max(size.sum(), 1e-300))

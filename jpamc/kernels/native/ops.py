@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jpamc.kernels import bits
-from jpamc.kernels.noise import POOL_SIZE, RULES, Sweeps, arithmetic
+from jpamc.kernels.noise import POOL_SIZE, RULES, Sweeps, arithmetic, site_slack
 from jpamc.model.arrays import DenseModel, Model, SparseModel
 
 _ARITHMETIC = ("unit", "int16", "int32", "potts")
@@ -58,7 +58,8 @@ def sweep_sparse(
         "sweep_sparse",
         (_like(spins), _like(spins, (32 * len(spins),), jnp.int32)),
         *(spins, model.start, model.neighbours, model.weights, model.positives),
-        *(noise, _control(model, sweeps), jnp.stack([sweeps.beta, sweeps.gamma])),
+        *(site_slack(model, sweeps), noise, _control(model, sweeps)),
+        jnp.stack([sweeps.beta, sweeps.gamma]),
         arithmetic=_ARITHMETIC.index(arithmetic(model, sweeps.rule)),
         states=model.states,
         rule=RULES.index(sweeps.rule),

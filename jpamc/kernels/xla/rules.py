@@ -7,7 +7,15 @@ import jax
 import jax.numpy as jnp
 
 from jpamc.hashing import hash32
-from jpamc.kernels.noise import BLOCK_WORDS, POOL_WORDS, Sweeps, arithmetic, pool_offset, thresholds
+from jpamc.kernels.noise import (
+    BLOCK_WORDS,
+    POOL_WORDS,
+    Sweeps,
+    arithmetic,
+    pool_offset,
+    site_slack,
+    thresholds,
+)
 from jpamc.model.arrays import SparseModel
 
 # (the sweep's seed, sites[n], labels[n, lanes], costs) -> labels[n, lanes]. For two states `costs`
@@ -18,15 +26,26 @@ _Reader = Callable[[jax.Array, jax.Array], jax.Array]
 
 def make_rule(model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int) -> Rule:
     """The rule of `sweeps`, reading the pool exactly as the native kernel for `model` does."""
-    kernel = arithmetic(model, sweeps.rule)
+    kernel, slack = arithmetic(model, sweeps.rule), site_slack(model, sweeps)
+
+    def slack_at(sites: jax.Array) -> jax.Array:
+        return slack.at[sites].get(mode="clip")[:, None]
 
     def integer_reader(values: jax.Array) -> _Reader:
         limit = jnp.iinfo(cost_type(model)).max - 1
         pool = jnp.clip(thresholds(values), -limit, limit).astype(cost_type(model))
-        return _reader(pool, sweeps, words, sliced=kernel == "unit")
+        read = _reader(pool, sweeps, words, sliced=kernel == "unit")
+
+        def with_slack(seed: jax.Array, sites: jax.Array) -> jax.Array:
+            more = slack_at(sites).astype(pool.dtype)
+            return jnp.minimum(read(seed, sites), limit - more) + more
+
+        return with_slack if sweeps.rule == "metropolis" else read
 
     if kernel == "potts":
-        return _potts(_reader(noise[0], sweeps, words, sliced=False), model.states, sweeps)
+        return _potts(
+            _reader(noise[0], sweeps, words, sliced=False), model.states, sweeps, slack_at
+        )
     if len(noise) == 3:
         pairs = ((1, 0), (2, 0), (1, 2))
         return _three_way([integer_reader(noise[a] - noise[b]) for a, b in pairs])
@@ -112,14 +131,17 @@ def _three_way(readers: list[_Reader]) -> Rule:
     return rule
 
 
-def _potts(read: _Reader, states: int, sweeps: Sweeps) -> Rule:
+def _potts(
+    read: _Reader, states: int, sweeps: Sweeps, slack_at: Callable[[jax.Array], jax.Array]
+) -> Rule:
     def rule(seed: jax.Array, sites: jax.Array, labels: jax.Array, costs: jax.Array) -> jax.Array:
         draws = {"metropolis": 1, "cascade": 2}.get(sweeps.rule, states)
         counters = sites[None, :] * states + jnp.arange(draws, dtype=jnp.int32)[:, None]
         noise = read(seed, counters.ravel()).reshape(draws, *labels.shape)
-        cost = _relative(labels, costs).astype(jnp.float32)
+        cost = _relative(labels, costs)
         if sweeps.rule == "metropolis":
-            return _next_within(labels, cost <= noise)
+            return _next_within(labels, (cost - slack_at(sites)[None]).astype(jnp.float32) <= noise)
+        cost = cost.astype(jnp.float32)
         if sweeps.rule == "gibbs":
             return jnp.argmax(noise - cost, axis=0).astype(jnp.uint8)
         p = jax.nn.softmax(-jnp.minimum(2 * sweeps.beta * (cost - cost.min(0)[None]), 80), axis=0)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jpamc.search.auto import pool as pooling
+from jpamc.search.auto.course import measure_grip
 from jpamc.search.auto.ledger import Kind, Ledger
 from jpamc.search.auto.moves import MERGE_WORK, Moves
 from jpamc.search.budget import Stop
@@ -46,6 +47,8 @@ def search(
         if energy <= before + graph.tolerance:  # Ties too: drifting over a plateau opens new doors.
             memory.update(best=found, best_energy=np.array(min(energy, before)))
         session.offer(found, energy)
+        if kind == Kind.FRESH and "grip" not in memory:
+            memory["grip"] = np.array(measure_grip(arena, found))
 
         gained = energy < before - graph.tolerance
         ledger.enter(kind, _work(arena, job, moves.couplings_merged), gained)

@@ -11,6 +11,7 @@ from jpamc.search.job import Arena
 WINDOW_SIZE = 1000  # vertices
 _LOCAL_BORDER = 0.22  # A graph has local structure if its balls have less border than this.
 _FIRST_SWEEPS = (160.0, 300.0, 300.0, 300.0, 300.0)
+_MOST_SWEEPS = 1e9
 
 
 class Kind(enum.IntEnum):
@@ -55,6 +56,7 @@ class Ledger:
             shares=shares, debt=debt, luck=np.zeros(len(Kind)), sweeps=np.array(_FIRST_SWEEPS)
         )
         memory.update(last_fresh=np.array(np.inf), alike=np.array(0))
+        memory.update(best_fresh=np.array(np.inf), pays=np.array(True))
 
     def choose(self, can_recombine: bool) -> tuple[Kind, float]:
         """The next job's kind, and its sweeps in all."""
@@ -69,22 +71,26 @@ class Ledger:
         luck[kind] += (gained - luck[kind]) * (0.1 if kind == Kind.WINDOW else 0.4)
         self._memory["debt"][kind] += work / (self._memory["shares"][kind] * (1 + 3 * luck[kind]))
         growth = {
-            # While longer runs pay, double. After that, small graphs want many tries.
-            Kind.FRESH: 2 if gained else 1.12 if self._n <= 3000 else 1.3,
+            Kind.FRESH: 1,  # See `compare_fresh`.
             Kind.MOSAIC: 1.35,
             # Windows grow by a fifth for each fruitless pass over the graph.
             Kind.WINDOW: 1 + 0.2 * (not gained) * min(1, WINDOW_SIZE / self._n),
         }
-        sweeps[kind] = min(sweeps[kind] * growth.get(kind, 1.15), 1e9)
-        sweeps[Kind.REHEAT] = min(sweeps[Kind.REHEAT], 2 * sweeps[Kind.FRESH])
+        sweeps[kind] = min(sweeps[kind] * growth.get(kind, 1.15), _MOST_SWEEPS)
+        # A reheat much shorter than the run that made its origin only spoils it.
+        fresh = sweeps[Kind.FRESH]
+        sweeps[Kind.REHEAT] = np.clip(sweeps[Kind.REHEAT], fresh / 8, 2 * fresh)
 
     def compare_fresh(self, energy: float, tolerance: float) -> None:
-        """Fresh runs that keep ending alike fall into one trap. Shorter ones stray more."""
-        memory = self._memory
+        """Sets the next fresh run's length from how this one did beside the earlier ones."""
+        memory, sweeps = self._memory, self._memory["sweeps"]
+        pays = energy < memory["best_fresh"] - tolerance
         alike = abs(energy - memory["last_fresh"]) <= tolerance
         memory.update(last_fresh=np.array(energy), alike=alike * (memory["alike"] + 1))
-        if (
-            memory["alike"] % 3 == 2
-            and memory["sweeps"][Kind.FRESH] > 4 * _FIRST_SWEEPS[Kind.FRESH]
-        ):
-            memory["sweeps"][Kind.FRESH] /= 4
+        memory.update(best_fresh=np.minimum(energy, memory["best_fresh"]), pays=np.array(pays))
+        # While longer runs pay, lengthen them fast. After that, small graphs want many tries.
+        fast, slow = (2, 1.12) if self._n <= 3000 else (3, 1.3)
+        sweeps[Kind.FRESH] = min(sweeps[Kind.FRESH] * (fast if pays else slow), _MOST_SWEEPS)
+        # Runs that keep ending alike fall into one trap. Shorter ones stray more.
+        if memory["alike"] % 3 == 2 and sweeps[Kind.FRESH] > 4 * _FIRST_SWEEPS[Kind.FRESH]:
+            sweeps[Kind.FRESH] /= 4

@@ -9,6 +9,7 @@ from jpamc.anneal import schedules
 from jpamc.anneal.state import State
 from jpamc.model.graph import Graph
 from jpamc.search import merge, temperature, windows
+from jpamc.search.auto.course import USUAL_GRIP, Course, loosened
 from jpamc.search.auto.ledger import WINDOW_SIZE
 from jpamc.search.auto.pool import Pool
 from jpamc.search.engine import fetch
@@ -19,6 +20,8 @@ from jpamc.search.settings import Settings, default_replicas
 
 # Parts of a graph are padded alike, so that they share a program or two.
 _PART_LAYOUT: dict[str, Any] = {"least_sites": 2048, "least_entries": 16384, "dense": False}
+_BATCH_COUPLINGS = 2e7  # A merge reads these in about a tenth of a second.
+_PLAIN_SHARE = 0.15
 MERGE_WORK = 12  # For each coupling that a merge reads, in the unit of `Arena.sweep_cost`.
 
 
@@ -45,22 +48,22 @@ class Moves:
         """Population annealing from random spins.
 
         Like runs fall into like traps, so they differ in where they start and how hard they select.
-        Once they are long, every other one trades some of its length for a larger population.
+        Once more length has stopped paying, every other one trades some for a larger population.
         """
         arena, wider = self.arena, 1
-        if not self.settings.replicas and arena.graph.n <= 20_000 and self.random.rand() < 0.5:
-            wider = 16 if sweeps > 60_000 else 4 if sweeps > 3000 else 1
+        may_widen = not (self.settings.replicas or self.memory["pays"]) and arena.graph.n <= 20_000
+        if may_widen and self.random.rand() < 0.5:
+            length = sweeps / max(arena.graph.n, 2000)
+            wider = 16 if length > 30 else 4 if length > 1.5 else 1
         skipped = 0 if self.settings.beta_range or arena.dense else self.random.uniform(0, 0.26)
-        selection = self.random.choice([0.6, 1])
-        job = self._job(
-            arena, self._from(skipped), sweeps / wider, wider=wider, selection=selection
-        )
+        course, selection = self._course(skipped), self.random.choice([0.6, 1])
+        job = self._job(arena, course, sweeps / wider, wider=wider, selection=selection)
         return Plan(job, lambda state: self._admit(self._harvest(arena, state, 16)))
 
     def mosaic(self, sweeps: float) -> Plan:
         """Independent anneals, merged by regions into several good answers."""
         arena, graph = self.arena, _listed(self.arena)
-        job = self._job(arena, self.betas, sweeps, selection=0.0)
+        job = self._job(arena, self._course(), sweeps, selection=0.0)
         # As many donors as take about twice the work that the anneal did.
         work = job.steps * job.config.sweeps * arena.sweep_cost(job.config.replicas)
         each = MERGE_WORK * _merge_size(graph)
@@ -100,7 +103,7 @@ class Moves:
 
         # Clusters are bound more tightly than vertices, so they freeze earlier.
         betas = np.append(self.betas[0] * np.geomspace(0.5, 0.95, 10), self.betas)
-        return Plan(self._job(part, betas, sweeps, selection=0.2, lift=lift), absorb)
+        return Plan(self._job(part, Course.plain(betas), sweeps, selection=0.2, lift=lift), absorb)
 
     def reheat(self, sweeps: float) -> Plan:
         """Anneals copies of a good answer again, from part of the way down the schedule."""
@@ -108,9 +111,8 @@ class Moves:
         origin = self.pool.answers[place]
         if self.pool.energies[place] > self.memory["best_energy"] and self.random.rand() < 0.3:
             place, origin = -1, self.memory["best"]
-        job = self._job(
-            self.arena, self._from(self.random.uniform(0.15, 0.6)), sweeps, start=origin[None]
-        )
+        course = self._course().after(self.random.uniform(0.15, 0.6))
+        job = self._job(self.arena, course, sweeps, start=origin[None])
 
         def absorb(state: State) -> np.ndarray:
             found = self._harvest(self.arena, state, 16, origin)
@@ -132,7 +134,8 @@ class Moves:
             whole[inside] = labels
             return whole
 
-        job = self._job(part, self.betas, sweeps, selection=self.random.choice([0.3, 1]), lift=lift)
+        selection = self.random.choice([0.3, 1])
+        job = self._job(part, self._course(), sweeps, selection=selection, lift=lift)
         return Plan(job, lambda state: lift(self._harvest(part, state, 24, best[inside])))
 
     def combine(self, arena: Arena, new: np.ndarray, old: np.ndarray) -> np.ndarray:
@@ -142,13 +145,18 @@ class Moves:
         )
         return better if arena.dense else self._merge(_listed(arena), better, other[None])
 
-    def _from(self, fraction: float) -> np.ndarray:
-        return self.betas[int(fraction * len(self.betas)) :]
+    def _course(self, skipped: float = 0.0) -> Course:
+        """One with slack; but once that stalls, now and then a plain one, in case it misleads."""
+        given = self.settings.beta_range is not None or self.settings.auto_rule != "metropolis"
+        if given or (not self.memory["pays"] and self.random.rand() < _PLAIN_SHARE):
+            return Course.plain(self.betas).after(skipped)
+        grip = float(self.memory.get("grip", USUAL_GRIP))
+        return loosened(self.arena, self.betas, skipped, grip, self.random)
 
     def _job(
         self,
         arena: Arena,
-        betas: np.ndarray,
+        course: Course,
         sweeps: float,
         *,
         wider: int = 1,
@@ -158,13 +166,15 @@ class Moves:
     ) -> Job:
         settings, engine = self.settings, self.session.engine
         steps = int(np.clip((0.6 if arena.dense else 1.3) * np.sqrt(sweeps), 10, 400))
-        betas = temperature.quenched(betas) if settings.beta_range is None else betas
+        betas = temperature.quenched(course.betas) if settings.beta_range is None else course.betas
+        slack = np.pad(course.slack, (0, len(betas) - len(course.slack)))
         config = engine.plain(
             schedules.through(np.minimum(betas * arena.built.quantum, 1e30), steps),
             settings.replicas or wider * default_replicas(arena, engine),
             settings.sweeps or max(1, round(sweeps / steps)),
-            selection=float(selection),
-            rule=settings.rule or "metropolis",
+            schedules.through(slack, steps),
+            selection=float(selection * course.selection),
+            rule=settings.auto_rule,
             gamma=float(settings.gamma),
             order=settings.order,
         )
@@ -177,15 +187,22 @@ class Moves:
         found = arena.best(state)
         if not arena.dense and not self.session.budget.pressed():
             graph, replicas = _listed(arena), len(state.energy)
-            donors = min(donors, replicas, 1 + int(2e7 / _merge_size(graph)))
+            donors = min(donors, replicas, 1 + int(_BATCH_COUPLINGS / _merge_size(graph)))
             found = self._merge(
                 graph, found, arena.replicas(state, np.arange(donors) * replicas // donors)
             )
         return found if origin is None else self.combine(arena, found, origin)
 
     def _merge(self, graph: Graph, labels: np.ndarray, donors: np.ndarray) -> np.ndarray:
-        self.couplings_merged += len(donors) * _merge_size(graph)
-        return merge.merge(graph, labels, donors, self._seed(), self.session.engine.native)
+        """Takes the donors in batches, and leaves out the later ones if time is up."""
+        batch = 1 + int(_BATCH_COUPLINGS / _merge_size(graph))
+        for first in range(0, len(donors), batch):
+            some = donors[first : first + batch]
+            self.couplings_merged += len(some) * _merge_size(graph)
+            labels = merge.merge(graph, labels, some, self._seed(), self.session.engine.native)
+            if first + batch < len(donors) and self.session.budget.pressed():
+                break
+        return labels
 
     def _admit(self, labels: np.ndarray, replacing: int = -1) -> np.ndarray:
         self.pool.admit(labels, self.arena.graph.energy(labels), replacing)

@@ -24,6 +24,18 @@ struct Sliced {
     return number;
   }
 
+  static JPAMC_INLINE Sliced Get(const V* planes) {
+    Sliced number;
+    JPAMC_UNROLL
+    for (int j = 0; j < kBits; ++j) number.plane[j] = planes[j];
+    return number;
+  }
+
+  JPAMC_INLINE void Put(V* planes) const {
+    JPAMC_UNROLL
+    for (int j = 0; j < kBits; ++j) planes[j] = plane[j];
+  }
+
   // Adds the bits input(0) ... input(count - 1) with a tree of carry-save adders, which takes
   // about one full adder an input. An even count has room for one `extra` bit.
   template <class Input>

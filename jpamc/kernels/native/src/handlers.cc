@@ -3,9 +3,11 @@
 #include <string>
 
 #include "cluster.h"
+#include "colouring.h"
 #include "dense.h"
 #include "gather.h"
 #include "merge.h"
+#include "one_hot.h"
 #include "parallel.h"
 #include "potts.h"
 #include "unit.h"
@@ -82,32 +84,37 @@ ffi::Error RunSparse(ffi::ThreadPool& pool, int threads, const SparseSweeps& job
   });
 }
 
-template <int kWords, int kStates>
-ffi::Error RunUnitAt(ffi::ThreadPool& pool, int threads, const SparseSweeps& job) {
-  if (NeedsSigns(job, kWords))
-    return RunSparse<UnitKernel<kWords, kStates, true>>(pool, threads, job);
-  return RunSparse<UnitKernel<kWords, kStates, false>>(pool, threads, job);
+template <int kWords, bool kSigned>
+ffi::Error RunUnitKernel(ffi::ThreadPool& pool, int threads, const SparseSweeps& job) {
+  if (job.graph.states == 2) return RunSparse<UnitKernel<kWords, 2, kSigned>>(pool, threads, job);
+  if (job.graph.states == 3) return RunSparse<UnitKernel<kWords, 3, kSigned>>(pool, threads, job);
+  return RunSparse<OneHotKernel<kWords, kSigned>>(pool, threads, job);
 }
 
-template <int kStates>
+template <int kWords>
+ffi::Error RunUnitAt(ffi::ThreadPool& pool, int threads, const SparseSweeps& job) {
+  if (NeedsSigns(job, kWords)) return RunUnitKernel<kWords, true>(pool, threads, job);
+  return RunUnitKernel<kWords, false>(pool, threads, job);
+}
+
 ffi::Error RunUnit(ffi::ThreadPool& pool, int threads, const SparseSweeps& job) {
   bool rows_fit = true;
   for (int site = 0; site < job.graph.free; ++site) {
     const uint32_t degree = job.graph.Degree(site);
-    rows_fit &= (degree <= kLargestUnitDegree) & (uint32_t(job.positives[site]) <= degree);
+    rows_fit &= degree + job.slack[site] <= kLargestUnitDegree;
+    rows_fit &= uint32_t(job.positives[site]) <= degree;
   }
-  JPAMC_REQUIRE(rows_fit && job.sites <= 1 << 27);
+  JPAMC_REQUIRE(rows_fit && int64_t(job.sites) * job.graph.states <= 1 << 28);
   // Half-width vectors serve best when full ones would leave a thread idle.
-  if (job.Tasks(kWidestWords) < threads || job.words <= 8) {
-    return RunUnitAt<8, kStates>(pool, threads, job);
-  }
-  return RunUnitAt<kWidestWords, kStates>(pool, threads, job);
+  if (job.Tasks(kWidestWords) < threads || job.words <= 8) return RunUnitAt<8>(pool, threads, job);
+  return RunUnitAt<kWidestWords>(pool, threads, job);
 }
 
 ffi::Error SweepSparse(ffi::ThreadPool pool, Spins spins, Ints start, Ints neighbours, Ints weights,
-                       Ints positives, Noise noise, Ints control, ffi::BufferR1<ffi::F32> reals,
-                       ffi::Result<Spins> swept, ffi::Result<Ints> energy, int32_t arithmetic,
-                       int32_t states, int32_t rule, bool random_order, int32_t threads) {
+                       Ints positives, Ints slack, Noise noise, Ints control,
+                       ffi::BufferR1<ffi::F32> reals, ffi::Result<Spins> swept,
+                       ffi::Result<Ints> energy, int32_t arithmetic, int32_t states, int32_t rule,
+                       bool random_order, int32_t threads) {
   JPAMC_RETURN_IF_ERROR(CheckSweeps(spins, noise, control, *energy));
   JPAMC_RETURN_IF_ERROR(Inherit(spins, *swept));
   const int32_t* c = control.typed_data();
@@ -115,11 +122,13 @@ ffi::Error SweepSparse(ffi::ThreadPool pool, Spins spins, Ints start, Ints neigh
                     states};
   const int words = Size(spins), planes = Size(spins, 1), sites = Size(spins, 2);
   JPAMC_RETURN_IF_ERROR(CheckGraph(start, neighbours, weights, graph, sites));
-  JPAMC_REQUIRE(Size(positives) == sites && Size(reals) == 2);
+  JPAMC_REQUIRE(Size(positives) == sites && Size(slack) == sites && Size(reals) == 2);
+  JPAMC_REQUIRE(AllBelow(slack.typed_data(), sites, rule == kMetropolis ? 1 << 30 : 1));
   JPAMC_REQUIRE(planes == 32 - __builtin_clz(states - 1));
   JPAMC_REQUIRE(rule >= kGibbs && rule <= kCascade && (rule != kCascade || states == 3));
   const SparseSweeps job{graph,
                          positives.typed_data(),
+                         slack.typed_data(),
                          swept->typed_data(),
                          energy->typed_data(),
                          words,
@@ -136,12 +145,11 @@ ffi::Error SweepSparse(ffi::ThreadPool pool, Spins spins, Ints start, Ints neigh
                          reals.typed_data()[1]};
   if (arithmetic == kPotts) return RunSparse<PottsKernel>(pool, threads, job);
   JPAMC_REQUIRE(rule == kGibbs || rule == kMetropolis);
-  if (arithmetic == kUnit && states == 3) {
-    JPAMC_REQUIRE(rule != kGibbs || Size(noise) == 3);
-    return RunUnit<3>(pool, threads, job);
+  if (arithmetic == kUnit) {
+    JPAMC_REQUIRE(rule == kMetropolis || states == 2 || (states == 3 && Size(noise) == 3));
+    return RunUnit(pool, threads, job);
   }
-  JPAMC_REQUIRE(states == 2 && arithmetic >= kUnit && arithmetic <= kInt32);
-  if (arithmetic == kUnit) return RunUnit<2>(pool, threads, job);
+  JPAMC_REQUIRE(states == 2 && (arithmetic == kInt16 || arithmetic == kInt32));
   if (arithmetic == kInt16) return RunSparse<WeightedKernel<int16_t>>(pool, threads, job);
   return RunSparse<WeightedKernel<int32_t>>(pool, threads, job);
 }
@@ -242,7 +250,7 @@ using namespace jpamc;
 // clang-format off
 XLA_FFI_DEFINE_HANDLER_SYMBOL(jpamc_sweep_sparse, SweepSparse, ffi::Ffi::Bind()
     .Ctx<ffi::ThreadPool>()
-    .Arg<Spins>().Arg<Ints>().Arg<Ints>().Arg<Ints>().Arg<Ints>()
+    .Arg<Spins>().Arg<Ints>().Arg<Ints>().Arg<Ints>().Arg<Ints>().Arg<Ints>()
     .Arg<Noise>().Arg<Ints>().Arg<ffi::BufferR1<ffi::F32>>()
     .Ret<Spins>().Ret<Ints>()
     .Attr<int32_t>("arithmetic").Attr<int32_t>("states").Attr<int32_t>("rule")
@@ -277,6 +285,11 @@ extern "C" void jpamc_merge(const int32_t* start, const int32_t* neighbours, con
   for (size_t turn = 0; turn < size_t(donor_count) * renaming_count; ++turn) {
     merger.Take(donors + turn / renaming_count * free, renamings + turn * states, Hash(seed, turn));
   }
+}
+
+extern "C" void jpamc_colour(const int32_t* start, const int32_t* neighbours, const int32_t* order,
+                             int count, int32_t* colours) {
+  ColourGreedily(start, neighbours, order, count, colours);
 }
 
 extern "C" int jpamc_api_version() { return 1000 * XLA_FFI_API_MAJOR + XLA_FFI_API_MINOR; }

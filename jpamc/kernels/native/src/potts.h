@@ -65,7 +65,7 @@ class PottsKernel {
       };
       Ints label;
       if (job_.rule == kMetropolis) {
-        label = NextWithin(current, noise(0));
+        label = NextWithin(current, noise(0), job_.slack[site]);
       } else if (job_.rule == kGibbs) {
         label = ArgMax([&](int k) JPAMC_LAMBDA { return noise(k) - Real(cost_[k]); });
       } else if (job_.rule == kSoftmax) {
@@ -115,11 +115,11 @@ class PottsKernel {
     return label;
   }
 
-  // The first label after `current`, cyclically, whose cost is at most the threshold.
-  JPAMC_INLINE Ints NextWithin(Ints current, Floats threshold) const {
+  // The first label after `current`, cyclically, whose cost is within the threshold and slack.
+  JPAMC_INLINE Ints NextWithin(Ints current, Floats threshold, int32_t slack) const {
     Ints lowest = current, after = current;
     for (int k = states_ - 1; k >= 0; --k) {
-      const auto within = Real(cost_[k]) <= threshold;
+      const auto within = Real(cost_[k] - slack) <= threshold;
       lowest = within ? k : lowest;
       after = (within & (k > current)) ? k : after;
     }

@@ -22,6 +22,7 @@ struct Graph {
 struct SparseSweeps {
   Graph graph;
   const int32_t* positives;  // [free]: so many of a row's entries, its first, are positive
+  const int32_t* slack;      // [free]: added to each site's threshold by the Metropolis rule
   uint32_t* spins;           // [words, planes, sites]
   int32_t* energy;           // [words * 32]
   int words, planes, sites;

@@ -7,11 +7,11 @@
 #include <utility>
 
 #include "sliced_pool.h"
-#include "unit_rows.h"
+#include "unit_energy.h"
 
 namespace jpamc {
 
-constexpr int kLargestUnitDegree = (1 << (SlicedPool::kMostBits - 2)) - 1;
+static_assert(kLargestUnitDegree < 1 << (SlicedPool::kMostBits - 2));
 
 // With kSigned each neighbour is XORed with its edge's sign. Without, no edge needs it: see
 // UnitRows.
@@ -29,7 +29,7 @@ class UnitKernel {
         mirrored_(!kSigned && HasNegatives(job)),
         slab_(job, scratch_, mirrored_ ? 2 : 1),
         mirror_(mirrored_ ? slab_.sites() : 0),
-        rows_(graph_, sizeof(V) * kPlanes, mirror_, scratch_),
+        rows_(job, sizeof(V) * kPlanes, mirror_, scratch_),
         hashes_(scratch_.Take<uint32_t>(graph_.free)) {}
 
   void Run(int first_word) {
@@ -39,15 +39,16 @@ class UnitKernel {
     for (int sweep = 0; sweep < job_.sweeps; ++sweep) {
       const uint32_t seed = job_.SweepSeed(sweep);
       FillHashes(Hash(seed, first_word / kBlockWords), graph_.free, hashes_);
-      if (job_.random_order) {
-        InRandomOrder(seed, graph_.free, [&](int site) { Update(site, site + 1); });
-      } else {
-        for (int run = 0; run < rows_.run_count; ++run)
-          Update(rows_.runs[run], rows_.runs[run + 1]);
-      }
+      rows_.Visit(job_, seed, [&](int begin, int end) JPAMC_LAMBDA { Update(begin, end); });
     }
     slab_.Write(first_word);
-    WriteEnergy(first_word);
+    WriteUnitEnergy<kWords, kSigned>(
+        job_, rows_, first_word, [spins = slab_.data()](int site, uint32_t offset) JPAMC_LAMBDA {
+          const V* self = spins + size_t(site) * kPlanes;
+          V differ = self[0] ^ At(spins, offset);
+          if constexpr (kPlanes == 2) differ |= self[1] ^ At(spins, offset, 1);
+          return differ;
+        });
   }
 
  private:
@@ -73,44 +74,44 @@ class UnitKernel {
     return std::array{&UnitKernel::UpdateRun<BitsFor(3 + kAbove3), 3 + kAbove3>...};
   }
 
-  // Updates consecutive sites of one degree. Small degrees get fully unrolled code.
+  // Updates a run of like sites. Small degrees with no slack get fully unrolled code.
   JPAMC_INLINE void Update(int begin, int end) {
-    const int degree = graph_.Degree(begin);
+    const int slack = job_.slack[begin], reach = graph_.Degree(begin) + slack;
     static constexpr auto kUnrolled = Unrolled(std::make_index_sequence<kMostUnrolled - 2>());
-    if (degree >= 3 && degree <= kMostUnrolled) return (this->*kUnrolled[degree - 3])(begin, end);
-    if (degree <= LargestDegree(2 + kStates)) return UpdateRun<2 + kStates>(begin, end);
-    if (degree <= LargestDegree(5)) return UpdateRun<5>(begin, end);
-    if (degree <= LargestDegree(6)) return UpdateRun<6>(begin, end);
-    if (degree <= LargestDegree(7)) return UpdateRun<7>(begin, end);
+    if (!slack && reach >= 3 && reach <= kMostUnrolled) {
+      return (this->*kUnrolled[reach - 3])(begin, end);
+    }
+    if (reach <= LargestDegree(2 + kStates)) return UpdateRun<2 + kStates>(begin, end);
+    if (reach <= LargestDegree(5)) return UpdateRun<5>(begin, end);
+    if (reach <= LargestDegree(6)) return UpdateRun<6>(begin, end);
+    if (reach <= LargestDegree(7)) return UpdateRun<7>(begin, end);
     UpdateRun<SlicedPool::kMostBits>(begin, end);
   }
 
   template <int kBits, int kDegree = -1>
   __attribute__((noinline)) void UpdateRun(int begin, int end) {
     const int degree = kDegree < 0 ? graph_.Degree(begin) : kDegree;
+    const int slack = kDegree < 0 ? job_.slack[begin] : 0;
     if constexpr (kStates == 2) {
-      Flip<kBits>(begin, end, degree);
+      Flip<kBits, (kDegree >= 0)>(begin, end, degree, slack);
     } else if (job_.rule == kGibbs) {
-      Relabel<kBits, kGibbs>(begin, end, degree);
+      Relabel<kBits, kGibbs>(begin, end, degree, 0);
     } else {
-      Relabel<kBits, kMetropolis>(begin, end, degree);
+      Relabel<kBits, kMetropolis>(begin, end, degree, slack);
     }
   }
 
-  static JPAMC_INLINE V At(const V* spins, uint32_t offset, int plane = 0) {
-    return reinterpret_cast<const V*>(reinterpret_cast<const uint64_t*>(spins) + offset)[plane];
-  }
-
-  // With s edges satisfied a flip costs 2s - degree. So it is made where the surplus,
-  // s - floor(degree / 2) - 1, is at most floor((threshold + degree % 2) / 2) - 1. Odd and even
-  // degrees have a pool each.
-  template <int kBits>
-  JPAMC_INLINE void Flip(int begin, int end, int degree) {
+  // With s edges satisfied a flip costs 2s - degree, and the slack counts as more edges that never
+  // are. With `reach` edges in all it is made where the surplus, s - floor(reach / 2) - 1, is at
+  // most floor((threshold + reach % 2) / 2) - 1. Odd and even reaches have a pool each.
+  template <int kBits, bool kNoSlack>
+  JPAMC_INLINE void Flip(int begin, int end, int degree, int slack) {
     using Number = Sliced<V, kBits>;
-    const int odd = degree & 1;
+    const int reach = degree + slack, odd = reach & 1;
     if (!pools_[odd].assigned()) AssignFlipPool(odd);
     const auto allowed = pools_[odd].template Open<V, kBits>(word_in_block_);
-    const Number start = Number::Constant(-(degree / 2) - 1);
+    const Number start = Number::Constant(-(reach / 2) - 1);
+    const Number start_if_set = Number::Constant(reach / 2 - degree);
     V *const spins = slab_.data(), *const mirror = spins + mirror_;
     const uint32_t* row = rows_.offsets + graph_.start[begin];
     const int32_t* const positives = job_.positives;
@@ -125,9 +126,11 @@ class UnitKernel {
           return Xor3(At(spins, row[j]), self, V{} + negative[j]);
         });
       } else {
-        // Count the ones, as if this site held 0; where it holds 1 the complement is the surplus.
-        // For an even degree that is off by one, which counting the site itself puts right.
-        surplus.Count(degree, [&](int j) JPAMC_LAMBDA { return At(spins, row[j]); }, !odd, self);
+        // Count the ones. Where this site holds 1, the complement of the sum is the surplus. With
+        // no slack the two starts differ by 1 at most, so the site itself can be one more input.
+        if constexpr (!kNoSlack) surplus = start.Replace(self, start_if_set);
+        surplus.Count(
+            degree, [&](int j) JPAMC_LAMBDA { return At(spins, row[j]); }, kNoSlack && !odd, self);
         JPAMC_UNROLL
         for (V& plane : surplus.plane) plane ^= self;
       }
@@ -146,7 +149,7 @@ class UnitKernel {
   // hold it. The three costs sum to a constant, and are shifted (modulo 2^kBits) to make that -1,
   // so that label 0's is the complement of the other two's sum.
   template <int kBits, Rule kRule>
-  JPAMC_INLINE void Relabel(int begin, int end, int degree) {
+  JPAMC_INLINE void Relabel(int begin, int end, int degree, int slack) {
     constexpr uint32_t kOneThird = 0xAAAAAAABu;
     using Number = Sliced<V, kBits>;
     if (!pools_[0].assigned()) AssignRelabelPools();
@@ -176,7 +179,8 @@ class UnitKernel {
         two = ~(one | (cost0 + second(hash)).WrapsBelow(cost2));
       } else {
         // Moves on to the next label, cyclically, whose cost is within the bar.
-        const Number bar = cost0.Replace(one, cost1).Replace(two, cost2) + first(hash);
+        Number bar = cost0.Replace(one, cost1).Replace(two, cost2) + first(hash);
+        if (slack) bar = bar + Number::Constant(slack);
         const V no0 = bar.WrapsBelow(cost0), no1 = bar.WrapsBelow(cost1),
                 no2 = bar.WrapsBelow(cost2);
         const V to_one = ~no1 & Select(one, no2 & no0, ~two | no0);
@@ -198,49 +202,6 @@ class UnitKernel {
       const float *a = noise + kPairs[pool][0] * kPoolSize,
                   *b = noise + kPairs[pool][1] * kPoolSize;
       pools_[pool].Assign(scratch_, [=](int i) { return Threshold(a[i] - b[i]); });
-    }
-  }
-
-  // The energy is the number of satisfied edges, negated, plus the number of the others. Rows meet
-  // each edge twice but an anchor's only once, so those are counted again.
-  void WriteEnergy(int first_word) {
-    constexpr int kShortBits = 8, kMostPending = (1 << kShortBits) - 1;
-    auto twice = Sliced<V, 32>::Constant(0);
-    auto recent = Sliced<V, kShortBits>::Constant(0);
-    int pending = 0;
-    const auto flush = [&]() JPAMC_LAMBDA {
-      const auto copy = recent;  // Keeps `recent` itself in registers.
-      twice.AddUnsigned(copy.plane, kShortBits);
-      recent = recent.Constant(pending = 0);
-    };
-    const V* const spins = slab_.data();
-    const auto add = [&](int site, int first, int count) JPAMC_LAMBDA {
-      if (pending + count > kMostPending) flush();
-      pending += count;
-      const uint32_t* row = rows_.offsets + first;
-      const uint32_t* negative = rows_.ramp + (first - graph_.start[site] - job_.positives[site]);
-      const V* self = spins + size_t(site) * kPlanes;
-      recent.Count(count, [&](int j) JPAMC_LAMBDA {
-        V differ = self[0] ^ At(spins, row[j]);
-        if constexpr (kPlanes == 2) differ |= self[1] ^ At(spins, row[j], 1);
-        return differ ^ (kSigned ? negative[j] : 0);
-      });
-    };
-    const int64_t ends = int64_t(graph_.start[graph_.free]) + rows_.anchor_count;
-    for (int site = 0; site < graph_.free; ++site) {
-      const int begin = graph_.start[site], end = graph_.start[site + 1];
-      for (int first = begin; first < end; first += kMostPending) {
-        add(site, first, std::min(kMostPending, end - first));
-      }
-    }
-    for (int i = 0; i < rows_.anchor_count; ++i)
-      add(rows_.anchors[i].site, rows_.anchors[i].entry, 1);
-    flush();
-    for (int w = 0; w < kWords; ++w) {
-      if (!job_.Holds(first_word + w)) continue;
-      int32_t* energy = job_.EnergyOf(first_word + w);
-      twice.Extract(w, energy);
-      for (int lane = 0; lane < 32; ++lane) energy[lane] = int32_t(ends / 2 - energy[lane]);
     }
   }
 

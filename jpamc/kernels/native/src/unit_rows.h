@@ -5,6 +5,9 @@
 
 namespace jpamc {
 
+// Of a site's degree and its slack together.
+constexpr int kLargestUnitDegree = (1 << 14) - 1;
+
 inline bool HasNegatives(const SparseSweeps& job) {
   uint32_t positives = 0;
   for (int site = 0; site < job.graph.free; ++site) positives += job.positives[site];
@@ -21,10 +24,17 @@ inline bool NeedsSigns(const SparseSweeps& job, int words) {
   return !mirror_fits && HasNegatives(job);
 }
 
+// A plane of the neighbour at one of UnitRows' offsets.
+template <class V>
+JPAMC_INLINE V At(const V* spins, uint32_t offset, int plane = 0) {
+  return reinterpret_cast<const V*>(reinterpret_cast<const uint64_t*>(spins) + offset)[plane];
+}
+
 struct UnitRows {
-  UnitRows(const Graph& graph, uint32_t site_bytes, int mirror, Scratch& scratch)
-      : offsets(scratch.Take<uint32_t>(graph.start[graph.free])),
-        runs(scratch.Take<int32_t>(graph.free + 1)) {
+  UnitRows(const SparseSweeps& job, uint32_t site_bytes, int mirror, Scratch& scratch)
+      : offsets(scratch.Take<uint32_t>(job.graph.start[job.graph.free])),
+        runs(scratch.Take<int32_t>(job.graph.free + 1)) {
+    const Graph graph = job.graph;
     const int32_t* __restrict neighbours = graph.neighbours, * __restrict weights = graph.weights;
     uint32_t* __restrict offset = offsets;
     int highest = 0, widest = 0;
@@ -35,7 +45,7 @@ struct UnitRows {
     if (highest >= graph.free) ListAnchors(graph, scratch);
     for (int site = 0, previous = -1; site < graph.free; ++site) {
       const int degree = graph.Degree(site);
-      if (degree != previous) runs[run_count++] = site;
+      if (degree != previous || job.slack[site] != job.slack[site - 1]) runs[run_count++] = site;
       widest = std::max(widest, previous = degree);
     }
     runs[run_count] = graph.free;
@@ -44,9 +54,18 @@ struct UnitRows {
     std::fill_n(ramp, widest, ~0u);
   }
 
-  uint32_t* const
-      offsets;          // Each entry's place in the slab, in the 8 bytes that addressing scales by.
-  int32_t* const runs;  // Where each run of equal degree starts.
+  // Calls update(begin, end) with the sites of one sweep, in runs of equal degree and slack.
+  template <class Update>
+  JPAMC_INLINE void Visit(const SparseSweeps& job, uint32_t seed, Update update) const {
+    if (job.random_order) {
+      InRandomOrder(seed, job.graph.free, [&](int site) { update(site, site + 1); });
+    } else {
+      for (int run = 0; run < run_count; ++run) update(runs[run], runs[run + 1]);
+    }
+  }
+
+  uint32_t* const offsets;  // Each entry's place in the slab, in units of 8 bytes.
+  int32_t* const runs;      // Where each run starts.
   int run_count = 0;
   uint32_t* ramp;  // Zeros before this place and all ones from it on: a row's signs, as masks.
   struct Place {

@@ -55,6 +55,8 @@ class WeightedKernel {
     Words<kWidth>* const spins = slab_.data();
     const int32_t *const neighbours = graph_.neighbours, *const weights = graph_.weights;
     const int begin = graph_.start[site], end = graph_.start[site + 1];
+    const auto slack = L::Fill(T(job_.slack[site]));
+    const auto room = L::Fill(T(std::numeric_limits<T>::max() - job_.slack[site]));
     for (int first = 0; first < kWidth * 32 / L::kCount; first += kAtOnce) {
       typename L::Value cost[kAtOnce];  // of going from label 0 to label 1
       JPAMC_UNROLL
@@ -71,7 +73,8 @@ class WeightedKernel {
       JPAMC_UNROLL
       for (int i = 0; i < kAtOnce; ++i) {
         const Mask old = L::MaskAt(self, first + i);
-        const auto threshold = Load<typename L::Value>(thresholds + (first + i) * L::kCount);
+        const auto noise = Load<typename L::Value>(thresholds + (first + i) * L::kCount);
+        const auto threshold = L::Add(noise < room ? noise : room, slack);
         const Mask flips = L::AtMost(L::NegateWhere(old, cost[i]), threshold);
         Store<Mask>(self + (first + i) * sizeof(Mask), old ^ flips);
       }

@@ -1,0 +1,39 @@
+"""The C++ routines that run on the host, outside of any JAX program."""
+
+import ctypes
+
+import numpy as np
+
+from jpamc.kernels.native import library
+from jpamc.model.graph import Graph
+
+
+def greedy_colours(graph: Graph) -> np.ndarray:
+    """The same colours as `model.colouring.greedy_colours`, many times sooner."""
+    rows, inner = graph.rows, graph.v < graph.n
+    degree = np.diff(rows.indptr) - np.bincount(graph.u[~inner], minlength=graph.n)
+    colours = np.empty(graph.n, np.int32)
+    library.load("native").symbols.jpamc_colour(
+        *(_pointer(rows.indptr, np.int32), _pointer(rows.indices, np.int32)),
+        *(_pointer(np.argsort(-degree, kind="stable"), np.int32), graph.n),
+        _pointer(colours, np.int32),
+    )
+    return colours
+
+
+def take_regions(
+    graph: Graph, labels: np.ndarray, donors: np.ndarray, renamings: np.ndarray, seed: int
+) -> None:
+    """Changes `labels`, anchors included, in place. `regions.take_regions` checks the arrays."""
+    rows = graph.rows
+    library.load("native").symbols.jpamc_merge(
+        *(_pointer(rows.indptr, np.int32), _pointer(rows.indices, np.int32)),
+        *(_pointer(rows.data, np.float64), graph.n, graph.k, ctypes.c_double(graph.tolerance)),
+        *(_pointer(donors, np.uint8), len(donors)),
+        *(_pointer(renamings, np.uint8), renamings.shape[1]),
+        *(ctypes.c_uint32(seed), _pointer(labels, np.uint8)),
+    )
+
+
+def _pointer(array: np.ndarray, dtype: type) -> ctypes.c_void_p:
+    return np.ascontiguousarray(array, dtype).ctypes.data_as(ctypes.c_void_p)
