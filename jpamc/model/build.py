@@ -87,13 +87,14 @@ def _dense(
     n: int, matrix: Any, linear: np.ndarray, narrow: bool, resolution: int, variance: float
 ) -> DenseModel:
     sites = len(matrix)
+    typical_field: Any = np.float32(np.sqrt(max(variance, 1)))
     return DenseModel(
         **_shared(n, np.arange(sites), resolution),
         states=2,
         arithmetic="int16" if narrow else "int32",
         matrix=matrix,
         linear=_pad(linear, sites),
-        excess=np.float32(np.sqrt(max(variance, 1))),
+        excess=typical_field,
     )
 
 
