@@ -109,10 +109,10 @@ def test_no_window_or_recombination_of_a_real_run_worsens_the_answer(monkeypatch
 
         return planned
 
-    for name in ("window", "recombine"):
+    for name in ("window", "recombine", "refine"):
         monkeypatch.setattr(Moves, name, checked(name))
     jpamc.solve(jpamc.generate("torus:42x42", k), steps=330, sweeps=2)
-    assert seen == ({"window", "recombine"} if k == 2 else {"window"})
+    assert seen == ({"window", "recombine", "refine"} if k == 2 else {"window"})
 
 
 def test_locality_does_not_depend_on_the_numbering():

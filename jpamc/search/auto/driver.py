@@ -23,7 +23,8 @@ def search(
 ) -> None:
     """Runs jobs until the session stops it, or `patience` fresh ones in a row tie with the best."""
     graph, memory = arena.graph, session.memory
-    pool, ledger = pooling.Pool(memory, graph.n), Ledger(memory, arena, warm=start is not None)
+    pool, offspring = (pooling.Pool(memory, name, graph.n) for name in ("pool", "offspring"))
+    ledger = Ledger(memory, arena, warm=start is not None)
     if "job" not in memory:
         memory.update(job=np.array(0), confirmed=np.array(0))
         for labels in () if start is None else start[: pooling.SIZE]:
@@ -34,8 +35,8 @@ def search(
         session.check()
         if patience and memory["confirmed"] >= patience:
             raise Stop("converged")
-        kind, sweeps = ledger.choose(pool.worth_recombining)
-        moves = Moves(arena, session, settings, pool)
+        kind, sweeps = ledger.choose(pool.worth_recombining, offspring.worth_recombining)
+        moves = Moves(arena, session, settings, pool, offspring)
         job, absorb = getattr(moves, kind.name.lower())(sweeps)
         found = absorb(session.run(job))
 

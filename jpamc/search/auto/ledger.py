@@ -10,7 +10,7 @@ from jpamc.search.job import Arena
 
 WINDOW_SIZE = 1000  # vertices
 _LOCAL_BORDER = 0.22  # A graph has local structure if its balls have less border than this.
-_FIRST_SWEEPS = (160.0, 300.0, 300.0, 300.0, 300.0)
+_FIRST_SWEEPS = (160.0, 300.0, 300.0, 300.0, 300.0, 300.0)
 _MOST_SWEEPS = 1e9
 
 
@@ -20,20 +20,28 @@ class Kind(enum.IntEnum):
     FRESH = 0
     MOSAIC = 1
     RECOMBINE = 2
-    REHEAT = 3
-    WINDOW = 4
+    REFINE = 3
+    REHEAT = 4
+    WINDOW = 5
 
 
-def _shares(arena: Arena) -> list[float]:
+def _shares(arena: Arena) -> dict[Kind, float]:
     """Each kind's first share of the work. Without locality, regions are no help."""
     graph = arena.graph
     if not isinstance(graph, Graph) or arena.dense or graph.n < 256:
-        return [1, 0, 0, 0, 0]
+        return {Kind.FRESH: 1}
     if not windows.is_local(graph, min(WINDOW_SIZE, graph.n // 4), _LOCAL_BORDER):
-        return [1, 0, 0, 0.35, 0]
-    if graph.k == 2:
-        return [0.15, 1, 0.3, 0.05, 0.2 * (graph.n > 1.5 * WINDOW_SIZE)]
-    return [0.1, 0.25, 0, 0.1, 1]
+        return {Kind.FRESH: 1, Kind.REHEAT: 0.35}
+    if graph.k > 2:
+        return {Kind.FRESH: 0.1, Kind.MOSAIC: 0.25, Kind.REHEAT: 0.1, Kind.WINDOW: 1}
+    return {
+        Kind.FRESH: 0.15,
+        Kind.MOSAIC: 1,
+        Kind.RECOMBINE: 0.3,
+        Kind.REFINE: 0.3,
+        Kind.REHEAT: 0.05,
+        Kind.WINDOW: 0.2 * (graph.n > 1.5 * WINDOW_SIZE),
+    }
 
 
 class Ledger:
@@ -49,7 +57,8 @@ class Ledger:
         self._memory, self._n = memory, arena.graph.n
         if "shares" in memory:
             return
-        shares, debt = np.array(_shares(arena), float), np.arange(len(Kind), dtype=float)
+        first, debt = _shares(arena), np.arange(len(Kind), dtype=float)
+        shares = np.array([first.get(kind, 0) for kind in Kind], float)
         if warm:  # A given start is tried first.
             debt[Kind.REHEAT], shares[Kind.REHEAT] = -1, max(shares[Kind.REHEAT], 0.1)
         memory.update(
@@ -58,10 +67,10 @@ class Ledger:
         memory.update(last_fresh=np.array(np.inf), alike=np.array(0))
         memory.update(best_fresh=np.array(np.inf), pays=np.array(True))
 
-    def choose(self, can_recombine: bool) -> tuple[Kind, float]:
+    def choose(self, can_recombine: bool, can_refine: bool) -> tuple[Kind, float]:
         """The next job's kind, and its sweeps in all."""
         ready = self._memory["shares"] > 0
-        ready[Kind.RECOMBINE] &= can_recombine
+        ready[[Kind.RECOMBINE, Kind.REFINE]] &= (can_recombine, can_refine)
         kind = Kind(int(np.argmin(np.where(ready, self._memory["debt"], np.inf))))
         return kind, float(self._memory["sweeps"][kind])
 

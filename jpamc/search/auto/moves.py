@@ -35,8 +35,11 @@ class Plan(NamedTuple):
 class Moves:
     """Plans one job, with random numbers of its own. `sweeps` is always the job's length."""
 
-    def __init__(self, arena: Arena, session: Session, settings: Settings, pool: Pool) -> None:
-        self.arena, self.session, self.settings, self.pool = arena, session, settings, pool
+    def __init__(
+        self, arena: Arena, session: Session, settings: Settings, pool: Pool, offspring: Pool
+    ) -> None:
+        self.arena, self.session, self.settings = arena, session, settings
+        self.pool, self.offspring = pool, offspring
         self.memory = session.memory
         self.betas = self.memory["betas"] / arena.built.quantum  # In units that the parts share.
         self.random = np.random.RandomState(
@@ -71,39 +74,18 @@ class Moves:
         groups = int(np.clip(donors // 32, 1, 8)) if graph.k == 2 else 1
 
         def absorb(state: State) -> np.ndarray:
-            chosen, found = np.argsort(fetch(state.energy), kind="stable")[:donors], []
-            for group in range(groups):
-                rows = arena.replicas(state, chosen[group::groups])
-                found.append(self._admit(self._merge(graph, rows[0], rows[1:])))
-                if self.session.budget.pressed():
-                    break
+            found = [self._admit(one) for one in self._merged_groups(arena, state, donors, groups)]
             return self._merge(graph, found[0], np.array(found))
 
         return Plan(job, absorb)
 
     def recombine(self, sweeps: float) -> Plan:
-        """Anneals the rigid clusters on which the pool's answers differ."""
-        graph, best, count = _listed(self.arena), self.memory["best"], len(self.pool.answers)
-        while True:  # As many answers as still leave a much smaller problem.
-            answers = np.vstack([best[None], self.pool.answers[:count]])
-            clusters, cluster_of = merge.contract(graph, answers)
-            reduction = reduce(clusters, stars=True)
-            self.couplings_merged += 30 * self.arena.built.entries
-            if count <= 3 or reduction.graph.n <= max(graph.n / 6, 300):
-                break
-            count = 2 * count // 3
-        part = Arena.of(reduction.graph, self.session.engine, **_PART_LAYOUT)
+        """Anneals the rigid clusters on which the pool's answers differ, into several offspring."""
+        return self._cross(self.pool, sweeps)
 
-        def lift(labels: np.ndarray) -> np.ndarray:
-            return best ^ np.append(reduction.lift(labels), np.uint8(0))[cluster_of]
-
-        def absorb(state: State) -> np.ndarray:
-            self.pool.mark_recombined()
-            return self._merge(graph, best, lift(self._harvest(part, state, 256))[None])
-
-        # Clusters are bound more tightly than vertices, so they freeze earlier.
-        betas = np.append(self.betas[0] * np.geomspace(0.5, 0.95, 10), self.betas)
-        return Plan(self._job(part, Course.plain(betas), sweeps, selection=0.2, lift=lift), absorb)
+    def refine(self, sweeps: float) -> Plan:
+        """Does the same with the offspring. They differ in so little that it is mostly exact."""
+        return self._cross(self.offspring, sweeps)
 
     def reheat(self, sweeps: float) -> Plan:
         """Anneals copies of a good answer again, from part of the way down the schedule."""
@@ -144,6 +126,32 @@ class Moves:
             (new, old) if arena.graph.energy(new) <= arena.graph.energy(old) else (old, new)
         )
         return better if arena.dense else self._merge(_listed(arena), better, other[None])
+
+    def _cross(self, parents: Pool, sweeps: float) -> Plan:
+        graph, best, count = _listed(self.arena), self.memory["best"], len(parents.answers)
+        while True:  # As many answers as still leave a much smaller problem.
+            answers = np.vstack([best[None], parents.answers[:count]])
+            clusters, cluster_of = merge.contract(graph, answers)
+            reduction = reduce(clusters, stars=True)
+            self.couplings_merged += 30 * self.arena.built.entries
+            if count <= 3 or reduction.graph.n <= max(graph.n / 6, 300):
+                break
+            count = 2 * count // 3
+        part = Arena.of(reduction.graph, self.session.engine, **_PART_LAYOUT)
+
+        def lift(labels: np.ndarray) -> np.ndarray:
+            return best ^ np.append(reduction.lift(labels), np.uint8(0))[cluster_of]
+
+        def absorb(state: State) -> np.ndarray:
+            parents.mark_recombined()
+            found = [lift(one) for one in self._merged_groups(part, state, 256, 8)]
+            for one in found if parents is self.pool else ():
+                self.offspring.admit(one, graph.energy(one))
+            return self._merge(graph, best, np.array(found))
+
+        # Clusters are bound more tightly than vertices, so they freeze earlier.
+        betas = np.append(self.betas[0] * np.geomspace(0.5, 0.95, 10), self.betas)
+        return Plan(self._job(part, Course.plain(betas), sweeps, selection=0.0, lift=lift), absorb)
 
     def _course(self, skipped: float = 0.0) -> Course:
         """One with slack; but once that stalls, now and then a plain one, in case it misleads."""
@@ -192,6 +200,18 @@ class Moves:
                 graph, found, arena.replicas(state, np.arange(donors) * replicas // donors)
             )
         return found if origin is None else self.combine(arena, found, origin)
+
+    def _merged_groups(
+        self, arena: Arena, state: State, donors: int, groups: int
+    ) -> list[np.ndarray]:
+        """Deals the best replicas into groups, and merges each group into one answer."""
+        chosen, found = np.argsort(fetch(state.energy), kind="stable")[:donors], []
+        for group in range(min(groups, len(chosen))):
+            rows = arena.replicas(state, chosen[group::groups])
+            found.append(self._merge(_listed(arena), rows[0], rows[1:]))
+            if self.session.budget.pressed():
+                break
+        return found
 
     def _merge(self, graph: Graph, labels: np.ndarray, donors: np.ndarray) -> np.ndarray:
         """Takes the donors in batches, and leaves out the later ones if time is up."""
