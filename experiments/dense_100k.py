@@ -62,22 +62,20 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    row = max(results.rows, key=lambda row: row["time_limit"])
-    seconds, fraction = np.array([*row["trace"], (row["seconds"], row["fraction"])]).T
-    reached = [float(seconds[fraction >= level].min(initial=np.inf)) for level in (0.99, 0.995)]
-    head = [
-        "To 99% (s)",
-        "To 99.5% (s)",
-        f"After {row['time_limit']:,g} s",
-        "Its cut, recounted",
-        "Peak memory (GB)",
-    ]
-    results.table(
-        head, [[*reached, f"{row['fraction']:.2%}", f"{row['cut']:,}", row["peak_bytes"] / 1e9]]
-    )
-    figure = plots.new_figure(6, 3.6)
+    figure, body = plots.new_figure(6, 3.6), []
     axes = figure.subplots()
-    axes.semilogx(np.maximum(seconds, 0.01), 100 * fraction, drawstyle="steps-post")
+    for row in sorted(results.rows, key=lambda row: row["time_limit"]):
+        seconds, fraction = np.array([*row["trace"], (row["seconds"], row["fraction"])]).T
+        reached = [float(seconds[fraction >= level].min(initial=np.inf)) for level in (0.99, 0.995)]
+        limit, commit = f"{row['time_limit']:,g}", row["machine"]["commit"]
+        last = [f"{row['fraction']:.2%}", f"{row['cut']:,}", row["peak_bytes"] / 1e9]
+        body.append([limit, *reached, *last, commit])
+        axes.semilogx(
+            np.maximum(seconds, 0.01), 100 * fraction, drawstyle="steps-post", label=f"{limit} s"
+        )
+    head = ["Limit (s)", "To 99% (s)", "To 99.5% (s)", "At the end", "Its cut, recounted"]
+    results.table([*head, "Peak memory (GB)", "Commit"], body)
+    axes.legend(title="time limit", loc="lower right")
     axes.axhline(99, color="grey", linestyle=":")
     axes.set(
         xlabel="seconds on two cores",

@@ -82,6 +82,7 @@ def report(results: Results) -> None:
         ]
         results.table(head, body, note, part=f"k{k}")
         axes.bar(list(gaps), leads)
+        axes.locator_params("y", integer=True)
         axes.axhline(0, color="k", linewidth=0.6)
         axes.tick_params("x", rotation=90, labelsize=6)
         axes.set(ylabel="cut − best published", title=f"K = {k}")

@@ -92,7 +92,7 @@ def report(results: Results) -> None:
                 alpha=0.8,
             )
         axes.set_yscale("symlog", linthresh=0.01)
-        axes.set(xscale="log", xlabel="seconds", ylabel="gap (%)", ylim=(-0.002, 20))
+        axes.set(xscale="log", xlabel="seconds", ylabel="gap (%)", ylim=(-0.002, 100))
         axes.set_title(FAMILIES[name], fontsize=9)
     for axes in panels[len(names) :]:
         axes.axis("off")

@@ -17,6 +17,7 @@ PARTS = {
 
 
 def _run(instance: str, k: int, time_limit: float) -> Row:
+    runs.solve(instance, k, steps=1)  # Compiles, which would otherwise count as the pilot's.
     profiler = cProfile.Profile()
     seconds = profiler.runcall(runs.solve, instance, k, time_limit=time_limit)["seconds"]
     table = pstats.Stats(profiler).stats  # type: ignore[attr-defined]

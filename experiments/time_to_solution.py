@@ -41,7 +41,7 @@ def report(results: Results) -> None:
             (auto, hits), (augmented, its_hits) = (
                 _summary(results, name, m) for m in ("auto", "augmented")
             )
-            paper = known.get("paper_tts_s")
+            paper = known.get("paper_tts_s") and float(known["paper_tts_s"])
             ratio = paper and paper / auto.seconds
             interval = f"{auto.low:.2g} to {auto.high:.2g}" if np.isfinite(auto.seconds) else None
             body.append(

@@ -10,7 +10,7 @@ import scipy.sparse
 
 import jpamc
 from jpamc.model.fixed_point import to_fixed_point
-from jpamc.search import engine
+from jpamc.search import engine, temperature
 from tests.support import all_states, cuts, random_edges
 
 NAMES = ["a", 7, (1, 2), 2.5, None, frozenset({3}), "", -1, "z", (0,), True + 1, "7"]
@@ -153,6 +153,12 @@ def test_the_pilot_and_the_fresh_runs_share_their_programs(monkeypatch):
     monkeypatch.setattr(engine, "_PROGRAMS", {})
     jpamc.solve(jpamc.generate("random:60:400"), steps=100)
     assert len(engine._PROGRAMS) == 2  # One to start a run, and one to advance it.
+
+
+@pytest.mark.parametrize("spec", ["random:7000:41000", "dense:2000"])
+def test_a_short_time_limit_is_not_spent_on_the_pilot(monkeypatch, spec):
+    monkeypatch.setattr(temperature, "freezing_schedule", pytest.fail)
+    assert jpamc.solve(jpamc.generate(spec), time_limit=0.3).stop_reason == "time_limit"
 
 
 def test_back_ends_give_one_result_for_one_population():

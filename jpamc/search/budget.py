@@ -48,8 +48,8 @@ class Budget:
             self.time_limit = max(self.time_limit, 1.4 * self.seconds)
 
     def affords(self, work: float) -> bool:
-        """Whether a side run of this much work would take only a small part of the time limit."""
-        return self.steps is not None or work < 4e8 * (self.time_limit or math.inf)
+        """Whether a side run of this much work would take at most about a fifth of the limit."""
+        return self.steps is not None or work < 1.2e8 * (self.time_limit or math.inf)
 
     def pressed(self) -> bool:
         """Whether time is up, so that work that can be left out should be."""

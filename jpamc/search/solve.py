@@ -193,14 +193,13 @@ def _search(
         raise Stop("steps" if session.budget.steps == 0 else "converged")
     session.check()
     if "betas" not in memory:
-        replicas = _used(arena, session, settings)["replicas"]
-        session.engine.require_memory(arena.model, replicas)
+        session.engine.require_memory(arena.model, _used(arena, session, settings)["replicas"])
+        replicas = default_replicas(arena, session.engine) if auto else 0  # The pilot's.
         if settings.beta_range is not None:
             memory["betas"] = temperature.given(arena, settings.beta_range)
-        elif not session.budget.affords(temperature.pilot_work(arena)):
+        elif not session.budget.affords(temperature.pilot_work(arena, replicas)):
             memory["betas"] = temperature.estimate(arena)
         else:
-            replicas = default_replicas(arena, session.engine) if auto else 0
             memory["betas"] = temperature.freezing_schedule(
                 arena, session.engine, replicas, session.watch
             )

@@ -41,9 +41,10 @@ def estimate(arena: Arena) -> np.ndarray:
     return np.geomspace(hot, max(min(8 / weak, 2.8), 2.5 * hot), KNOTS)
 
 
-def pilot_work(arena: Arena) -> float:
-    """About what the pilot costs, in the unit of `Arena.sweep_cost`."""
-    return 20 * _SWEEPS * arena.sweep_cost(_watched(arena) if arena.dense else 512)
+def pilot_work(arena: Arena, replicas: int = 0) -> float:
+    """About what the pilot costs with this population, in the unit of `Arena.sweep_cost`."""
+    least = _watched(arena) if arena.dense else 512  # Fewer sparse replicas save little.
+    return 20 * _SWEEPS * arena.sweep_cost(max(replicas, least))
 
 
 def _watched(arena: Arena) -> int:
