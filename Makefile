@@ -1,32 +1,50 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CXX_SOURCES := $(wildcard jpamc/kernels/native/src/*)
-CXX_FILES := $(CXX_SOURCES) $(wildcard experiments/*.cc)
+PIP := $(BIN)/pip install --quiet --no-compile
+NATIVE := jpamc/kernels/native/src
+CXX_SOURCES := $(wildcard $(NATIVE)/*.h $(NATIVE)/*.cc $(NATIVE)/kernels/*.cc)
+CXX_FILES := $(CXX_SOURCES) $(wildcard experiments/common/*.cc)
 
 .PHONY: demo test lint format
 
-demo: $(VENV)/installed
+demo: $(VENV)/kernels-host
 	$(BIN)/jpamc info
 	$(BIN)/jpamc solve --generate=torus:100x100 --time_limit=5
 
-test: $(VENV)/installed
+test: $(VENV)/kernels-all $(VENV)/extra-test
 	$(BIN)/python -m pytest -n 2 $(TESTS)
 
-lint: $(VENV)/installed
+lint: $(VENV)/extra-lint $(VENV)/extra-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
 
-format: $(VENV)/installed
+format: $(VENV)/extra-lint
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CXX_FILES)
 
-# Installing compiles the kernels, so it is done again whenever they change.
-$(VENV)/installed: pyproject.toml setup.py $(CXX_SOURCES)
+# $(call listed,KEYS) is a list of packages in pyproject.toml, quoted for the shell.
+listed = $(shell $(PYTHON) -c "import shlex, tomllib; \
+  print(shlex.join(tomllib.load(open('pyproject.toml', 'rb'))['project']$(1)))")
+
+$(VENV)/dependencies: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	@echo "Installing, and compiling the kernels. This takes two or three minutes."
-	rm -f jpamc/kernels/native/*.so
-	$(BIN)/pip install --quiet --editable '.[test,lint]'
-	touch $@
+	@echo "Installing the dependencies into $(VENV)."
+	@$(PIP) scikit-build-core cmake ninja $(call listed,['dependencies'])
+	@touch $@
+
+$(VENV)/extra-%: $(VENV)/dependencies
+	@echo "Installing the packages for $*."
+	@$(PIP) $(call listed,['optional-dependencies']['$*'])
+	@touch $@
+
+# kernels-host has this machine's instruction set, and kernels-all has each. The build folder stays,
+# so only what has changed is compiled again.
+$(VENV)/kernels-%: $(VENV)/dependencies CMakeLists.txt $(CXX_SOURCES)
+	@echo "Compiling the kernels."
+	@rm -f $(VENV)/kernels-*
+	@PATH="$(abspath $(BIN)):$$PATH" JPAMC_BUILDS=$* $(PIP) --no-deps --no-build-isolation \
+	  --config-settings=build-dir=$(VENV)/build --editable .
+	@touch $@

@@ -1,1 +1,1 @@
-"""Benchmarks, and the paper's results done again. Run one with `python -m experiments.NAME`."""
+"""Benchmarks, and the paper's results done again. README.md lists the commands."""

@@ -6,8 +6,8 @@ import numpy as np
 from absl import flags
 
 import jpamc
-from experiments import harness, runs
-from experiments.harness import Results, Row
+from experiments.common import harness, runs
+from experiments.common.harness import Results, Row
 from jpamc import analysis
 from jpamc.analysis import plots
 

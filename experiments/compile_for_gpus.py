@@ -15,10 +15,10 @@ from jax.experimental import topologies
 from jax.sharding import NamedSharding, PartitionSpec
 
 import jpamc
-from experiments import harness
-from experiments.harness import Results, Row
-from jpamc.model.packed import padded_size
-from jpamc.search.engine import AXIS, replica_mesh
+from experiments.common import harness
+from experiments.common.harness import Results, Row
+from jpamc.forms.packed import padded_size
+from jpamc.runtime.devices import AXIS, replica_mesh
 
 # NVIDIA's figures for the A100-SXM4-80GB, under the names of XLA's GpuTargetConfigProto.
 _A100 = {

@@ -6,8 +6,8 @@ import numpy as np
 from absl import flags
 
 import jpamc
-from experiments import harness
-from experiments.harness import Results, Row
+from experiments.common import harness
+from experiments.common.harness import Results, Row
 from jpamc.analysis import plots
 from jpamc.hashing import host_hash32
 from jpamc.problem.generators import PackedMaxCut

@@ -6,8 +6,8 @@ import time
 import jax
 
 import jpamc
-from experiments import harness
-from experiments.harness import Results, Row
+from experiments.common import harness
+from experiments.common.harness import Results, Row
 from jpamc.anneal import schedules
 
 

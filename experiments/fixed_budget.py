@@ -2,8 +2,8 @@
 
 from absl import flags
 
-from experiments import harness, instances, runs
-from experiments.harness import Results, Row
+from experiments.common import harness, instances, runs
+from experiments.common.harness import Results, Row
 from jpamc.analysis import plots
 
 _K = flags.DEFINE_integer("k", 2, "The number of parts.")

@@ -10,8 +10,8 @@ import jax
 import numpy as np
 
 import jpamc
-from experiments import harness, instances
-from experiments.harness import Results, Row
+from experiments.common import harness, instances
+from experiments.common.harness import Results, Row
 from jpamc import analysis
 from jpamc.anneal import schedules
 from jpamc.anneal.state import sweep
@@ -36,7 +36,10 @@ CASES = {
 def _limits(size: int) -> tuple[float, float]:
     """The nanoseconds of a vector operation, and of a random line among `size` bytes."""
     with tempfile.TemporaryDirectory() as folder:
-        program, source = Path(folder, "limits"), Path(__file__).with_suffix(".cc")
+        program, source = (
+            Path(folder, "limits"),
+            harness.ROOT / "experiments/common/kernel_limits.cc",
+        )
         subprocess.run(["g++", "-O2", "-march=native", "-w", source, "-o", program], check=True)
         operation, line = subprocess.check_output([program, str(size)], text=True).split()
     return float(operation), float(line)

@@ -7,10 +7,10 @@ import jax
 import numpy as np
 
 import jpamc
-from experiments import harness, instances, peer_solvers
-from experiments.harness import Results, Row
+from experiments.common import harness, instances, peer_solvers
+from experiments.common.harness import Results, Row
 from jpamc.anneal import schedules
-from jpamc.search.engine import compile_options
+from jpamc.runtime.programs import compile_options
 
 UNIT = ("G22", "G55", "G63", "G81")
 REAL = ("dimacs/torusg3-15.dat", "forms/chimera/droplet2048_001.txt")

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from experiments import harness, instances, runs
-from experiments.harness import Results, Row
+from experiments.common import harness, instances, runs
+from experiments.common.harness import Results, Row
 
 _GLASSES = (
     "chimera/J124",
@@ -37,7 +37,7 @@ def _cases() -> Iterator[tuple[str, str, int, float, float]]:
     for row in instances.values("forms/values.csv"):
         name, value = f"forms/{row['file']}", row["value"]
         if row["objective"] == "chromatic_number":
-            yield row["file"], name, value, instances.load(name)._total_weight(), 20
+            yield row["file"], name, value, 2 * instances.load(name).value_of(0), 20
         else:  # The 3D files' weights are 4 times the values'; the Chimera values are rounded.
             target = 4 * value if "ea3d" in name else value + 2e-4 * isinstance(value, float)
             yield row["file"], name, 2, target, 60 if row["file"].startswith(_GLASSES) else 20

@@ -3,8 +3,8 @@
 import numpy as np
 
 import jpamc
-from experiments import harness
-from experiments.harness import Results, Row
+from experiments.common import harness
+from experiments.common.harness import Results, Row
 
 CASES = {"dense:2000": 2.0, "dense:6000": 4.0, "random:5000:15000": 1.0}
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 import jpamc
-from experiments import harness, runs
-from experiments.harness import Results, Row
+from experiments.common import harness, runs
+from experiments.common.harness import Results, Row
 from jpamc import analysis
 from jpamc.analysis import plots
 

@@ -7,8 +7,8 @@ import time
 import numpy as np
 from absl import flags
 
-from experiments import harness, instances, peer_solvers, runs
-from experiments.harness import Results, Row
+from experiments.common import harness, instances, peer_solvers, runs
+from experiments.common.harness import Results, Row
 from jpamc.analysis import plots
 
 _BUDGETS = flags.DEFINE_list("budgets", ["0.3", "1.5", "10"], "Seconds.")

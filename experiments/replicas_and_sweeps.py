@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 import jpamc
-from experiments import harness, runs
-from experiments.harness import Results, Row
+from experiments.common import harness, runs
+from experiments.common.harness import Results, Row
 from jpamc.analysis import plots
 
 SERIES = {"replicas": (64, 256, 512, 1024, 2048), "sweeps": (2, 10, 40, 160, 400)}

@@ -1,7 +1,7 @@
 """On the large graphs: jpamc for 10 s against the annealing peers for 100 s, a core each."""
 
-from experiments import harness, instances, peer_solvers, runs
-from experiments.harness import Results, Row
+from experiments.common import harness, instances, peer_solvers, runs
+from experiments.common.harness import Results, Row
 
 
 def _run(instance: str) -> Row:

@@ -3,16 +3,16 @@
 import cProfile
 import pstats
 
-from experiments import harness, runs
-from experiments.harness import Results, Row
+from experiments.common import harness, runs
+from experiments.common.harness import Results, Row
 
 CASES = (("G22", 2), ("G63", 2), ("G81", 2), ("G63", 3))
 # Each part is the time inside these (file, function)s.
 PARTS = {
     "The pilot": [("temperature.py", "freezing_schedule")],
     "Merging": [("merge.py", "merge")],
-    "Contracting and reducing": [("merge.py", "contract"), ("reduce.py", "reduce")],
-    "Building models": [("build.py", "build"), ("graph.py", "restrict"), ("windows.py", "ball")],
+    "Contracting and reducing": [("contract.py", "contract"), ("reduce.py", "reduce")],
+    "Building models": [("registry.py", "lay_out"), ("graph.py", "restrict"), ("balls.py", "ball")],
 }
 
 

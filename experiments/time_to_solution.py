@@ -3,8 +3,8 @@
 import numpy as np
 from absl import flags
 
-from experiments import harness, instances, runs
-from experiments.harness import Results, Row
+from experiments.common import harness, instances, runs
+from experiments.common.harness import Results, Row
 from jpamc import analysis
 from jpamc.analysis import plots
 

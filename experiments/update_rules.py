@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 import jpamc
-from experiments import harness, instances, runs
-from experiments.harness import Results, Row
+from experiments.common import harness, instances, runs
+from experiments.common.harness import Results, Row
 from jpamc.analysis import plots
 
 GRAPHS = ("G14", "G22", "G32", "G48", "G49", "G50", "G70")

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import jpamc
-from experiments import harness, instances, peer_solvers
-from experiments.harness import Results, Row
+from experiments.common import harness, instances, peer_solvers
+from experiments.common.harness import Results, Row
 
 _PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
 _SMALL = """

@@ -6,16 +6,16 @@ What is named here, in `jpamc.analysis` and in `jpamc.interop` is public. The re
 from jpamc.anneal.config import Config
 from jpamc.anneal.state import State, init, state_specs
 from jpamc.anneal.step import Info, run, step
+from jpamc.api.models import make_model
+from jpamc.api.result import Result
+from jpamc.api.sample import sample
+from jpamc.api.solve import solve
 from jpamc.errors import InputError
 from jpamc.io.gset import fetch
 from jpamc.io.read import read
 from jpamc.problem.base import Problem
 from jpamc.problem.constructors import ising, maxcut, qubo
 from jpamc.problem.generators import generate
-from jpamc.problem.models import make_model
-from jpamc.search.result import Result
-from jpamc.search.sample import sample
-from jpamc.search.solve import solve
 
 __version__ = "0.1.0"
 __all__ = [

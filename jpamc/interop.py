@@ -6,10 +6,10 @@ from typing import Any
 import dimod
 import numpy as np
 
+from jpamc.api.reads import best_reads
 from jpamc.errors import InputError, check_choice, check_count
-from jpamc.problem.quadratic import Quadratic
-from jpamc.search.sample import best_reads
-from jpamc.search.settings import check_beta_range
+from jpamc.problem.quadratic import Ising
+from jpamc.strategies.settings import check_beta_range
 
 __all__ = ["PopulationAnnealingSampler"]
 
@@ -66,7 +66,7 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.Initialized):
 
         labels = list(bqm.variables)
         linear, (u, v, w), offset = bqm.spin.to_numpy_vectors(labels)[:3]
-        problem = Quadratic("ising", labels, (u, v, w), linear=linear, offset=float(offset))
+        problem = Ising(labels, (u, v, w), linear=linear, offset=float(offset))
         start = None
         if initial_states is not None:
             given = self.parse_initial_states(

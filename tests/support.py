@@ -13,7 +13,8 @@ import scipy.stats
 import jpamc
 from jpamc import analysis
 from jpamc.anneal import schedules
-from jpamc.search.engine import compile_options
+from jpamc.forms.graph import Graph
+from jpamc.runtime.programs import compile_options
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("JPAMC_DATA", ROOT.parent / "shared" / "data"))
@@ -104,3 +105,18 @@ def finish(process, status=0):
         process.kill()
     assert process.returncode == status, err[-3000:]
     return out
+
+
+WEIGHTS = [[1], [-1, 1], [-3, 1, 2, 9], 1.0]
+
+
+def anchored_graph(seed, n, m, k):
+    """A graph with some edges to anchors, and a function that gives energies without it."""
+    edges = random_edges(seed, n + (k if seed % 3 else 0), m, WEIGHTS[seed % 4])
+    u, v, w = map(np.array, zip(*edges, strict=True))
+
+    def energy(states):
+        anchors = np.broadcast_to(np.arange(k), (*states.shape[:-1], k))
+        return energies(edges, np.concatenate([states, anchors], axis=-1))
+
+    return Graph.from_edges(n, k, u, v, w), energy

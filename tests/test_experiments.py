@@ -1,6 +1,7 @@
 """Each experiment's quick mode runs, writes its rows, and resumes."""
 
 import json
+import re
 
 import pytest
 
@@ -27,3 +28,9 @@ def test_quick_mode(name, tmp_path):
         resumed = (tmp_path / f"{name}.jsonl").read_text()
         assert resumed.startswith(rows)
         assert resumed.count("\n") == rows.count("\n") + 2
+
+
+def test_every_file_at_the_top_is_a_command_and_is_listed():
+    assert {path.stem for path in (ROOT / "experiments").glob("[a-z]*.py")} == set(BINARIES)
+    listed = re.findall(r"^\| `(\w+)`", (ROOT / "experiments/README.md").read_text(), re.M)
+    assert sorted(listed) == BINARIES

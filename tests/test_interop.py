@@ -9,7 +9,7 @@ import pytest
 from dwave.samplers import SimulatedAnnealingSampler
 
 from jpamc.interop import PopulationAnnealingSampler
-from jpamc.search import engine
+from jpamc.runtime import programs
 
 BQM = dimod.generators.gnp_random_bqm(
     12, 0.6, "BINARY", random_state=1, bias_generator=np.random.RandomState(0).randn
@@ -69,9 +69,9 @@ def test_under_a_composite_and_dwave_networkx():
 
 def test_small_problems_share_their_programs():
     sampler = PopulationAnnealingSampler()
-    before = len(engine._PROGRAMS)
+    before = len(programs.PROGRAMS)
     for n in range(20, 61, 2):
         sampler.sample(
             dimod.generators.gnp_random_bqm(n, 0.7, "SPIN", random_state=n), num_sweeps=9
         )
-    assert len(engine._PROGRAMS) - before <= 4
+    assert len(programs.PROGRAMS) - before <= 4

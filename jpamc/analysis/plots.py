@@ -9,7 +9,7 @@ from jpamc.anneal.controller import Event
 from jpamc.errors import InputError
 from jpamc.files import PathLike, atomic_write
 from jpamc.problem.base import Problem
-from jpamc.search.result import Progress
+from jpamc.search.progress import Progress
 
 _FORMATS = ("png", "pdf", "svg")
 _MARKS = {
@@ -57,7 +57,7 @@ def draw_run(history: list[Progress], problem: Problem, path: PathLike) -> None:
     beta, event = joined("beta"), joined("event")
     step = np.arange(len(beta)) + (history[-1].steps - len(beta) + 1 if history else 0)
     # Each step's best is known where the whole graph was annealed; merged answers come in between.
-    a, b = problem._affine
+    a, b = problem.value_line
     reported = np.repeat([(p.value - b) / a for p in history], [len(p.info.beta) for p in history])
     before = np.append(np.nan, reported[:-1])[: len(reported)]
     ends = np.cumsum([len(p.info.beta) for p in history], dtype=int)
@@ -71,7 +71,7 @@ def draw_run(history: list[Progress], problem: Problem, path: PathLike) -> None:
             sorted([best[-1] - np.sign(a) * 0.1 * spread, best[-1] + np.sign(a) * 1.2 * spread])
         )
     top.ticklabel_format(useOffset=False)
-    top.set_ylabel("best cut" if problem.kind == "maxcut" else "best value")
+    top.set_ylabel(f"best {problem.value_name}")
     middle.plot(step, beta, linewidth=0.8)
     for kind, (name, marker, colour) in _MARKS.items():
         if (event == kind).any():

@@ -9,7 +9,7 @@ from jax.tree_util import Partial
 
 from jpamc.anneal import schedules
 from jpamc.errors import InputError, check_choice, check_count, check_number
-from jpamc.kernels import BACKENDS, Kernels
+from jpamc.kernels.backend import BACKENDS, Backend
 from jpamc.kernels.noise import RULES
 
 ORDERS = ("colour", "random")
@@ -81,9 +81,9 @@ class Config:
         return cls(**{**settings, "rule": "gibbs" if k == 2 else "softmax", **changes})
 
     @property
-    def kernels(self) -> Kernels:
-        """The hot loops on the chosen back end."""
-        return Kernels(self.backend, self.threads)
+    def kernels(self) -> Backend:
+        """The back end that the hot loops run on."""
+        return Backend(self.backend, self.threads)
 
     def slack_at(self, step: jax.Array) -> jax.Array:
         """float32[]: the slack in a step."""

@@ -13,7 +13,9 @@ from jpamc.anneal.sharding import Shard
 from jpamc.errors import InputError
 from jpamc.hashing import hash32
 from jpamc.kernels import bits
+from jpamc.kernels.gather import gather
 from jpamc.kernels.noise import Sweeps
+from jpamc.kernels.registry import kernel_for
 from jpamc.model.arrays import Model
 
 
@@ -91,7 +93,7 @@ def sweep(
         random_order=config.order == "random",
         slack=config.slack_at(state.step),
     )
-    spins, energy = config.kernels.sweep(state.spins, model, sweeps)
+    spins, energy = kernel_for(model, config.rule).sweep(config.kernels, state.spins, model, sweeps)
     return state._replace(spins=spins, energy=shard.collect(energy))
 
 
@@ -143,4 +145,4 @@ def _copies(start: jax.Array, model: Model, config: Config) -> jax.Array:
     if shard.axis_name is not None:
         packed = jax.lax.pcast(packed, shard.axis_name, to="varying")
     parents = jnp.arange(config.replicas, dtype=jnp.int32) % len(start)
-    return config.kernels.gather(packed, shard.mine(parents))
+    return gather(config.kernels, packed, shard.mine(parents))

@@ -14,6 +14,8 @@ from jpamc.anneal.state import State, record, sweep
 from jpamc.errors import check_count
 from jpamc.hashing import hash32, uniform
 from jpamc.kernels import bits
+from jpamc.kernels.gather import gather
+from jpamc.kernels.registry import kernel_for
 from jpamc.model.arrays import Model
 
 
@@ -92,7 +94,7 @@ def _resample(state: State, model: Model, config: Config) -> State:
     delta = jnp.float32(config.selection) * state.controller.delta * model.unit
     chosen = resampling.systematic(state.energy, delta, offset)
     return state._replace(
-        spins=config.kernels.gather(shard.all_spins(state.spins), shard.mine(chosen.parents)),
+        spins=gather(config.kernels, shard.all_spins(state.spins), shard.mine(chosen.parents)),
         energy=state.energy[chosen.parents],
         family=state.family[chosen.parents],
         log_z=state.log_z + chosen.log_mean_weight,
@@ -105,5 +107,5 @@ def _cluster(state: State, model: Model, config: Config) -> jax.Array:
     seeds = hash32(hash32(hash32(state.seed, state.step), -2), top)
     held = Shard.of(config).local(top)
     labels = bits.extract(state.spins, held)
-    moved = config.kernels.cluster(labels, model, seeds, config.trials)
+    moved = kernel_for(model).cluster(config.kernels, labels, model, seeds, config.trials)
     return bits.toggle(state.spins, held, labels ^ moved)

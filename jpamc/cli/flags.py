@@ -2,6 +2,8 @@
 
 from absl import flags
 
+from jpamc.io.formats.registry import BY_NAME
+
 COMMANDS = ("solve", "verify", "fetch", "info")
 READING = ("format", "problem", "k", "maximize", "index", "repeats", "header", "encoding")
 SEARCH = (
@@ -46,7 +48,7 @@ ACCEPTED = {
     "info": {"json", "devices"},
 }
 
-HELP = """\
+HELP = f"""\
 jpamc solves Max-Cut, Max-K-Cut, Ising and QUBO problems by population annealing.
 
   jpamc solve FILE | --generate=torus:AxB | regular:N:D | random:N:M | dense:N
@@ -57,7 +59,7 @@ jpamc solves Max-Cut, Max-K-Cut, Ising and QUBO problems by population annealing
 
 Input (FILE may be gzipped, or - for standard input)
   --problem=maxcut|ising|qubo  --k=2  --maximize
-  --format=gset|dimacs|mtx|edges|triplets|qbsolv|coo|biqmac|orlib|mqlib|npy
+  --format={"|".join(sorted(BY_NAME))}
   --index=N  --repeats=sum|once  --[no]header  --encoding=NAME    (when a file asks for them)
 When to stop (by default: on convergence, or after 10 s)
   --time_limit=SECONDS  --target=VALUE  --steps=T

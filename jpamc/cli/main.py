@@ -21,8 +21,9 @@ from jpamc.cli import flags, report
 from jpamc.errors import InputError, check_count
 from jpamc.files import check_writable
 from jpamc.io import solution
-from jpamc.kernels import resolve
-from jpamc.kernels.native import library, ops
+from jpamc.kernels.backend import resolve
+from jpamc.kernels.native import library
+from jpamc.limits import available_cores
 
 Options = dict[str, Any]
 
@@ -253,7 +254,7 @@ def _info(_: list[str], options: Options) -> int:
         "python": platform.python_version(),
         **{name: importlib.metadata.version(name) for name in ("jax", "jaxlib", "numpy")},
         "devices": f"{jax.device_count()} x {jax.devices()[0].device_kind}",
-        "threads": ops.available_cores(),
+        "threads": available_cores(),
         "backend": resolve("auto"),
         "instruction_set": builds[-1] if builds else f"none: {reason}",
     }

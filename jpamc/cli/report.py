@@ -6,10 +6,10 @@ from typing import Any, Self
 import tqdm
 
 from jpamc.analysis import plots
+from jpamc.api.result import Result
 from jpamc.io import gset, solution
 from jpamc.problem.base import Problem
-from jpamc.problem.generators import PackedMaxCut
-from jpamc.search.result import Progress, Result
+from jpamc.search.progress import Progress
 
 _MOST_SHOWN = 200  # An assignment of more variables is printed only with --json.
 
@@ -56,11 +56,9 @@ class Watcher:
 
 def comparison(problem: Problem, value: float) -> dict[str, Any]:
     """What is known of this problem's optimum, and how `value` stands to it."""
-    if isinstance(problem, PackedMaxCut):
-        return {"ground_state_fraction": problem.fraction(value)}
     known = gset.identify(problem)
     if known is None or problem.k not in known.best_known:
-        return {}
+        return problem.remarks(value)
     best = known.best_known[problem.k]
     return {"instance": known.name, "best_known": best, "gap": best - value}
 
@@ -96,7 +94,7 @@ def record(problem: Problem, result: Result) -> dict[str, Any]:
 
 def value_lines(problem: Problem, record: dict[str, Any]) -> str:
     """The value, and how it compares."""
-    lines = [f"{'cut' if problem.kind == 'maxcut' else 'value':12}{record['value']}"]
+    lines = [f"{problem.value_name:12}{record['value']}"]
     if "instance" in record:
         gap = record["gap"]
         standing = f"gap {gap}" if gap >= 0 else f"this is {-gap} above it"

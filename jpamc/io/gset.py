@@ -15,9 +15,10 @@ import numpy as np
 
 from jpamc.errors import InputError
 from jpamc.files import PathLike
+from jpamc.forms.graph import Graph
 from jpamc.io.read import read
-from jpamc.model.graph import Graph
 from jpamc.problem.base import Problem
+from jpamc.problem.quadratic import MaxCut
 
 SOURCE = "https://web.stanford.edu/~yyye/yyye/Gset/"
 
@@ -57,13 +58,9 @@ def digest(graph: Graph) -> str:
 def identify(problem: Problem) -> Instance | None:
     """The G-set graph that has the problem's edges, if any."""
     candidates = [known for known in catalogue().values() if known.n == len(problem.labels)]
-    if (
-        problem.kind != "maxcut"
-        or not candidates
-        or not isinstance(graph := problem._graph(), Graph)
-    ):
+    if not (candidates and isinstance(problem, MaxCut)):
         return None
-    found = digest(graph)
+    found = digest(problem.lower())
     return next((known for known in candidates if known.digest == found), None)
 
 

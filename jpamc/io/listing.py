@@ -6,8 +6,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from jpamc.errors import InputError
-from jpamc.problem.quadratic import Quadratic
+from jpamc import limits
+from jpamc.io.document import Options
+from jpamc.problem.generators import BYTES_PER_EDGE
+from jpamc.problem.quadratic import KINDS, Quadratic
 
 REPEATS = ("sum", "once")
 
@@ -29,39 +31,19 @@ class Listing:
     offset: float = 0
     notes: tuple[str, ...] = ()
 
-    def build(self, k: int, maximize: bool, repeats: str | None) -> tuple[Quadratic, str]:
+    def build(self, name: str, options: Options) -> tuple[Quadratic, str]:
         """The problem, and one line that says how the file was read."""
-        if k != 2 and self.kind != "maxcut":
-            raise InputError(f"k = {k} needs a Max-Cut problem, but the file holds {self.kind}")
-        kept, said = self._settle_repeats(repeats or self.repeats)
-        u, v, w, n = self.u[kept], self.v[kept], self.w[kept], len(self.labels)
-        notes, linear, own = [said, *self.notes], None, u == v
+        needed = BYTES_PER_EDGE * (len(self.w) + len(self.labels))
+        limits.require_memory(name, needed, limits.host_bytes())
+        kept, said = self._settle_repeats(options.repeats or self.repeats)
+        u, v, w, notes = self.u[kept], self.v[kept], self.w[kept], [said, *self.notes]
         if w.dtype.kind in "iub":
             w = w.astype(np.int64 if np.abs(w, dtype=np.float64).sum() < 2**60 else np.float64)
         if self.triangle and self.kind == "qubo":
-            w = np.where(own, w, 2 * w)
+            w = np.where(u == v, w, 2 * w)
             notes.append("entries off the diagonal count twice")
-        if self.kind == "ising":
-            linear = np.zeros(n, w.dtype)
-            np.add.at(linear, u[own], w[own])
-            u, v, w = u[~own], v[~own], w[~own]
-            size, aim = (
-                f"{n:,} spins, {len(w):,} couplings, {own.sum():,} fields",
-                "sum h s + sum J s s",
-            )
-        elif self.kind == "qubo":
-            size, aim = f"{n:,} bits, {len(w):,} terms", "x'Qx"
-        else:
-            size, aim = f"{n:,} vertices, {len(w):,} edges", "the cut" if k == 2 else f"the {k}-cut"
-            notes += [f"{own.sum():,} self-loops are never cut"] * bool(own.any())
-        problem = Quadratic(
-            self.kind,
-            self.labels,
-            (u, v, w),
-            linear=linear,
-            offset=self.offset,
-            k=k,
-            maximize=maximize or self.maximize,
+        problem, size, aim = KINDS[self.kind].listed(
+            self.labels, (u, v, w), options.k, self.offset, options.maximize or self.maximize
         )
         objective = f"{'maximise' if problem.maximize else 'minimise'} {aim}"
         return problem, "; ".join([f"{self.format}, {size}", objective, *notes])

@@ -78,9 +78,9 @@ def values_for(problem: Problem, record: dict[str, Any], name: str) -> np.ndarra
         if missing := [label for label in problem.labels if str(label) not in given]:
             raise InputError(f"{name}: it gives no value for {missing[0]!r}")
         values = [given[str(label)] for label in problem.labels] if len(given) == n else values
-    if problem.kind == "maxcut" and problem.k == 2 and set(values) in ({-1}, {-1, 1}):
+    if problem.interchangeable and problem.k == 2 and set(values) in ({-1}, {-1, 1}):
         values = [(1 - value) // 2 for value in values]
-    return problem._values(problem._states(values, name))
+    return problem.variables.decode(problem.variables.encode(values, name))
 
 
 def _whole(field: str, name: str, line: int) -> int:

@@ -78,6 +78,10 @@ class Table:
             fields.pop()
         return fields
 
+    def widths(self, rows: int) -> list[int]:
+        """How many fields each of the first rows has."""
+        return [len(self.fields(row)) for row in range(min(rows, len(self)))]
+
     def number(self, row: int, field: str) -> int | float:
         """A finite weight."""
         if not is_number(field):

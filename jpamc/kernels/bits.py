@@ -52,5 +52,11 @@ def extract_on_host(spins: np.ndarray, replicas: np.ndarray) -> np.ndarray:
     return labels
 
 
+def pack_on_host(labels: np.ndarray, planes: int) -> np.ndarray:
+    """One word, uint32[planes, sites], from the labels of 32 replicas, uint8[32, sites]."""
+    bits = np.stack([labels.T >> plane & 1 for plane in range(planes)])
+    return np.ascontiguousarray(np.packbits(bits, 2, bitorder="little")).view(np.uint32)[:, :, 0]
+
+
 def _lane(replicas: jax.Array) -> jax.Array:
     return (replicas % 32).astype(jnp.uint32)[:, None, None]

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jpamc.hashing import hash32, host_hash32, uniform
-from jpamc.model.arrays import Model, SparseModel
+from jpamc.model.arrays import SparseModel
 
 POOL_BITS = 14
 POOL_SIZE = 1 << POOL_BITS
@@ -44,22 +44,17 @@ class Sweeps(NamedTuple):
     slack: jax.Array | float = 0.0  # float32[]: the share of its excess that a site gets as slack
 
 
-def arithmetic(model: Model, rule: str) -> str:
-    """The kernel that applies `rule` to `model`."""
-    tuned = rule == "metropolis" or (rule == "gibbs" and model.states <= 3)
-    return model.arithmetic if tuned else "potts"
-
-
 def site_slack(model: SparseModel, sweeps: Sweeps) -> jax.Array:
     """int32[sites]: what the Metropolis rule adds to each site's threshold."""
     share = jnp.clip(jnp.float32(sweeps.slack), 0, 1)
     return jnp.minimum((share * model.excess.astype(jnp.float32)).astype(jnp.int32), model.excess)
 
 
-def draw_pool(model: Model, sweeps: Sweeps) -> jax.Array:
-    """The step's noise, float32[rows, POOL_SIZE], in units of cost."""
-    kernel = arithmetic(model, sweeps.rule)
-    rows = 3 if (kernel, model.states, sweeps.rule) == ("unit", 3, "gibbs") else 1
+def draw_pool(sweeps: Sweeps, rows: int = 1, gumbel: bool = False) -> jax.Array:
+    """The step's noise, float32[rows, POOL_SIZE], in units of cost.
+
+    With `gumbel` the Gibbs rule gets a variate for each label, and otherwise one for a flip.
+    """
     shift = uniform(~sweeps.seed, 4 + jnp.arange(rows))[:, None] * POOL_SIZE
     whole = shift.astype(jnp.int32)
     ranks = (_ranks()[:rows] + whole) % POOL_SIZE
@@ -68,15 +63,11 @@ def draw_pool(model: Model, sweeps: Sweeps) -> jax.Array:
         variate = -jnp.log(u)
     elif sweeps.rule != "gibbs":
         return u
-    elif kernel == "potts" or rows == 3:
-        variate = -jnp.log(-jnp.log(u))  # Gumbel
+    elif gumbel:
+        variate = -jnp.log(-jnp.log(u))
     else:
         variate = jnp.log(u / (1 - u))  # The p-bit's 2 atanh(2u - 1).
-    pool = variate * (0.5 / jnp.clip(sweeps.beta, 1e-30, 1e30))
-    if isinstance(model, SparseModel):
-        return pool
-    # Whole numbers, so that it cannot matter whether XLA fuses the product into the sum.
-    return jnp.floor(pool) + jnp.rint(jnp.maximum(sweeps.slack, 0) * model.excess)
+    return variate * (0.5 / jnp.clip(sweeps.beta, 1e-30, 1e30))
 
 
 @functools.cache

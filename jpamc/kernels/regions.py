@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
+from jpamc.forms.graph import Graph
 from jpamc.hashing import host_hash32
 from jpamc.kernels.native import host
-from jpamc.model.graph import Graph
 
 
 def take_regions(

@@ -1,1 +1,1 @@
-"""Every problem as a weighted graph, and the integer arrays that the kernels read."""
+"""The integer arrays that kernels read, and how a form is laid out as them."""

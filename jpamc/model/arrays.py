@@ -36,7 +36,9 @@ class Tiles(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class _Model:
+class Model:
+    """What every model has."""
+
     free: jax.Array  # int32[]: the sites that can change. They come first.
     site_of: jax.Array  # int32[variables]
     unit: jax.Array  # float32[]: the problem's energy is offset + unit * the integer energy
@@ -50,10 +52,15 @@ class _Model:
         """The bits of one label."""
         return (self.states - 1).bit_length()
 
+    @property
+    def sites(self) -> int:
+        """The padded number of sites."""
+        raise NotImplementedError
+
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class SparseModel(_Model):
+class SparseModel(Model):
     """Compressed rows over sites sorted by colour, then degree. The anchors follow them.
 
     In unit arithmetic every weight is +1 or -1, and a small integer is a repeated entry.
@@ -70,7 +77,6 @@ class SparseModel(_Model):
 
     @property
     def sites(self) -> int:
-        """The padded number of sites."""
         return self.positives.shape[-1]
 
     def with_weights(self, weights: jax.Array) -> "SparseModel":
@@ -96,7 +102,7 @@ class SparseModel(_Model):
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class DenseModel(_Model):
+class DenseModel(Model):
     """A symmetric matrix of couplings, and fields, for two states."""
 
     matrix: jax.Array  # int16 or int32[sites, sites]; or uint32[sites, sites / 32] as PackedGraph
@@ -105,13 +111,9 @@ class DenseModel(_Model):
 
     @property
     def sites(self) -> int:
-        """The padded number of sites."""
         return self.linear.shape[-1]
 
     @property
     def packed(self) -> bool:
         """Whether the couplings are bits."""
         return self.matrix.dtype == jnp.uint32
-
-
-Model = SparseModel | DenseModel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jpamc.model.graph import Graph
+from jpamc.forms.graph import Graph
 
 # The absolute weights sum to less than this, so the difference of two energies fits in int32.
 TOTAL_LIMIT = 2**30

@@ -8,9 +8,7 @@ import scipy.sparse
 
 from jpamc.errors import InputError
 from jpamc.problem.base import Problem
-from jpamc.problem.quadratic import Quadratic
-
-_Terms = tuple[Any, Any, Any]
+from jpamc.problem.quadratic import Ising, MaxCut, Qubo, Terms
 
 
 def maxcut(graph: Any, k: int = 2) -> Problem:
@@ -29,7 +27,7 @@ def maxcut(graph: Any, k: int = 2) -> Problem:
         labels, terms = _labelled(
             _pairs(graph, "the graph") if isinstance(graph, Mapping) else graph
         )
-    return Quadratic("maxcut", labels, terms, k=k)
+    return MaxCut(labels, terms, k)
 
 
 def ising(h: Any, J: Any, offset: float = 0, *, maximize: bool = False) -> Problem:
@@ -51,7 +49,7 @@ def ising(h: Any, J: Any, offset: float = 0, *, maximize: bool = False) -> Probl
         if outside := [label for label in fields if label not in labels]:
             raise InputError(f"h has an entry for {outside[0]!r}, but J is {n} by {n}")
     linear = [fields.get(label, 0) for label in labels] if fields else None
-    return Quadratic("ising", labels, terms, linear=linear, offset=offset, maximize=maximize)
+    return Ising(labels, terms, linear, offset, maximize)
 
 
 def qubo(Q: Any, offset: float = 0, *, maximize: bool = False) -> Problem:
@@ -61,10 +59,10 @@ def qubo(Q: Any, offset: float = 0, *, maximize: bool = False) -> Problem:
     else:
         n, terms = _matrix(Q, "Q")
         labels = range(n)
-    return Quadratic("qubo", labels, terms, offset=offset, maximize=maximize)
+    return Qubo(labels, terms, offset, maximize)
 
 
-def undirected(n: int, terms: _Terms, what: str) -> _Terms:
+def undirected(n: int, terms: Terms, what: str) -> Terms:
     """The edges of a symmetric or triangular matrix, each once."""
     u, v, w = terms
     if (u < v).any() and (u > v).any() and w.dtype.kind in "biuf" and np.isfinite(w).all():
@@ -84,7 +82,7 @@ def _is_matrix(value: Any) -> bool:
     return scipy.sparse.issparse(value) or hasattr(value, "__array__")
 
 
-def _matrix(matrix: Any, what: str) -> tuple[int, _Terms]:
+def _matrix(matrix: Any, what: str) -> tuple[int, Terms]:
     if not scipy.sparse.issparse(matrix):
         try:
             matrix = np.asarray(matrix)
@@ -111,7 +109,7 @@ def _pairs(terms: Mapping[Any, Any], what: str) -> Iterable[tuple[Any, Any, Any]
         yield u, v, weight
 
 
-def _labelled(edges: Any, known: Iterable[Hashable] = ()) -> tuple[Sequence[Hashable], _Terms]:
+def _labelled(edges: Any, known: Iterable[Hashable] = ()) -> tuple[Sequence[Hashable], Terms]:
     """Numbers the labels in sorted order, so that the order of the terms does not matter.
 
     Labels that cannot be compared keep the order in which they appear.

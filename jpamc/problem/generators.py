@@ -5,41 +5,46 @@ from typing import Any
 
 import numpy as np
 
-from jpamc import memory
+from jpamc import limits
 from jpamc.errors import InputError, check_count
+from jpamc.forms.packed import PackedGraph, padded_size, random_packed
 from jpamc.hashing import host_hash32
-from jpamc.model.packed import PackedGraph, padded_size, random_packed
-from jpamc.problem.base import MOST_VARIABLES, Problem
-from jpamc.problem.quadratic import Quadratic
+from jpamc.problem.base import Problem
+from jpamc.problem.quadratic import Cut, MaxCut, parts
+from jpamc.problem.variables import MOST_VARIABLES
 
 FORMS = "torus:AxB, regular:N:D, random:N:M or dense:N"
 BYTES_PER_EDGE = 400  # What reading, reducing and laying out a listed edge take at their peak.
 
 
-class PackedMaxCut(Problem):
+class PackedMaxCut(Cut):
     """Max-Cut on a complete graph that is held as bits."""
 
     def __init__(self, graph: PackedGraph) -> None:
-        super().__init__("maxcut", range(1, graph.n + 1), 2, True)
-        self._packed = graph
+        super().__init__(parts(range(1, graph.n + 1), 2), True)
+        self._graph = graph
         self._weight = int(graph.energy(np.zeros(graph.n, np.uint8)))
+
+    @property
+    def total_weight(self) -> int:
+        return self._weight
 
     def fraction(self, cut: float) -> float:
         """The cut's energy as a fraction of the ground state's that Parisi's value predicts."""
         n = len(self.labels)
         return (self._weight - 2 * cut) / (n**1.5 * (-0.763166 + 0.70 * n ** (-2 / 3)))
 
-    def _count(self, states: np.ndarray) -> int:
-        return (self._weight - int(self._packed.energy(states))) // 2
+    def remarks(self, value: float) -> dict[str, Any]:
+        return {"ground_state_fraction": self.fraction(value)}
 
-    def _graph(self) -> PackedGraph:
-        return self._packed
+    def evaluate(self, states: np.ndarray) -> int:
+        return (self._weight - int(self._graph.energy(states))) // 2
 
-    def _total_weight(self) -> float:
-        return self._weight
+    def lower(self) -> PackedGraph:
+        return self._graph
 
-    def _arrays(self) -> tuple[Any, ...]:
-        return (np.asarray(self._packed.bits[:64]),)  # The generator's first rows identify it.
+    def numbers(self) -> tuple[np.ndarray, ...]:
+        return (self._graph.first_rows,)
 
 
 def generate(spec: str, k: int = 2, seed: int = 0) -> Problem:
@@ -52,17 +57,17 @@ def generate(spec: str, k: int = 2, seed: int = 0) -> Problem:
     n = a * b if family == "torus" else a
     check_count(f"the number of vertices of {spec}", n, 2, MOST_VARIABLES)
     if family == "dense" and k == 2:
-        memory.require(spec, padded_size(n) ** 2 / 8, memory.device_bytes())
+        limits.require_memory(spec, padded_size(n) ** 2 / 8, limits.device_bytes())
         return PackedMaxCut(random_packed(n, seed))
     edges = {"torus": 2 * n, "regular": n * b // 2, "random": b, "dense": n * (n - 1) // 2}[family]
-    memory.require(spec, BYTES_PER_EDGE * edges, memory.host_bytes())
+    limits.require_memory(spec, BYTES_PER_EDGE * edges, limits.host_bytes())
     if family == "dense":
-        return Quadratic("maxcut", range(1, n + 1), random_packed(n, seed).edges(), k=k)
+        return MaxCut(range(1, n + 1), random_packed(n, seed).edges(), k)
     # NumPy promises that this legacy generator's stream never changes.
     random = np.random.RandomState(seed % 2**32)
     u, v = {"torus": _torus, "regular": _regular, "random": _random}[family](a, b, random)
     w = 1 - 2 * (host_hash32(seed % 2**32, np.arange(len(u))) >> 31).astype(np.int64)
-    return Quadratic("maxcut", range(1, n + 1), (u, v, w), k=k)
+    return MaxCut(range(1, n + 1), (u, v, w), k)
 
 
 def _torus(rows: int, columns: int, _: np.random.RandomState) -> tuple[np.ndarray, np.ndarray]:

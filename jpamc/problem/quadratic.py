@@ -1,146 +1,176 @@
-"""A problem given as a list of terms."""
+"""Max-Cut, Ising and QUBO: the problems that are given as lists of pairs."""
 
+import abc
 import functools
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from jpamc.errors import InputError, check_count, check_number
-from jpamc.model.graph import Graph
-from jpamc.problem.base import MOST_PARTS, MOST_VARIABLES, Problem
+from jpamc.forms.graph import Graph
+from jpamc.problem.base import Problem
+from jpamc.problem.variables import BITS, SPINS, Variables
+from jpamc.problem.weights import common_weights
+
+MOST_PARTS = 256
+Terms = tuple[Any, Any, Any]  # u, v and the weight of each pair
 
 
 class Quadratic(Problem):
-    """The terms, each as given: repeats add, and a term with u = v is allowed.
+    """The terms, each as given: repeats add, and a term with u = v is allowed."""
 
-    maxcut: sum of w where the parts of u and v differ.
-    ising:  offset + sum of linear * s + sum of w * s[u] * s[v].
-    qubo:   offset + sum of w * x[u] * x[v].
-    """
+    def __init__(
+        self, variables: Variables, terms: Terms, linear: Any, offset: float, maximize: bool
+    ) -> None:
+        check_number("offset", offset)
+        super().__init__(variables, maximize)
+        labels = variables.labels
+        self.u, self.v = (np.asarray(end, np.int32) for end in terms[:2])
+        self.w, self.linear, (self.offset,) = common_weights(
+            (terms[2], lambda i: f"({labels[self.u[i]]!r}, {labels[self.v[i]]!r})"),
+            ([] if linear is None else linear, lambda i: repr(labels[i])),
+            ([offset], lambda _: "the offset"),
+        )
+        self.whole = self.w.dtype.kind == "i"
+
+    @classmethod
+    @abc.abstractmethod
+    def listed(
+        cls, labels: Sequence[Hashable], terms: Terms, k: int, offset: float, maximize: bool
+    ) -> tuple[Self, str, str]:
+        """The problem that a file's entries state, with its size and its objective in words."""
+
+    @abc.abstractmethod
+    def lower(self) -> Graph: ...
+
+    def numbers(self) -> tuple[np.ndarray, ...]:
+        return self.u, self.v, self.w, self.linear, np.atleast_1d(self.offset)
+
+    def _spin_graph(self, w: np.ndarray, fields: np.ndarray, offset: float) -> Graph:
+        """The graph of an Ising objective on the problem's pairs. A field is an anchor's edge."""
+        n, sign = len(self.labels), self.value_line[0]
+        each = np.arange(len(fields), dtype=np.int32)
+        u, v = np.concatenate([self.u, each]), np.concatenate([self.v, np.full_like(each, n)])
+        return Graph.from_edges(n, 2, u, v, sign * np.concatenate([w, fields]), sign * offset)
+
+
+class Cut(Problem):
+    """What all Max-Cut problems share. The energy is the total weight less twice the cut."""
+
+    kind, value_name, interchangeable = "maxcut", "cut", True
+
+    @property
+    @abc.abstractmethod
+    def total_weight(self) -> float:
+        """The sum of the weights."""
+
+    @property
+    def value_line(self) -> tuple[float, float]:
+        return -0.5, self.total_weight / 2
+
+
+class MaxCut(Cut, Quadratic):
+    """Maximises the sum of w where the parts of u and v differ."""
+
+    def __init__(self, labels: Sequence[Hashable], terms: Terms, k: int = 2) -> None:
+        super().__init__(parts(labels, k), terms, None, 0, True)
+
+    @classmethod
+    def listed(
+        cls, labels: Sequence[Hashable], terms: Terms, k: int, offset: float, maximize: bool
+    ) -> tuple[Self, str, str]:
+        loops = np.count_nonzero(terms[0] == terms[1])
+        aim = "the cut" if k == 2 else f"the {k}-cut"
+        aim += f"; {loops:,} self-loops are never cut" if loops else ""
+        return cls(labels, terms, k), f"{len(labels):,} vertices, {len(terms[2]):,} edges", aim
+
+    @functools.cached_property
+    def total_weight(self) -> float:
+        return float(self.w.sum())
+
+    def evaluate(self, states: np.ndarray) -> int | float:
+        return (self.w[states[self.u] != states[self.v]].sum() + self.offset).item()
+
+    def lower(self) -> Graph:
+        return Graph.from_edges(len(self.labels), self.k, self.u, self.v, self.w)
+
+
+class Ising(Quadratic):
+    """offset + sum of linear * s + sum of w * s[u] * s[v], over spins of +1 and -1."""
+
+    kind = "ising"
 
     def __init__(
         self,
-        kind: str,
         labels: Sequence[Hashable],
-        terms: tuple[Any, Any, Any],
-        *,
+        terms: Terms,
         linear: Any = None,
         offset: float = 0,
-        k: int = 2,
         maximize: bool = False,
     ) -> None:
-        check_count("k", k, 2, MOST_PARTS)
-        check_count("the number of variables", len(labels), 0, MOST_VARIABLES)
-        check_number("offset", offset)
-        super().__init__(kind, labels, int(k), bool(maximize) or kind == "maxcut")
-        self._u, self._v = (np.asarray(end, np.int32) for end in terms[:2])
-        w = _numbers(terms[2], lambda i: f"({labels[terms[0][i]]!r}, {labels[terms[1][i]]!r})")
-        linear = _numbers([] if linear is None else linear, lambda i: repr(labels[i]))
-        parts = [w, linear, _numbers([offset], lambda _: "the offset")]
-        with np.errstate(over="ignore"):
-            total = sum(np.abs(part, dtype=np.float64).sum() for part in parts)
-        if total > 1e300:
-            raise InputError("the weights' absolute values add up to more than 1e300")
-        whole = total < 2**62 and all(
-            part.dtype.kind == "i" or (part % 1 == 0).all() for part in parts
-        )
-        self._w, self._linear, constant = (
-            part.astype(np.int64 if whole else np.float64) for part in parts
-        )
-        self._offset = constant[0]
+        super().__init__(Variables(labels, SPINS), terms, linear, offset, maximize)
 
-    def _count(self, states: np.ndarray) -> int | float:
-        a, b = states[self._u], states[self._v]
-        if self.kind == "ising":
-            fields = np.where(states[: len(self._linear)] == 0, self._linear, -self._linear)
-            value = np.where(a == b, self._w, -self._w).sum() + fields.sum()
-        else:
-            value = self._w[a != b if self.kind == "maxcut" else (a & b) == 1].sum()
-        return (value + self._offset).item()
+    @classmethod
+    def listed(
+        cls, labels: Sequence[Hashable], terms: Terms, k: int, offset: float, maximize: bool
+    ) -> tuple[Self, str, str]:
+        _require_two(k, cls.kind)
+        (u, v, w), own = terms, terms[0] == terms[1]  # In a file, the entry `i i h` is a field.
+        linear = np.zeros(len(labels), w.dtype)
+        np.add.at(linear, u[own], w[own])
+        size = f"{len(labels):,} spins, {(~own).sum():,} couplings, {own.sum():,} fields"
+        problem = cls(labels, (u[~own], v[~own], w[~own]), linear, offset, maximize)
+        return problem, size, "sum h s + sum J s s"
 
-    @property
-    def _whole(self) -> bool:
-        return self._w.dtype.kind == "i"
+    def evaluate(self, states: np.ndarray) -> int | float:
+        fields = np.where(states[: len(self.linear)] == 0, self.linear, -self.linear)
+        couplings = np.where(states[self.u] == states[self.v], self.w, -self.w)
+        return (couplings.sum() + fields.sum() + self.offset).item()
 
-    def _total_weight(self) -> float:
-        return float(self._w.sum())
-
-    def _arrays(self) -> tuple[Any, ...]:
-        return self._u, self._v, self._w, self._linear, np.atleast_1d(self._offset)
-
-    def _graph(self) -> Graph:
-        return self._built_graph
-
-    @functools.cached_property
-    def _built_graph(self) -> Graph:
-        n, u, v = len(self.labels), self._u, self._v
-        w, linear, offset = self._w.astype(np.float64), self._linear, float(self._offset)
-        if self.kind == "maxcut":
-            return Graph.from_edges(n, self.k, u, v, w)
-        if self.kind == "qubo":  # x = (1 - s) / 2
-            w = w / 4
-            linear, offset = -np.bincount(u, w, n) - np.bincount(v, w, n), offset + w.sum()
-            # What is left of terms that cancel is rounding error, not a field.
-            scale = np.bincount(u, np.abs(w), n) + np.bincount(v, np.abs(w), n)
-            linear = np.where(np.abs(linear) <= 4e-16 * scale, 0, linear)
-        sign, each = self._affine[0], np.arange(len(linear), dtype=np.int32)
-        ends = np.concatenate([u, each]), np.concatenate([v, np.full_like(each, n)])
-        return Graph.from_edges(n, 2, *ends, sign * np.concatenate([w, linear]), sign * offset)
-
-    def _polish(self, states: np.ndarray, movable: np.ndarray) -> np.ndarray:
-        n, inner = len(states), self._u != self._v
-        u = np.concatenate([self._u[inner], self._v[inner]]).astype(np.int64)
-        v = np.concatenate([self._v[inner], self._u[inner]])
-        w = np.tile(self._w[inner].astype(np.float64), 2)
-        states, value = states.copy(), self._count(states)
-        sense = -1 if self.maximize else 1
-        while True:
-            costs = sense * self._costs(states, u, v, w)
-            gain = (costs[np.arange(n), states] - costs.min(axis=1)) * movable
-            if not (gain > 0).any():
-                return states
-            # Of two neighbours that both gain only the one that gains more moves, so gains add up.
-            rank = np.where(gain > 0, np.argsort(np.argsort(gain)), -1)
-            moves = rank >= 0
-            moves[u[rank[v] > rank[u]]] = False
-            moved = np.where(moves, costs.argmin(axis=1), states).astype(np.uint8)
-            # A gain that the recount cannot see is rounding, and could go round in circles.
-            if sense * ((better := self._count(moved)) - value) >= 0:
-                return states
-            states, value = moved, better
-
-    def _costs(self, states: np.ndarray, u: np.ndarray, v: np.ndarray, w: np.ndarray) -> np.ndarray:
-        """[n, k]: the objective if one variable took each state, up to a constant in each row."""
-        n, k = len(states), self.k
-        held = np.bincount(u * k + states[v], w, n * k).reshape(n, k).astype(np.float64)
-        if self.kind == "maxcut":
-            return -held
-        if self.kind == "ising":
-            held[: len(self._linear), 0] += self._linear.astype(np.float64)
-            return held
-        own = self._u == self._v
-        return np.stack([np.zeros(n), held[:, 1] + np.bincount(self._u[own], self._w[own], n)], 1)
+    def lower(self) -> Graph:
+        return self._spin_graph(self.w.astype(np.float64), self.linear, float(self.offset))
 
 
-def _numbers(values: Any, place: Any) -> np.ndarray:
-    """Finite weights as int64 or float64. `place(i)` names the i-th for an error."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        array = np.zeros((0, 0))
-    if array.ndim == 1 and array.dtype.kind in "bi":
-        return array.astype(np.int64)
-    if array.ndim != 1 or array.dtype.kind not in "uf":
-        array = np.empty(len(values), np.float64)
-        for i, value in enumerate(values):
-            try:
-                array[i] = float(None if isinstance(value, str | bytes | complex) else value)  # type: ignore[arg-type]
-            except (TypeError, ValueError, OverflowError):
-                raise InputError(
-                    f"the weight of {place(i)} is not a real number: {value!r}"
-                ) from None
-    if len(bad := np.flatnonzero(~np.isfinite(array))):
-        raise InputError(f"the weight of {place(bad[0])} is {array[bad[0]]}; it must be finite")
-    small = array.dtype.kind == "u" and array.max(initial=0) < 2**63
-    return array.astype(np.int64 if small else np.float64)
+class Qubo(Quadratic):
+    """offset + sum of w * x[u] * x[v], over bits."""
+
+    kind = "qubo"
+
+    def __init__(
+        self, labels: Sequence[Hashable], terms: Terms, offset: float = 0, maximize: bool = False
+    ) -> None:
+        super().__init__(Variables(labels, BITS), terms, None, offset, maximize)
+
+    @classmethod
+    def listed(
+        cls, labels: Sequence[Hashable], terms: Terms, k: int, offset: float, maximize: bool
+    ) -> tuple[Self, str, str]:
+        _require_two(k, cls.kind)
+        size = f"{len(labels):,} bits, {len(terms[2]):,} terms"
+        return cls(labels, terms, offset, maximize), size, "x'Qx"
+
+    def evaluate(self, states: np.ndarray) -> int | float:
+        return (self.w[states[self.u] & states[self.v] == 1].sum() + self.offset).item()
+
+    def lower(self) -> Graph:
+        n, u, v, w = len(self.labels), self.u, self.v, self.w / 4  # x = (1 - s) / 2
+        fields = -np.bincount(u, w, n) - np.bincount(v, w, n)
+        # What is left of terms that cancel is rounding error, not a field.
+        scale = np.bincount(u, np.abs(w), n) + np.bincount(v, np.abs(w), n)
+        fields = np.where(np.abs(fields) <= 4e-16 * scale, 0, fields)
+        return self._spin_graph(w, fields, float(self.offset) + w.sum())
+
+
+KINDS: dict[str, type[Quadratic]] = {kind.kind: kind for kind in (MaxCut, Ising, Qubo)}
+
+
+def parts(labels: Sequence[Hashable], k: int) -> Variables:
+    """Vertices that each lie in one of `k` parts."""
+    check_count("k", k, 2, MOST_PARTS)
+    return Variables(labels, np.arange(k, dtype=np.int16))
+
+
+def _require_two(k: int, kind: str) -> None:
+    if k != 2:
+        raise InputError(f"k = {k} needs a Max-Cut problem, but the file holds {kind}")

@@ -1,1 +1,1 @@
-"""The host loop: budgets, stopping, the default method, reductions and recombination."""
+"""One call of `solve` in progress: its answers, its goal, its progress and its checkpoints."""

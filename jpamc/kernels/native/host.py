@@ -4,12 +4,12 @@ import ctypes
 
 import numpy as np
 
+from jpamc.forms.graph import Graph
 from jpamc.kernels.native import library
-from jpamc.model.graph import Graph
 
 
 def greedy_colours(graph: Graph) -> np.ndarray:
-    """The same colours as `model.colouring.greedy_colours`, many times sooner."""
+    """The same colours as `forms.colouring.greedy_colours`, many times sooner."""
     rows, inner = graph.rows, graph.v < graph.n
     degree = np.diff(rows.indptr) - np.bincount(graph.u[~inner], minlength=graph.n)
     colours = np.empty(graph.n, np.int32)

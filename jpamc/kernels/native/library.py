@@ -2,7 +2,6 @@
 
 import ctypes
 import functools
-import importlib.machinery
 import re
 import warnings
 from pathlib import Path
@@ -11,10 +10,9 @@ from typing import NamedTuple
 import jax
 
 from jpamc.errors import InputError
+from jpamc.kernels import native
 
 BUILDS = ("portable", "avx2", "avx512")  # Indexed by the processor level that each needs.
-_HANDLERS = ("sweep_sparse", "sweep_dense", "gather", "cluster")
-_FOLDER = Path(__file__).parent
 
 
 class Library(NamedTuple):
@@ -25,8 +23,8 @@ class Library(NamedTuple):
 
 
 def _open(build: str) -> ctypes.CDLL | None:
-    for suffix in importlib.machinery.EXTENSION_SUFFIXES:
-        if (path := _FOLDER / f"_{build}{suffix}").exists():
+    for folder in native.__path__:  # An editable install keeps what it built apart.
+        if (path := Path(folder, f"_{build}.so")).exists():
             try:
                 return ctypes.CDLL(str(path))
             except OSError:
@@ -43,13 +41,15 @@ def _runtime_api_version() -> int:
 @functools.cache
 def survey() -> tuple[tuple[str, ...], str]:
     """The builds that can run here, slowest first; and the reason if there are none."""
-    portable = _open("portable")
-    if portable is None:
+    probe = _open("probe")
+    opened = {name: _open(name) for name in BUILDS[: probe.jpamc_cpu_level() + 1]} if probe else {}
+    found = {name: symbols for name, symbols in opened.items() if symbols}
+    if not found:
         return (), "its C++ kernels were not built; reinstall it with a C++17 compiler"
     # Registering a handler that is newer than the runtime would break every CPU computation.
-    if portable.jpamc_api_version() > _runtime_api_version():
+    if max(symbols.jpamc_api_version() for symbols in found.values()) > _runtime_api_version():
         return (), "its C++ kernels were built for a newer jaxlib; reinstall it"
-    return tuple(name for name in BUILDS[: portable.jpamc_cpu_level() + 1] if _open(name)), ""
+    return tuple(found), ""
 
 
 @functools.cache
@@ -75,7 +75,6 @@ def load(backend: str) -> Library:
 def _register(build: str) -> Library:
     symbols = _open(build)
     assert symbols is not None  # `survey` has opened it.
-    for handler in _HANDLERS:
-        capsule = jax.ffi.pycapsule(getattr(symbols, f"jpamc_{handler}"))
-        jax.ffi.register_ffi_target(f"jpamc_{handler}_{build}", capsule, platform="cpu")
+    capsule = jax.ffi.pycapsule(symbols.jpamc_dispatch)
+    jax.ffi.register_ffi_target(f"jpamc_{build}", capsule, platform="cpu")
     return Library(build, symbols)

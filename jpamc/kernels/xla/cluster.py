@@ -20,7 +20,7 @@ _Round = Callable[[jax.Array, jax.Array], tuple[jax.Array, jax.Array]]
 
 
 def move_sparse(labels: jax.Array, model: SparseModel, seeds: jax.Array, trials: int) -> jax.Array:
-    """See `Kernels.cluster`."""
+    """See `Kernel.cluster`."""
     site = jnp.arange(model.sites, dtype=jnp.int32)
     entry = jnp.arange(len(model.neighbours), dtype=jnp.int32)
     owner = jnp.searchsorted(model.start, entry, side="right") - 1  # Padding falls off the end.
@@ -56,7 +56,7 @@ def move_sparse(labels: jax.Array, model: SparseModel, seeds: jax.Array, trials:
 def move_dense(
     labels: jax.Array, model: DenseModel, fields: jax.Array, seeds: jax.Array, trials: int
 ) -> jax.Array:
-    """See `Kernels.cluster`. Both back ends use it: in a dense graph the sets are tiny."""
+    """See `Kernel.cluster`. Both back ends use it: in a dense graph the sets are tiny."""
     site = jnp.arange(model.sites, dtype=jnp.int32)
 
     def take_highest(waiting: jax.Array, priority: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -44,7 +44,7 @@ def fields(labels: jax.Array, model: DenseModel) -> jax.Array:
 def sweep(
     packed: jax.Array, model: DenseModel, sweeps: Sweeps, noise: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    """See `Kernels.sweep`."""
+    """See `Kernel.sweep`."""
     pool = thresholds(noise[0])
     replica = 32 * sweeps.first_word + jnp.arange(32 * len(packed), dtype=jnp.int32)
 

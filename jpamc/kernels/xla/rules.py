@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,30 +12,39 @@ from jpamc.kernels.noise import (
     BLOCK_WORDS,
     POOL_WORDS,
     Sweeps,
-    arithmetic,
     pool_offset,
     site_slack,
     thresholds,
 )
 from jpamc.model.arrays import SparseModel
 
-# (the sweep's seed, sites[n], labels[n, lanes], costs) -> labels[n, lanes]. For two states `costs`
-# is [n, lanes]: the cost of going from label 0 to 1. Otherwise it is [states, n, lanes].
-Rule = Callable[[jax.Array, jax.Array, jax.Array, jax.Array], jax.Array]
 _Reader = Callable[[jax.Array, jax.Array], jax.Array]
+_Update = Callable[[jax.Array, jax.Array, jax.Array, jax.Array], jax.Array]
 
 
-def make_rule(model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int) -> Rule:
-    """The rule of `sweeps`, reading the pool exactly as the native kernel for `model` does."""
-    kernel, slack = arithmetic(model, sweeps.rule), site_slack(model, sweeps)
+class Rule(NamedTuple):
+    """`update(the sweep's seed, sites[n], labels[n, lanes], costs)` gives new labels."""
 
-    def slack_at(sites: jax.Array) -> jax.Array:
-        return slack.at[sites].get(mode="clip")[:, None]
+    update: _Update
+    binary: bool  # Whether `costs` is [n, lanes], of going from 0 to 1; else [states, n, lanes].
+
+
+def with_real_noise(model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int) -> Rule:
+    """Any rule, for any number of states."""
+    read = _reader(noise[0], sweeps, words, sliced=False)
+    return Rule(_potts(read, model.states, sweeps, _slack_reader(model, sweeps)), binary=False)
+
+
+def with_thresholds(
+    model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int, sliced: bool
+) -> Rule:
+    """The rules that compare costs with integers. `sliced` reads as the bit-sliced kernels do."""
+    slack_at = _slack_reader(model, sweeps)
 
     def integer_reader(values: jax.Array) -> _Reader:
         limit = jnp.iinfo(cost_type(model)).max - 1
         pool = jnp.clip(thresholds(values), -limit, limit).astype(cost_type(model))
-        read = _reader(pool, sweeps, words, sliced=kernel == "unit")
+        read = _reader(pool, sweeps, words, sliced)
 
         def with_slack(seed: jax.Array, sites: jax.Array) -> jax.Array:
             more = slack_at(sites).astype(pool.dtype)
@@ -42,13 +52,9 @@ def make_rule(model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int) 
 
         return with_slack if sweeps.rule == "metropolis" else read
 
-    if kernel == "potts":
-        return _potts(
-            _reader(noise[0], sweeps, words, sliced=False), model.states, sweeps, slack_at
-        )
     if len(noise) == 3:
         pairs = ((1, 0), (2, 0), (1, 2))
-        return _three_way([integer_reader(noise[a] - noise[b]) for a, b in pairs])
+        return Rule(_three_way([integer_reader(noise[a] - noise[b]) for a, b in pairs]), False)
     read = integer_reader(noise[0])
 
     def flip(seed: jax.Array, sites: jax.Array, labels: jax.Array, cost: jax.Array) -> jax.Array:
@@ -57,7 +63,12 @@ def make_rule(model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int) 
     def rotate(seed: jax.Array, sites: jax.Array, labels: jax.Array, costs: jax.Array) -> jax.Array:
         return _next_within(labels, _relative(labels, costs) <= read(seed, sites)[None])
 
-    return flip if model.states == 2 else rotate
+    return Rule(flip, True) if model.states == 2 else Rule(rotate, False)
+
+
+def _slack_reader(model: SparseModel, sweeps: Sweeps) -> Callable[[jax.Array], jax.Array]:
+    slack = site_slack(model, sweeps)
+    return lambda sites: slack.at[sites].get(mode="clip")[:, None]
 
 
 def cost_type(model: SparseModel) -> jnp.dtype:
@@ -120,7 +131,7 @@ def _next_within(labels: jax.Array, within: jax.Array) -> jax.Array:
     return jnp.where(nearest >= states, nearest - states, nearest).astype(jnp.uint8)
 
 
-def _three_way(readers: list[_Reader]) -> Rule:
+def _three_way(readers: list[_Reader]) -> _Update:
     """Gibbs for three states: the Gumbel arg max as three comparisons of integers."""
 
     def rule(seed: jax.Array, sites: jax.Array, labels: jax.Array, costs: jax.Array) -> jax.Array:
@@ -133,7 +144,7 @@ def _three_way(readers: list[_Reader]) -> Rule:
 
 def _potts(
     read: _Reader, states: int, sweeps: Sweeps, slack_at: Callable[[jax.Array], jax.Array]
-) -> Rule:
+) -> _Update:
     def rule(seed: jax.Array, sites: jax.Array, labels: jax.Array, costs: jax.Array) -> jax.Array:
         draws = {"metropolis": 1, "cascade": 2}.get(sweeps.rule, states)
         counters = sites[None, :] * states + jnp.arange(draws, dtype=jnp.int32)[:, None]

@@ -7,21 +7,19 @@ from jax import lax
 from jpamc.errors import InputError
 from jpamc.hashing import hash32
 from jpamc.kernels import bits
-from jpamc.kernels.noise import Sweeps, arithmetic, random_order
-from jpamc.kernels.xla.rules import cost_type, make_rule
+from jpamc.kernels.noise import Sweeps, random_order
+from jpamc.kernels.xla.rules import Rule, cost_type
 from jpamc.model.arrays import SparseModel
 
 
 def sweep(
-    spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array
+    spins: jax.Array, model: SparseModel, sweeps: Sweeps, rule: Rule
 ) -> tuple[jax.Array, jax.Array]:
-    """See `Kernels.sweep`."""
+    """See `Kernel.sweep`."""
     tiles = model.tiles
     if tiles is None:
         raise InputError("this model was built for the native back end alone")
     rows, width = tiles.entry.shape[1:]
-    rule = make_rule(model, sweeps, noise, len(spins))
-    binary = model.states == 2 and arithmetic(model, sweeps.rule) != "potts"
     neighbours = jnp.asarray(model.neighbours)[tiles.entry]
     weights = jnp.where(tiles.entry >= 0, jnp.asarray(model.weights)[tiles.entry], 0)
     # A GPU wants a trip count that is known when it compiles; a CPU would rather skip the padding.
@@ -33,7 +31,7 @@ def sweep(
     def costs_of(others: jax.Array, weight: jax.Array) -> jax.Array:
         """What neighbours with these labels, [n, lanes], add to the costs."""
         weight = weight.astype(cost_type(model))[:, None]
-        if binary:
+        if rule.binary:
             return jnp.where(others == 0, -weight, weight)
         label = jnp.arange(model.states, dtype=jnp.uint8)[:, None, None]
         return jnp.where(others[None] == label, weight[None], 0)
@@ -50,7 +48,7 @@ def sweep(
             costs = jnp.zeros_like(costs).at[..., owner, :].add(costs, indices_are_sorted=True)
         old = lax.dynamic_slice_in_dim(labels, first, rows)
         new = jnp.where(
-            (place < tiles.sites[tile])[:, None], rule(seed, first + place, old, costs), old
+            (place < tiles.sites[tile])[:, None], rule.update(seed, first + place, old, costs), old
         )
         # Without the barrier XLA fuses the reads into the write, and then copies all the labels.
         return lax.dynamic_update_slice_in_dim(labels, lax.optimization_barrier(new), first, 0)
@@ -64,7 +62,9 @@ def sweep(
         old = labels[site][None]
         none = costs_of(old, jnp.zeros(1, jnp.int32))
         costs = lax.fori_loop(model.start[site], model.start[site + 1], add, none)
-        return lax.dynamic_update_slice_in_dim(labels, rule(seed, site[None], old, costs), site, 0)
+        return lax.dynamic_update_slice_in_dim(
+            labels, rule.update(seed, site[None], old, costs), site, 0
+        )
 
     def one_sweep(number: jax.Array, labels: jax.Array) -> jax.Array:
         seed = hash32(sweeps.seed, sweeps.first + number)

@@ -3,9 +3,10 @@
 
 #include <atomic>
 #include <memory>
+#include <new>
 #include <thread>
 
-#include "xla/ffi/api/ffi.h"
+#include "call.h"
 
 namespace jpamc {
 
@@ -15,7 +16,7 @@ namespace jpamc {
 // The caller takes tasks too and waits only for those already started. So it cannot deadlock when
 // the pool is busy, and the step goes on in the thread whose cache it has warmed.
 template <class Make>
-xla::ffi::Error ParallelFor(xla::ffi::ThreadPool& pool, int threads, int count, Make make) {
+void ParallelFor(Call& call, int threads, int count, Make make) {
   struct Progress {
     std::atomic<int> next{0}, finished{0};
     std::atomic<bool> failed{false};
@@ -34,9 +35,7 @@ xla::ffi::Error ParallelFor(xla::ffi::ThreadPool& pool, int threads, int count, 
     }
     progress->finished += taken;
   };
-  for (int helper = 1; helper < std::min(threads, count); ++helper) {
-    pool.Schedule([work] { work(); });
-  }
+  for (int helper = 1; helper < std::min(threads, count); ++helper) call.Schedule(work);
   work();
   for (int waits = 0; progress->finished < count; ++waits) {
     if (waits < 10000) {
@@ -45,8 +44,7 @@ xla::ffi::Error ParallelFor(xla::ffi::ThreadPool& pool, int threads, int count, 
       std::this_thread::sleep_for(std::chrono::microseconds(100));
     }
   }
-  if (progress->failed) return {xla::ffi::ErrorCode::kResourceExhausted, "jpamc: out of memory"};
-  return xla::ffi::Error::Success();
+  if (progress->failed) throw std::bad_alloc();
 }
 
 }  // namespace jpamc

@@ -1,40 +1,28 @@
 // What the sparse sweep kernels share: their arguments, and a thread's copy of its replicas.
 #pragma once
 
-#include "noise.h"
+#include "graph.h"
+#include "parallel.h"
 #include "scratch.h"
+#include "sweeps.h"
 
 namespace jpamc {
 
-enum Rule : int32_t { kGibbs, kMetropolis, kSoftmax, kCascade };
+struct SparseSweeps : Sweeps {
+  explicit SparseSweeps(Call& call) : Sweeps(call), graph(ReadGraph(call, sites)) {
+    const auto positive_counts = call.Operand<int32_t>(1), slacks = call.Operand<int32_t>(1);
+    const auto reals = call.Operand<float>(1);
+    JPAMC_REQUIRE(positive_counts.Size() == sites && slacks.Size() == sites && reals.Size() == 2);
+    JPAMC_REQUIRE(AllBelow(slacks.data, sites, rule == kMetropolis ? 1 << 30 : 1));
+    JPAMC_REQUIRE(planes == 32 - __builtin_clz(graph.states - 1));
+    positives = positive_counts.data, slack = slacks.data;
+    beta = reals.data[0], gamma = reals.data[1];
+  }
 
-// Compressed rows. Sites from `free` on are anchors: they have no rows and never change.
-struct Graph {
-  const int32_t* start;       // [free + 1]
-  const int32_t* neighbours;  // [entries]
-  const int32_t* weights;     // [entries]
-  int free;
-  int states;
-
-  int Degree(int site) const { return start[site + 1] - start[site]; }
-};
-
-struct SparseSweeps {
   Graph graph;
   const int32_t* positives;  // [free]: so many of a row's entries, its first, are positive
   const int32_t* slack;      // [free]: added to each site's threshold by the Metropolis rule
-  uint32_t* spins;           // [words, planes, sites]
-  int32_t* energy;           // [words * 32]
-  int words, planes, sites;
-  int first_word;      // This shard's place in the whole population.
-  const float* noise;  // [rows, kPoolSize]
-  uint32_t seed;
-  int first_sweep, sweeps;
-  Rule rule;
-  bool random_order;
   float beta, gamma;
-
-  uint32_t SweepSeed(int sweep) const { return Hash(seed, uint32_t(first_sweep) + sweep); }
 
   // Tasks are `width` words wide, and aligned in the whole population to stay within a block.
   int Tasks(int width) const { return (first_word % width + words + width - 1) / width; }
@@ -45,6 +33,16 @@ struct SparseSweeps {
   }
   int32_t* EnergyOf(int word) const { return energy + size_t(word - first_word) * 32; }
 };
+
+// Sweeps the population. A Kernel has a kWidth in words, and Run(first_word) sweeps so many.
+template <class Kernel>
+void RunSparse(Call& call, const SparseSweeps& job) {
+  ParallelFor(call, job.threads, job.Tasks(Kernel::kWidth), [&] {
+    return [&job, kernel = std::make_unique<Kernel>(job)](int task) {
+      kernel->Run(job.FirstWordOf(task, Kernel::kWidth));
+    };
+  });
+}
 
 // kWords words of every site, stored [site, plane, word] so that one load gets a neighbour.
 template <int kWords>

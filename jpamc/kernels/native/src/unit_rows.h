@@ -24,6 +24,25 @@ inline bool NeedsSigns(const SparseSweeps& job, int words) {
   return !mirror_fits && HasNegatives(job);
 }
 
+// Runs the instance of Kernel<kWords, kSigned> that suits the job.
+template <template <int, bool> class Kernel>
+void RunUnit(Call& call, const SparseSweeps& job) {
+  bool rows_fit = true;
+  for (int site = 0; site < job.graph.free; ++site) {
+    const uint32_t degree = job.graph.Degree(site);
+    rows_fit &= degree + job.slack[site] <= kLargestUnitDegree;
+    rows_fit &= uint32_t(job.positives[site]) <= degree;
+  }
+  JPAMC_REQUIRE(rows_fit && int64_t(job.sites) * job.graph.states <= 1 << 28);
+  // Half-width vectors serve best when full ones would leave a thread idle.
+  if (job.Tasks(kWidestWords) < job.threads || job.words <= 8) {
+    if (NeedsSigns(job, 8)) return RunSparse<Kernel<8, true>>(call, job);
+    return RunSparse<Kernel<8, false>>(call, job);
+  }
+  if (NeedsSigns(job, kWidestWords)) return RunSparse<Kernel<kWidestWords, true>>(call, job);
+  RunSparse<Kernel<kWidestWords, false>>(call, job);
+}
+
 // A plane of the neighbour at one of UnitRows' offsets.
 template <class V>
 JPAMC_INLINE V At(const V* spins, uint32_t offset, int plane = 0) {

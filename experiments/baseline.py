@@ -1,0 +1,58 @@
+"""This checkout beside another commit: whether seeded runs give the same answers, and how fast."""
+
+import json
+import statistics
+import subprocess
+import sys
+
+from absl import flags
+
+from experiments.common import harness, seeded_runs
+from experiments.common.harness import Results, Row
+
+_PYTHON = flags.DEFINE_string("python", sys.executable, "A Python that has the other jpamc.")
+_REPEATS = 3
+
+
+def _run(python: str, name: str) -> Row:
+    command = [python, "-I", seeded_runs.__file__, name]
+    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+
+def _compare(run: str) -> Row:
+    """The two take turns, so that a slow minute of the machine is slow for both."""
+    pairs = [
+        (_run(_PYTHON.value, run), _run(sys.executable, run))
+        for _ in range(harness.scaled(_REPEATS, 1))
+    ]
+    return {
+        "identical": len({row["digest"] for pair in pairs for row in pair}) == 1,
+        "seconds_there": statistics.median(there["seconds"] for there, _ in pairs),
+        "seconds_here": statistics.median(here["seconds"] for _, here in pairs),
+    }
+
+
+def measure(results: Results) -> None:
+    for name in harness.chosen(harness.scaled(seeded_runs.RUNS, ["pamc, softmax"])):
+        results.measure(_compare, run=name)
+
+
+def report(results: Results) -> None:
+    ratios = [row["seconds_here"] / row["seconds_there"] for row in results.rows]
+    results.table(
+        ["Run", "Same result", "Seconds there", "Seconds here"],
+        (
+            [
+                row["run"],
+                "yes" if row["identical"] else "no",
+                row["seconds_there"],
+                row["seconds_here"],
+            ]
+            for row in results.rows
+        ),
+        f"The geometric mean of here over there is {statistics.geometric_mean(ratios):.2f}.",
+    )
+
+
+if __name__ == "__main__":
+    harness.run("baseline", measure, report)

@@ -1,0 +1,1 @@
+"""What the experiments share. Nothing here is a command."""

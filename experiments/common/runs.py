@@ -1,0 +1,85 @@
+"""Runs of jpamc as rows, and the keeping of answers above the best known."""
+
+import json
+from typing import Any
+
+import jax
+import numpy as np
+
+import jpamc
+from experiments.common import instances
+from experiments.common.harness import Results, Row, scaled
+from jpamc.files import atomic_write
+
+
+def solve(instance: str, k: int = 2, **settings: Any) -> Row:
+    """One `jpamc.solve`. The row has the time of each improvement."""
+    problem = instances.load(instance, k)
+    trace: list[tuple[float, float]] = []
+
+    def note(progress: Any) -> None:
+        if not trace or progress.value != trace[-1][1]:
+            trace.append((round(progress.search_seconds, 3), progress.value))
+
+    result = jpamc.solve(problem, **settings, callback=note)
+    if not trace or abs(trace[-1][1] - result.value) > 1e-9 * abs(result.value):
+        trace.append((round(result.search_seconds, 3), result.value))
+    _keep_record(instance, k, result, settings)
+    return {
+        "value": result.value,
+        "stop_reason": result.stop_reason,
+        "seconds": round(result.search_seconds, 3),
+        "steps_made": result.steps,
+        "trace": trace[-12:]
+        if "target" in settings
+        else trace[:: 1 + len(trace) // 40] + trace[-1:],
+        "settings": settings,
+    }
+
+
+def time_to_target(row: Row) -> float:
+    """A run's seconds, or infinity if it missed its target."""
+    return row["seconds"] if row["stop_reason"] == "target" else np.inf
+
+
+def anneal(
+    instance: str, seed: int, config: jpamc.Config, steps: int, observe: Any = None, k: int = 2
+) -> tuple[int, Any, Any]:
+    """A run of the pure core: its recounted best cut, its last state, and what it observed."""
+    problem = instances.load(instance, k)
+    model = jpamc.make_model(problem)
+    state, seen = _anneal(jax.random.key(seed), model, config, steps, observe)
+    return int(problem.value(np.asarray(state.best))), state, jax.device_get(seen)
+
+
+def cut_of(instance: str, energy: Any) -> Any:
+    """The cut at an energy."""
+    return instances.load(instance).value_of(np.asarray(energy, np.float64))
+
+
+@jax.jit(static_argnums=(3, 4))
+def _anneal(key: jax.Array, model: Any, config: jpamc.Config, steps: int, observe: Any) -> Any:
+    watch = None if observe is None else lambda state, info: observe(state, info, model)
+    return jpamc.run(jpamc.init(key, model, config), model, config, steps, watch)
+
+
+def _keep_record(instance: str, k: int, result: jpamc.Result, settings: Row) -> None:
+    known = instances.gset().get(instance, {}).get(f"cut{k}_best_known")
+    if scaled(False, True) or known is None or result.value <= known:
+        return
+    path = Results.folder("experiments/records") / f"{instance}_k{k}.json"
+    if path.exists() and json.loads(path.read_text())["value"] >= result.value:
+        return
+    options = " ".join(f"--{name}={value}" for name, value in settings.items())
+    record = {
+        "format": "jpamc solution",
+        "version": 1,
+        "instance": instance,
+        "k": k,
+        "value": result.value,
+        "best_published": known,
+        "command": f"jpamc solve {instance} --k={k} {options}",
+        "assignment": list(result.assignment.values()),
+    }
+    with atomic_write(path) as stream:
+        stream.write(json.dumps(record, separators=(",", ":")).encode() + b"\n")

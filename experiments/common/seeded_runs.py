@@ -1,0 +1,77 @@
+"""Runs that a seed and a step budget fix, covering every kernel, method and move.
+
+It uses the public interface alone, so any commit can run it: `python seeded_runs.py NAME...` prints
+a line of JSON for each run.
+"""
+
+import hashlib
+import json
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import jpamc
+
+
+def _weighted(n: int, m: int, k: int, draw: Callable[..., np.ndarray]) -> jpamc.Problem:
+    random = np.random.RandomState(0)
+    u, v = random.randint(0, n, (2, m)).tolist()
+    return jpamc.maxcut(list(zip(u, v, draw(random, m).tolist(), strict=True)), k)
+
+
+def _real(n: int, m: int, k: int = 2) -> jpamc.Problem:
+    return _weighted(n, m, k, lambda random, size: random.randn(size))
+
+
+def _large_integers(n: int, m: int) -> jpamc.Problem:
+    return _weighted(n, m, 2, lambda random, size: random.randint(-50_000, 50_000, size))
+
+
+def _qubo(n: int, density: float) -> jpamc.Problem:
+    random = np.random.RandomState(0)
+    return jpamc.qubo(np.triu(random.randint(-100, 101, (n, n)) * (random.rand(n, n) < density)))
+
+
+_MAKE = jpamc.generate
+RUNS: dict[str, tuple[Callable[[], jpamc.Problem], dict[str, Any]]] = {
+    "unit, every move": (lambda: _MAKE("torus:60x60"), {"steps": 1500}),
+    "unit, reduced, hubs": (lambda: _MAKE("random:3000:7000"), {"steps": 500}),
+    "unit, K = 3, windows": (lambda: _MAKE("torus:40x40", 3), {"steps": 1200}),
+    "unit, K = 5": (lambda: _MAKE("random:800:9000", 5), {"steps": 250}),
+    "16-bit weights": (lambda: _real(1500, 6000), {"steps": 400}),
+    "32-bit weights": (lambda: _large_integers(1000, 4000), {"steps": 400}),
+    "Potts weights": (lambda: _real(500, 3000, 4), {"steps": 250}),
+    "packed matrix": (lambda: _MAKE("dense:1000"), {"steps": 120}),
+    "weighted matrix, mean field": (lambda: _qubo(400, 0.8), {"steps": 120, "mean_field": True}),
+    "fixed, five answers": (
+        lambda: _qubo(300, 0.05),
+        {"steps": 300, "answers": 5, "fixed": {0: 1}},
+    ),
+    "warm start": (lambda: _MAKE("regular:2000:5"), {"steps": 400, "start": [0, 1] * 1000}),
+    "augmented": (lambda: _MAKE("random:800:4000"), {"steps": 450, "method": "augmented"}),
+    "pamc, softmax": (
+        lambda: _MAKE("random:200:900", 3),
+        {"steps": 60, "method": "pamc", "rule": "softmax", "order": "random", "sweeps": 10},
+    ),
+    "sa": (lambda: _real(500, 2000), {"steps": 150, "method": "sa"}),
+    "xla": (lambda: _MAKE("torus:24x24"), {"steps": 200, "backend": "xla"}),
+}
+
+
+def run(name: str) -> dict[str, Any]:
+    """One run's outcome, as a digest, and its seconds of search."""
+    make, settings = RUNS[name]
+    result = jpamc.solve(make(), seed=1, **settings)
+    outcome = (result.answers, result.steps, result.spin_updates, result.beta_range)
+    return {
+        "value": result.value,
+        "digest": hashlib.sha256(repr(outcome).encode()).hexdigest()[:16],
+        "seconds": round(result.search_seconds, 3),
+    }
+
+
+if __name__ == "__main__":
+    for chosen in sys.argv[1:] or RUNS:
+        print(json.dumps({"run": chosen, **run(chosen)}), flush=True)

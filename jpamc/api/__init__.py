@@ -1,0 +1,1 @@
+"""The entry points. They check arguments, and wire the packages below them together."""

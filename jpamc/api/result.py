@@ -1,0 +1,28 @@
+"""What `solve` reports."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+
+class Answer(NamedTuple):
+    """An assignment, and its value recounted on the problem as it was stated."""
+
+    value: int | float
+    assignment: dict[Any, int]
+
+
+@dataclasses.dataclass(frozen=True)
+class Result:
+    """The best answer found, and how it was found."""
+
+    value: int | float
+    assignment: dict[Any, int] = dataclasses.field(repr=False)
+    stop_reason: str  # target, time_limit, steps, converged or interrupted
+    answers: list[Answer] = dataclasses.field(repr=False)  # The best distinct ones, best first.
+    seconds: float
+    search_seconds: float  # `seconds` without compiling
+    steps: int
+    spin_updates: int
+    backend: str
+    beta_range: tuple[float, float]  # The inverse temperatures between which the problem freezes.
+    settings: dict[str, Any] = dataclasses.field(repr=False)

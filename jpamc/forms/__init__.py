@@ -1,0 +1,1 @@
+"""The energy functions that problems are lowered to, and algorithms on them."""

@@ -1,0 +1,95 @@
+"""The form of every quadratic problem: Max-K-Cut on a weighted graph with anchors."""
+
+import dataclasses
+import functools
+from typing import Self
+
+import numpy as np
+import scipy.sparse
+
+from jpamc.forms.base import Form, digest_of
+from jpamc.forms.rows import entries_of, label_costs
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Graph(Form):
+    """E(labels) = offset + sum over edges of w * (+1 if its ends share a label, else -1).
+
+    Vertices 0 ... n - 1 are free. Vertex n + j is an anchor that always holds label j, so a field,
+    a fixed variable and the frozen border of a window are all just edges. With k = 2 the spin is
+    1 - 2 * label and E is the Ising energy. Edges are sorted, distinct and nonzero, with u < v.
+    """
+
+    n: int
+    k: int
+    u: np.ndarray  # int32[m]
+    v: np.ndarray  # int32[m]
+    w: np.ndarray  # float64[m]
+    offset: float = 0.0
+
+    @classmethod
+    def from_edges(
+        cls, n: int, k: int, u: np.ndarray, v: np.ndarray, w: np.ndarray, offset: float = 0.0
+    ) -> Self:
+        """Adds up repeated edges, and moves those that no free vertex affects into the offset."""
+        u, v, w = np.minimum(u, v), np.maximum(u, v), np.asarray(w, np.float64)
+        constant = (u == v) | (u >= n)
+        if constant.any():
+            offset += float(np.sum(np.where(u == v, w, -w)[constant]))
+            u, v, w = u[~constant], v[~constant], w[~constant]
+        if k == 2:  # One anchor is enough, and opposite fields then cancel.
+            w, v = np.where(v > n, -w, w), np.minimum(v, n)
+        summed = scipy.sparse.csr_array((w, (u, v)), shape=(n, n + k))
+        summed.eliminate_zeros()
+        u = np.repeat(np.arange(n, dtype=np.int32), np.diff(summed.indptr))
+        return cls(n, k, u, summed.indices.astype(np.int32), summed.data, offset)
+
+    @functools.cached_property
+    def rows(self) -> scipy.sparse.csr_array:
+        """The [n, n + k] adjacency matrix, with each edge in the row of each free end."""
+        inner = self.v < self.n
+        row = np.concatenate([self.v[inner], self.u])
+        column = np.concatenate([self.u[inner], self.v])
+        weight = np.concatenate([self.w[inner], self.w])
+        return scipy.sparse.csr_array((weight, (row, column)), shape=(self.n, self.n + self.k))
+
+    @functools.cached_property
+    def tolerance(self) -> float:
+        return 1e-13 * float(np.abs(self.w).sum())
+
+    @functools.cached_property
+    def bound(self) -> float:
+        """The energy if every edge were satisfied."""
+        return self.offset - float(np.abs(self.w).sum())
+
+    def with_anchors(self, labels: np.ndarray) -> np.ndarray:
+        """Appends the anchors' labels to one assignment, or to each of several."""
+        anchors = np.broadcast_to(np.arange(self.k), (*labels.shape[:-1], self.k))
+        return np.concatenate([labels, anchors], axis=-1, dtype=np.uint8, casting="unsafe")
+
+    def digest(self) -> str:
+        return digest_of(f"{self.n} {self.k}", self.u, self.v, self.w)
+
+    def label_costs(self, labels: np.ndarray) -> np.ndarray:
+        return label_costs(self.rows, self.with_anchors(labels), self.k)
+
+    def energy(self, labels: np.ndarray) -> float:
+        full = self.with_anchors(labels)
+        return self.offset + float(np.where(full[self.u] == full[self.v], self.w, -self.w).sum())
+
+    def at_bound(self, labels: np.ndarray) -> bool:
+        full = self.with_anchors(labels)
+        return bool(((full[self.u] == full[self.v]) == (self.w < 0)).all())
+
+    def restrict(self, keep: np.ndarray, labels: np.ndarray) -> "Graph":
+        """The problem on the vertices `keep`, with the others frozen at `labels`.
+
+        Its energy differs from this graph's by a constant.
+        """
+        size = len(keep)
+        renamed = self.with_anchors(labels).astype(np.int32) + size
+        renamed[keep] = np.arange(size)
+        u, entries = entries_of(self.rows.indptr, keep)
+        v = renamed[self.rows.indices[entries]]
+        once = u < v
+        return Graph.from_edges(size, self.k, u[once], v[once], self.rows.data[entries[once]])

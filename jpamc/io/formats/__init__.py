@@ -1,0 +1,1 @@
+"""The formats of problem files, one a file. registry.py lists them."""

@@ -1,0 +1,260 @@
+// Sweeps over a dense matrix, one replica at a time, with cached fields.
+//
+// A site's spin is 1 - 2 * label, and its field is h + sum of w * spin. Within a block of sites,
+// flips reach only the fields that are about to be read. After the block they reach all fields
+// together, which for packed couplings is a carry-save count down the flipped rows.
+#include "bitsliced.h"
+#include "parallel.h"
+#include "scratch.h"
+#include "sweeps.h"
+
+namespace jpamc {
+namespace {
+
+constexpr int kDenseBlock = 512;
+constexpr int kDenseGroup = 32;  // Consecutive sites that share a hashed offset in the pool.
+
+struct DenseSweeps : Sweeps {
+  explicit DenseSweeps(Call& call) : Sweeps(call), narrow(call.Option("narrow")) {
+    const auto couplings = call.AnyOperand();
+    const auto linear_terms = call.Operand<int32_t>(1);
+    const auto cached = call.Result<int32_t>(2);
+    free = *call.Operand<int32_t>(0).data, entry = couplings.element;
+    const bool packed = entry.Is<uint32_t>();
+    JPAMC_REQUIRE(planes == 1 && sites % kDenseBlock == 0 && linear_terms.Size() == sites);
+    JPAMC_REQUIRE(free >= 0 && free <= sites);
+    JPAMC_REQUIRE(packed || entry.Is<int16_t>() || (entry.Is<int32_t>() && !narrow));
+    JPAMC_REQUIRE(couplings.rank == 2 && couplings.Size() == sites);
+    JPAMC_REQUIRE(couplings.Size(1) == (packed ? sites / 32 : sites));
+    JPAMC_REQUIRE(cached.Size(1) == sites && (cached.Size() == 0 || cached.Size() >= replicas));
+    std::fill_n(cached.data, cached.Count(), 0);
+    matrix = couplings.data, linear = linear_terms.data;
+    fields = cached.Size() ? cached.data : nullptr;
+  }
+
+  const void* matrix;     // [sites, sites / 32] bits, set for -1; or [sites, sites] integers
+  Element entry;          // The matrix's.
+  bool narrow;            // Whether a field fits 16 bits.
+  const int32_t* linear;  // [sites]
+  int free;
+  int32_t* fields;  // [replicas, sites], or null
+};
+
+// T holds a field. Entry is the matrix's element type, or void for packed bits.
+template <class T, class Entry>
+class DenseKernel {
+  using L = Lanes<T>;
+  using Value = typename L::Value;
+  using Mask = typename L::Mask;
+  static constexpr bool kPacked = std::is_void_v<Entry>;
+  // A packed matrix cannot hold a zero, so its diagonal is +1 and every field includes its own
+  // spin.
+  static constexpr int kDiagonal = kPacked;
+
+ public:
+  DenseKernel(const DenseSweeps& job, uint32_t* swept)
+      : job_(job),
+        swept_(swept),
+        columns_((job.free + kDenseBlock - 1) / kDenseBlock * kDenseBlock),
+        fields_(scratch_.Take<T>(columns_)),
+        pool_(scratch_.Take<T>(kPoolSize + kBlockLanes)) {
+    FillThresholds(job.noise, pool_);
+    for (int i = 0; i < kPoolSize + kBlockLanes; ++i) pool_[i] -= kDiagonal;
+  }
+
+  void Run(int replica) {
+    Read(replica);
+    for (int sweep = 0; sweep < job_.sweeps; ++sweep) {
+      const uint32_t seed = job_.SweepSeed(sweep);
+      replica_seed_ = Hash(seed, 32 * job_.first_word + replica);
+      if (job_.random_order) {
+        InRandomOrder(seed, job_.free, [&](int site) { UpdateSite(site); });
+      } else {
+        for (int first = 0; first < job_.free; first += kDenseBlock) UpdateBlock(first);
+      }
+    }
+    int64_t twice = 0;
+    for (int site = 0; site < job_.free; ++site) {
+      const int64_t field = int64_t(fields_[site]) - kDiagonal * Spin(site);
+      twice += Spin(site) * (field + job_.linear[site]);
+      if (job_.fields) job_.fields[size_t(replica) * job_.sites + site] = int32_t(field);
+    }
+    job_.energy[replica] = int32_t(twice / 2);
+  }
+
+ private:
+  int Spin(int site) const { return 1 - 2 * int(labels_[site / 32] >> site % 32 & 1); }
+
+  const T* Thresholds(int site) const {
+    return pool_ + PoolOffset(Hash(replica_seed_, site / kDenseGroup)) + site % kDenseGroup;
+  }
+
+  void Read(int replica) {
+    labels_ = swept_ + size_t(replica) * (job_.sites / 32);
+    const uint32_t* words = job_.spins + size_t(replica / 32) * job_.sites;
+    for (int first = 0; first < job_.sites; first += 32) {
+      uint32_t bits = 0;
+      for (int i = 0; i < 32; ++i) bits |= (words[first + i] >> replica % 32 & 1) << i;
+      labels_[first / 32] = bits;
+    }
+    for (int site = 0; site < columns_; ++site) fields_[site] = T(job_.linear[site]);
+    for (int site = 0; site < job_.free; ++site) {
+      Hold(site);
+      if (held_ == kDenseBlock / 2 || site == job_.free - 1) Flush(1);
+    }
+  }
+
+  // Notes that the site's row, times its present spin, is still to be added to the fields.
+  JPAMC_INLINE void Hold(int site) {
+    size_t row_bytes = job_.sites / 8;
+    if constexpr (!kPacked) row_bytes = job_.sites * sizeof(Entry);
+    rows_[held_] = static_cast<const char*>(job_.matrix) + site * row_bytes;
+    negated_[held_++] = -(labels_[site / 32] >> site % 32 & 1);
+  }
+
+  JPAMC_INLINE void Flip(int site) {
+    labels_[site / 32] ^= 1u << site % 32;
+    Hold(site);
+  }
+
+  // Adds `times` the i-th held row to one register of fields.
+  JPAMC_INLINE Value AddRow(Value fields, int i, int piece, int times) const {
+    if constexpr (kPacked) {
+      const Mask minus = L::MaskAt(rows_[i], piece) ^ Mask(negated_[i]);
+      return L::AddWhere(minus, L::Add(fields, L::Fill(T(times))), L::Fill(T(-2 * times)));
+    } else {
+      using Row = Vector<Entry, L::kCount>;
+      const Value row = __builtin_convertvector(Load<Row>(rows_[i] + piece * sizeof(Row)), Value);
+      const auto factor = std::make_unsigned_t<T>(negated_[i] ? -times : times);
+      return L::Add(fields, (Value)((typename L::Wrapping)row * factor));
+    }
+  }
+
+  void UpdateSite(int site) {
+    if (-Spin(site) * int64_t(fields_[site]) > *Thresholds(site)) return;
+    Flip(site);
+    Flush(2);
+  }
+
+  void UpdateBlock(int first) {
+    const int end = std::min(job_.free, first + kDenseBlock);
+    for (int site = first; site < end; site += L::kCount) {
+      const int piece = site / L::kCount;
+      Value fields = Load<Value>(fields_ + site);
+      for (int i = 0; i < held_; ++i) fields = AddRow(fields, i, piece, 2);
+      const Value thresholds = Load<Value>(Thresholds(site));
+      const Mask up = ~L::MaskAt(labels_, piece);
+      uint64_t waiting = (uint64_t{1} << std::min(L::kCount, end - site)) - 1;
+      while (const uint64_t flips = L::AtMost(L::NegateWhere(up, fields), thresholds) & waiting) {
+        const int lane = __builtin_ctzll(flips);
+        waiting &= ~uint64_t{1} << lane;
+        Flip(site + lane);
+        fields = AddRow(fields, held_ - 1, piece, 2);
+      }
+    }
+    Flush(2);
+  }
+
+  void Flush(int times) {
+    if constexpr (kPacked) {
+      if (held_ >= 64) return CountRows<10>(times);
+      if (held_ >= 16) return CountRows<6>(times);
+      if (held_ > 0) CountRows<4>(times);
+    } else {
+      constexpr int kAtOnce = 8;
+      for (int first = 0; held_ && first < columns_ / L::kCount; first += kAtOnce) {
+        Value* fields = reinterpret_cast<Value*>(fields_) + first;
+        Value sums[kAtOnce];
+        std::copy_n(fields, kAtOnce, sums);
+        for (int i = 0; i < held_; ++i) {
+          JPAMC_UNROLL
+          for (int j = 0; j < kAtOnce; ++j) sums[j] = AddRow(sums[j], i, first + j, times);
+        }
+        std::copy_n(sums, kAtOnce, fields);
+      }
+      held_ = 0;
+    }
+  }
+
+  template <int kBits>
+  void CountRows(int times) {
+    using V = Words<kWidestWords>;
+    constexpr int kPieces = 32 * kWidestWords / L::kCount;
+    const int held = held_, bits = 32 - __builtin_clz(held);
+    const size_t bytes = columns_ / 8;
+    for (size_t at = 0; at < bytes; at += sizeof(V)) {
+      // Too many rows advance together for the hardware to prefetch them.
+      const size_t ahead = std::min(at + 192, bytes - sizeof(V));
+      auto minus = Sliced<V, kBits>::Constant(0);
+      minus.Count(held, [&](int i) JPAMC_LAMBDA {
+        __builtin_prefetch(rows_[i] + ahead, 0, 2);
+        return Load<V>(rows_[i] + at) ^ negated_[i];
+      });
+      const auto planes = minus;
+      Value* fields = reinterpret_cast<Value*>(fields_ + 8 * at);
+      Value sums[kPieces];
+      JPAMC_UNROLL
+      for (int p = 0; p < kPieces; ++p) sums[p] = L::Add(fields[p], L::Fill(T(times * held)));
+      for (int j = 0; j < bits; ++j) {
+        const Value term = L::Fill(T(-(2 * times << j)));
+        JPAMC_UNROLL
+        for (int p = 0; p < kPieces; ++p) {
+          sums[p] = L::AddWhere(L::MaskAt(&planes.plane[j], p), sums[p], term);
+        }
+      }
+      JPAMC_UNROLL
+      for (int p = 0; p < kPieces; ++p) fields[p] = sums[p];
+    }
+    held_ = 0;
+  }
+
+  const DenseSweeps& job_;
+  uint32_t* const swept_;  // [replicas, sites / 32], a row of bits for each replica
+  const int columns_;
+  Scratch scratch_;
+  T* const fields_;
+  T* const pool_;
+  uint32_t* labels_ = nullptr;
+  uint32_t replica_seed_ = 0;
+  int held_ = 0;
+  const char* rows_[kDenseBlock];
+  uint32_t negated_[kDenseBlock];
+};
+
+// Writes one replica's row of bits back into its lane of the population's words.
+void Deposit(const uint32_t* __restrict bits, int lane, int sites, uint32_t* __restrict words) {
+  for (int first = 0; first < sites; first += 32) {
+    for (int i = 0; i < 32; ++i) {
+      words[first + i] = (words[first + i] & ~(1u << lane)) | (bits[first / 32] >> i & 1) << lane;
+    }
+  }
+}
+
+template <class T, class Entry>
+void RunDense(Call& call, const DenseSweeps& job) {
+  const size_t length = job.sites / 32;
+  std::vector<uint32_t> swept(job.replicas * length);
+  std::fill_n(job.energy, 32 * job.words, 0);
+  ParallelFor(call, job.threads, job.replicas, [&] {
+    return [kernel = std::make_unique<DenseKernel<T, Entry>>(job, swept.data())](int replica) {
+      kernel->Run(replica);
+    };
+  });
+  for (int replica = 0; replica < job.replicas; ++replica) {
+    Deposit(swept.data() + replica * length, replica % 32, job.sites,
+            job.spins + size_t(replica / 32) * job.sites);
+  }
+}
+
+}  // namespace
+
+JPAMC_KERNEL(dense) {
+  const DenseSweeps job(call);
+  auto* run = job.narrow ? RunDense<int16_t, int16_t> : RunDense<int32_t, int16_t>;
+  if (job.entry.Is<int32_t>()) run = RunDense<int32_t, int32_t>;
+  if (job.entry.Is<uint32_t>())
+    run = job.narrow ? RunDense<int16_t, void> : RunDense<int32_t, void>;
+  run(call, job);
+}
+
+}  // namespace jpamc

@@ -1,0 +1,16 @@
+// The bit-sliced sweeps of unit.h, for two states.
+#include "unit.h"
+
+namespace jpamc {
+
+template <int kWords, bool kSigned>
+using Unit2Kernel = UnitKernel<kWords, 2, kSigned>;
+
+JPAMC_KERNEL(unit2) {
+  const SparseSweeps job(call);
+  JPAMC_REQUIRE(job.graph.states == 2);
+  JPAMC_REQUIRE(job.rule == kMetropolis || job.rule == kGibbs);
+  RunUnit<Unit2Kernel>(call, job);
+}
+
+}  // namespace jpamc

@@ -1,0 +1,124 @@
+// Sweeps for two states and any integer weights: the packed spins are the masks of vector adds.
+#include "sparse.h"
+
+namespace jpamc {
+namespace {
+
+// T is int16_t or int32_t, and holds the sum of a row's absolute weights.
+template <class T>
+class WeightedKernel {
+ public:
+  static constexpr int kWidth = 8;
+
+  explicit WeightedKernel(const SparseSweeps& job)
+      : job_(job),
+        graph_(job.graph),
+        slab_(job, scratch_),
+        pool_(scratch_.Take<T>(kPoolSize + kBlockLanes)),
+        totals_(scratch_.Take<uint32_t>(graph_.free)) {
+    FillThresholds(job.noise, pool_);
+    for (int site = 0; site < graph_.free; ++site) {
+      uint32_t total = 0;
+      for (int entry = graph_.start[site]; entry < graph_.start[site + 1]; ++entry) {
+        total += graph_.weights[entry];
+      }
+      totals_[site] = total;
+    }
+  }
+
+  void Run(int first_word) {
+    const T* pool = pool_ + first_word % kBlockWords * 32;
+    slab_.Read(first_word);
+    for (int sweep = 0; sweep < job_.sweeps; ++sweep) {
+      const uint32_t seed = job_.SweepSeed(sweep);
+      const uint32_t block_seed = Hash(seed, first_word / kBlockWords);
+      const auto update = [&](int site) {
+        Update(site, pool + PoolOffset(Hash(block_seed, site)));
+      };
+      if (job_.random_order) {
+        InRandomOrder(seed, graph_.free, update);
+      } else {
+        for (int site = 0; site < graph_.free; ++site) update(site);
+      }
+    }
+    slab_.Write(first_word);
+    WriteEnergy(first_word);
+  }
+
+ private:
+  static constexpr int kAtOnce = 8;  // Registers that accumulate together.
+
+  JPAMC_INLINE void Update(int site, const T* thresholds) {
+    using L = Lanes<T>;
+    using Mask = typename L::Mask;
+    Words<kWidth>* const spins = slab_.data();
+    const int32_t *const neighbours = graph_.neighbours, *const weights = graph_.weights;
+    const int begin = graph_.start[site], end = graph_.start[site + 1];
+    const auto slack = L::Fill(T(job_.slack[site]));
+    const auto room = L::Fill(T(std::numeric_limits<T>::max() - job_.slack[site]));
+    for (int first = 0; first < kWidth * 32 / L::kCount; first += kAtOnce) {
+      typename L::Value cost[kAtOnce];  // of going from label 0 to label 1
+      JPAMC_UNROLL
+      for (int i = 0; i < kAtOnce; ++i) cost[i] = L::Fill(T(-totals_[site]));
+      for (int entry = begin; entry < end; ++entry) {
+        const auto twice = L::Fill(T(2u * weights[entry]));
+        const void* other = spins + neighbours[entry];
+        JPAMC_UNROLL
+        for (int i = 0; i < kAtOnce; ++i) {
+          cost[i] = L::AddWhere(L::MaskAt(other, first + i), cost[i], twice);
+        }
+      }
+      char* self = reinterpret_cast<char*>(spins + site);
+      JPAMC_UNROLL
+      for (int i = 0; i < kAtOnce; ++i) {
+        const Mask old = L::MaskAt(self, first + i);
+        const auto noise = Load<typename L::Value>(thresholds + (first + i) * L::kCount);
+        const auto threshold = L::Add(noise < room ? noise : room, slack);
+        const Mask flips = L::AtMost(L::NegateWhere(old, cost[i]), threshold);
+        Store<Mask>(self + (first + i) * sizeof(Mask), old ^ flips);
+      }
+    }
+  }
+
+  void WriteEnergy(int first_word) {
+    using L = Lanes<int32_t>;
+    constexpr int kPieces = kWidth * 32 / L::kCount;
+    const Words<kWidth>* spins = slab_.data();
+    L::Value cut[kPieces] = {};
+    uint32_t total = 0;
+    for (int site = 0; site < graph_.free; ++site) {
+      for (int entry = graph_.start[site]; entry < graph_.start[site + 1]; ++entry) {
+        if (graph_.neighbours[entry] < site) continue;
+        const Words<kWidth> differ = spins[site] ^ spins[graph_.neighbours[entry]];
+        const auto weight = L::Fill(graph_.weights[entry]);
+        total += graph_.weights[entry];
+        JPAMC_UNROLL
+        for (int i = 0; i < kPieces; ++i)
+          cut[i] = L::AddWhere(L::MaskAt(&differ, i), cut[i], weight);
+      }
+    }
+    for (int lane = 0; lane < kWidth * 32; ++lane) {
+      if (!job_.Holds(first_word + lane / 32)) continue;
+      job_.EnergyOf(first_word + lane / 32)[lane % 32] =
+          int32_t(total - 2u * cut[lane / L::kCount][lane % L::kCount]);
+    }
+  }
+
+  const SparseSweeps& job_;
+  const Graph graph_;
+  Scratch scratch_;
+  Slab<kWidth> slab_;
+  T* const pool_;
+  uint32_t* const totals_;
+};
+
+}  // namespace
+
+JPAMC_KERNEL(weighted) {
+  const SparseSweeps job(call);
+  JPAMC_REQUIRE(job.graph.states == 2 && (job.rule == kGibbs || job.rule == kMetropolis));
+  if (call.Option("narrow")) return RunSparse<WeightedKernel<int16_t>>(call, job);
+  RunSparse<WeightedKernel<int32_t>>(call, job);
+}
+
+}  // namespace jpamc

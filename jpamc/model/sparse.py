@@ -1,0 +1,59 @@
+"""Lays a graph out as neighbour lists."""
+
+import numpy as np
+
+from jpamc.model.arrays import SparseModel, excess_coupling
+from jpamc.model.layout import HostModel, Request, bucket, common_fields, pad
+from jpamc.model.tiles import cut_into_tiles
+
+LARGEST_UNIT_DEGREE = 2**14 - 1  # with the site's slack
+
+
+def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
+    """The model of a listed graph. In unit arithmetic a weight becomes repeated entries."""
+    graph, layout = request.graph, request.layout
+    n, k, weights = graph.n, graph.k, request.fixed.weights
+    inner = np.flatnonzero(graph.v < n)
+    edge = np.concatenate([np.arange(len(weights)), inner]).astype(np.int32)
+    row, column = (
+        np.concatenate([graph.u, graph.v[inner]]),
+        np.concatenate([graph.v, graph.u[inner]]),
+    )
+    weight = weights[edge]
+
+    unit, repeats = arithmetic == "unit", np.abs(weight)
+    if unit and repeats.max(initial=1) > 1:
+        copy = np.repeat(np.arange(len(edge)), repeats)
+        edge = np.where(np.diff(copy, prepend=-1) > 0, edge[copy], -1)
+        row, column, weight = row[copy], column[copy], np.sign(weight)[copy]
+
+    degree = np.bincount(row, minlength=n)
+    colours = layout.colouring(graph)
+    order = np.lexsort((degree, colours))
+    site_of = np.arange(n + k, dtype=np.int32)
+    site_of[order] = np.arange(n)
+    by_row = np.argsort(2 * site_of[row].astype(np.int64) + (weight < 0), kind="stable")
+    sites, entries = bucket(n + k, layout.least_sites), bucket(len(row), layout.least_entries)
+    positives = pad(np.bincount(row, weight > 0, n)[order], sites)
+    start = pad(np.cumsum(np.append(0, degree[order])), sites + 1, len(row))
+    neighbours, weight = pad(site_of[column[by_row]], entries), pad(weight[by_row], entries)
+    excess = excess_coupling(start, neighbours, weight, n, unit)
+    if unit:
+        excess = np.minimum(excess, LARGEST_UNIT_DEGREE - np.diff(start))
+    tiles = None
+    if layout.tile_rows:
+        tiles = cut_into_tiles(start[: n + 1], colours[order], layout.tile_rows)
+    model = SparseModel(
+        **common_fields(n, pad(site_of[:n], sites), request.resolution),
+        states=k,
+        arithmetic=arithmetic,
+        start=start,
+        neighbours=neighbours,
+        weights=weight,
+        positives=positives,
+        excess=excess,
+        tiles=tiles,
+        edge_of=pad(edge[by_row], entries, -1) if tiles else None,
+        edges=None,
+    )
+    return request.answer(model, len(row))

@@ -1,0 +1,1 @@
+"""Runs anneals from the host: compiling, devices, pacing, budgets and signals."""

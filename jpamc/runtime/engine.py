@@ -1,0 +1,135 @@
+"""A back end with its devices: it loads forms, and runs the pure core on them."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import PartitionSpec
+
+from jpamc import limits
+from jpamc.anneal.config import METHODS, Config
+from jpamc.anneal.schedules import Schedule, through
+from jpamc.anneal.state import init, state_specs
+from jpamc.anneal.step import Info
+from jpamc.errors import check_choice, check_count
+from jpamc.forms.base import Form
+from jpamc.kernels.backend import BACKENDS, resolve
+from jpamc.kernels.base import Hardware
+from jpamc.kernels.native import host
+from jpamc.kernels.registry import kernel_for, lay_out
+from jpamc.model import tiles
+from jpamc.model.arrays import Model
+from jpamc.model.layout import Layout
+from jpamc.runtime.devices import AXIS, Devices, to_host
+from jpamc.runtime.job import Loaded
+from jpamc.runtime.programs import Compiler
+from jpamc.runtime.slices import MOST_STEPS, Position, advance, remeasure
+
+ENDLESS = 2**31 - 1  # As a number of steps.
+_NO_SLACK = through(np.zeros(2), 1)  # Unlike None, it shares a program with runs that have some.
+_WHOLE = PartitionSpec()
+_POSITION = Position(state_specs(AXIS), _WHOLE)
+
+
+class Engine:
+    """Everything that depends on the back end or the devices goes through here."""
+
+    def __init__(
+        self, backend: str = "auto", threads: int | None = None, devices: int | None = None
+    ):
+        check_choice("backend", backend, BACKENDS)
+        if threads is not None:
+            check_count("threads", threads, 1)
+        self.backend, self.threads = resolve(backend), threads
+        self.devices, self.compiler = Devices(devices), Compiler(self.backend)
+        self.native = self.backend != "xla"
+        with_xla = Hardware.XLA_CPU if self.devices.on_cpu else Hardware.GPU
+        self.hardware = Hardware.NATIVE if self.native else with_xla
+
+    def load(self, form: Form, **layout: Any) -> Loaded:
+        """Lays a form out as this back end wants it, and puts the model on the devices."""
+        if self.native:
+            layout["colouring"] = host.greedy_colours
+        else:
+            layout["tile_rows"] = tiles.CPU_ROWS if self.devices.on_cpu else tiles.GPU_ROWS
+        laid_out = lay_out(form, Layout(**layout))
+        self.require_memory(laid_out.model, 1)
+        return Loaded(form, laid_out, self.devices.place(laid_out.model))
+
+    def population(self, loaded: Loaded) -> int:
+        """The fewest replicas that keep the back end busy."""
+        return kernel_for(loaded.model).population(loaded.form.n, self.hardware)
+
+    def configure(self, **settings: Any) -> Config:
+        """A config that runs here."""
+        axis_name = AXIS if self.devices.mesh else None
+        return Config(**settings, backend=self.backend, threads=self.threads, axis_name=axis_name)
+
+    def plain(
+        self,
+        schedule: Schedule,
+        replicas: int,
+        sweeps: int,
+        slack: Schedule = _NO_SLACK,
+        **changes: Any,
+    ) -> Config:
+        """One pass through a schedule, with resampling but no controller."""
+        settings = {**METHODS["pamc"], "cycle": ENDLESS, "rule": "metropolis", **changes}
+        if settings["rule"] == "metropolis":
+            settings["slack"] = slack
+        return self.configure(schedule=schedule, replicas=replicas, sweeps=sweeps, **settings)
+
+    def require_memory(self, model: Model, replicas: int) -> None:
+        """Refuses a population that would not fit, by a generous estimate."""
+        arrays = sum(leaf.nbytes for leaf in jax.tree.leaves(model))
+        own = max(32, replicas / self.devices.count)
+        packed = model.sites * model.planes * (replicas + 3 * own) / 8
+        working = kernel_for(model).working_bytes(model, own, self.hardware)
+        what = f"a population of {replicas:,} replicas of {int(to_host(model.free)):,} spins"
+        needed = self.devices.sharing_memory * (arrays + packed + working)
+        limits.require_memory(what, needed, _device_bytes())
+
+    def start(self, seed: int, model: Model, config: Config, start: np.ndarray | None) -> Position:
+        """The first population. `start` has a row of labels for each of some replicas."""
+        self.require_memory(model, config.replicas)
+        key = np.array(divmod(seed % 2**64, 2**32), np.uint32)
+        if start is not None:  # Padded, so that the shape does not depend on the problem.
+            start = np.pad(start, ((0, 0), (0, len(model.site_of) - start.shape[1])))
+        state = self._call(init, (_WHOLE, _POSITION.state), key, model, _typed(config), start)
+        return Position(state, np.int32(-1))
+
+    def advance(
+        self, position: Position, model: Model, config: Config, until: tuple[int, int, int]
+    ) -> tuple[Position, Info]:
+        """See `slices.advance`. The `Info` holds NumPy arrays over the finished steps."""
+        before = int(to_host(position.state.step))
+        bounds = np.array([until[0], min(until[1], before + MOST_STEPS), until[2]], np.int32)
+        specs = ((_POSITION, _WHOLE, _WHOLE, _WHOLE), (_POSITION, _WHOLE))
+        position, rows = self._call(advance, specs, position, model, _typed(config), bounds)
+        return position, Info(*to_host(rows)[: int(to_host(position.state.step)) - before].T)
+
+    def place(self, position: Position) -> Position:
+        """Puts a position of NumPy arrays on the devices."""
+        return self.devices.place(position, _POSITION)
+
+    def remeasure(self, position: Position, model: Model, config: Config) -> Position:
+        """See `slices.remeasure`."""
+        specs = ((_POSITION, _WHOLE, _WHOLE), _POSITION)
+        return self._call(remeasure, specs, position, model, _typed(config))
+
+    def _call(self, function: Callable[..., Any], specs: tuple[Any, Any], *arguments: Any) -> Any:
+        return self.compiler.program(function, arguments, self.devices.mesh, specs)(*arguments)
+
+
+_device_bytes = functools.cache(limits.device_bytes)
+
+
+def _typed(config: Config) -> Config:
+    """Python numbers become arrays of a fixed type."""
+    numbers = {name: np.int32(getattr(config, name)) for name in ("sweeps", "cycle", "cooldown")}
+    reals = {name: np.float32(getattr(config, name)) for name in ("selection", "gamma")}
+    changes: dict[str, Any] = numbers | reals
+    return dataclasses.replace(config, **changes)

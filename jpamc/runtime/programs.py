@@ -1,0 +1,57 @@
+"""Compiled programs, one for each shape of arguments, and the time that compiling takes."""
+
+import functools
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+
+_MOST_PROGRAMS = 256
+PROGRAMS: dict[Any, Any] = {}  # Like jit's own cache, but a miss can be timed.
+
+
+class Compiler:
+    """Counts the seconds spent compiling, which are not search."""
+
+    def __init__(self, backend: str) -> None:
+        self.backend, self.seconds = backend, 0.0
+
+    def program(
+        self,
+        function: Callable[..., Any],
+        arguments: tuple[Any, ...],
+        mesh: Mesh | None = None,
+        specs: tuple[Any, Any] = (None, None),
+    ) -> Any:
+        """`function` compiled for arguments like these. On a mesh, `specs` are its in and out."""
+        leaves, structure = jax.tree.flatten(arguments)
+        key = (function, mesh, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
+        if key not in PROGRAMS:
+            began = time.perf_counter()
+            if mesh:
+                function = jax.shard_map(function, mesh=mesh, in_specs=specs[0], out_specs=specs[1])
+            lowered = jax.jit(function).lower(*arguments)
+            if len(PROGRAMS) >= _MOST_PROGRAMS:
+                del PROGRAMS[next(iter(PROGRAMS))]
+            PROGRAMS[key] = lowered.compile(compile_options(self.backend))
+            self.seconds += time.perf_counter() - began
+        return PROGRAMS[key]
+
+
+@functools.cache
+def compile_options(backend: str) -> dict[str, Any]:
+    """XLA's older CPU emitters, where they exist, compile the core's glue in half the time.
+
+    They are for the native back end only: they make XLA's own sweeps many times slower.
+    """
+    if backend == "xla":
+        return {}
+    options: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda x: x).lower(np.int32(0)).compile(options)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options

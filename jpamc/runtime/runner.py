@@ -1,0 +1,93 @@
+"""Runs jobs in slices of about a tenth of a second, and counts their work."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+from jpamc.anneal.state import State
+from jpamc.anneal.step import Info
+from jpamc.runtime.budget import Budget
+from jpamc.runtime.devices import to_host
+from jpamc.runtime.job import Job
+from jpamc.runtime.slices import NO_TARGET, Position
+
+_SHORTEST_SLICE, _LONGEST_SLICE = 0.1, 1.5  # seconds
+_STARTS_A_SLICE = 8  # Each call pays again for what the start cost, so slices are long beside it.
+_FIRST_RATES = {True: 2e8, False: 2e6}  # Cautious guesses of the work a second: native or not.
+_TIME_MARGIN = 0.95  # The share of the time left that a shortened job plans to use.
+
+
+class Run(NamedTuple):
+    """A job in progress."""
+
+    job: Job
+    position: Position
+    sweeps: int  # of the present step; an elastic job may make fewer than it asked for
+    slice_seconds: float
+
+    @property
+    def state(self) -> State:
+        """The core's state."""
+        return self.position.state
+
+    @property
+    def made(self) -> int:
+        """The steps that are finished."""
+        return int(to_host(self.state.step))
+
+    @property
+    def swept(self) -> int:
+        """See `Position.swept`."""
+        return int(to_host(self.position.swept))
+
+
+class Runner:
+    """Measures the rate of work as it goes. How a job is sliced never changes its result."""
+
+    def __init__(self, budget: Budget) -> None:
+        self.budget, self.engine = budget, budget.engine
+        self.steps = self.spin_updates = 0
+        self._rate = _FIRST_RATES[self.engine.native]
+
+    def start(self, job: Job) -> Run:
+        """Makes the first population."""
+        self.budget.tick()
+        position = self.engine.start(job.seed, job.loaded.model, job.config, job.start)
+        to_host(position.state.best_energy)
+        seconds = min(max(_SHORTEST_SLICE, _STARTS_A_SLICE * self.budget.tick()), _LONGEST_SLICE)
+        return Run(job, position, job.config.sweeps, seconds)
+
+    def advance(self, run: Run, last_step: int, energy: int = NO_TARGET) -> tuple[Run, Info]:
+        """One slice. It ends early at the job's step `last_step`, or at a best `energy`."""
+        job, budget, made, swept = run.job, self.budget, run.made, run.swept
+        cost = job.loaded.sweep_cost(job.config.replicas)
+        sweeps_a_second = self._rate / cost
+        if budget.steps is not None:
+            last_step = min(last_step, made + budget.steps - self.steps)
+        elif job.elastic and swept < 0:
+            affordable = _TIME_MARGIN * budget.seconds_left * sweeps_a_second / (job.steps - made)
+            run = run._replace(sweeps=max(1, int(min(job.config.sweeps, affordable))))
+        quota = min(max(1, sweeps_a_second * min(run.slice_seconds, budget.seconds_left)), 2**30)
+        config = dataclasses.replace(job.config, sweeps=run.sweeps)
+        budget.tick()
+        position, info = self.engine.advance(
+            run.position, job.loaded.model, config, (int(quota), min(last_step, job.steps), energy)
+        )
+        run = run._replace(position=position)
+        sweeps = len(info.beta) * run.sweeps + max(0, run.swept) - max(0, swept)
+        self._rate = math.sqrt(self._rate * max(sweeps, 1) * cost / budget.tick())
+        self.steps += len(info.beta)
+        self.count(job, sweeps)
+        return run, info
+
+    def finish(self, job: Job) -> tuple[State, Info]:
+        """Makes all of a job's steps, unwatched. The `Info` ends with the last one's."""
+        run = self.start(job)
+        while True:
+            run, info = self.advance(run, job.steps)
+            if run.made >= job.steps:
+                return run.state, info
+
+    def count(self, job: Job, sweeps: int) -> None:
+        """Adds sweeps of a job to the spin updates."""
+        self.spin_updates += sweeps * job.config.replicas * job.loaded.form.n

@@ -1,0 +1,144 @@
+"""What the moves plan a job with, and turn its population into an answer with."""
+
+import numpy as np
+
+from jpamc.anneal import schedules
+from jpamc.anneal.state import State
+from jpamc.forms.graph import Graph
+from jpamc.kernels.merge import merge
+from jpamc.runtime.devices import to_host
+from jpamc.runtime.job import Job, Loaded
+from jpamc.search.search import Search
+from jpamc.strategies import temperature
+from jpamc.strategies.auto import tuning
+from jpamc.strategies.auto.cooling import Cooling, loosened
+from jpamc.strategies.auto.state import AutoState
+from jpamc.strategies.settings import Settings
+from jpamc.transform.base import Transform
+
+RULE = "metropolis"  # unless the user picks another
+
+
+class Planner:
+    """Serves one job, with random numbers of its own."""
+
+    def __init__(self, search: Search, settings: Settings, state: AutoState) -> None:
+        assert search.betas is not None
+        self.search, self.settings, self.state = search, settings, state
+        self.whole = search.loaded
+        self.betas = search.betas / self.whole.quantum  # In units that the parts share.
+        self.random = np.random.RandomState([*divmod(settings.seed, 2**32), state.jobs])
+        self.couplings_merged = 0
+
+    @property
+    def graph(self) -> Graph:
+        """The search's form, for a move that runs only on listed graphs."""
+        return _listed(self.whole)
+
+    def load(self, part: Transform) -> Loaded:
+        """The model of a part of the graph."""
+        padding = {"least_sites": tuning.PART_SITES, "least_entries": tuning.PART_ENTRIES}
+        return self.search.engine.load(part.form, dense=False, **padding)
+
+    def cooling(self, skipped: float = 0.0) -> Cooling:
+        """One with slack; but once restarts stall, now and then a plain one."""
+        settings, state = self.settings, self.state
+        given = settings.beta_range is not None or (settings.rule or RULE) != RULE
+        if given or (not state.restarts.improving and self.random.rand() < tuning.PLAIN_SHARE):
+            return Cooling.plain(self.betas).after(skipped)
+        margin = tuning.USUAL_HUB_MARGIN if state.hub_margin is None else state.hub_margin
+        return loosened(self.whole, self.betas, skipped, margin, self.random)
+
+    def job(
+        self,
+        loaded: Loaded,
+        cooling: Cooling,
+        sweeps: float,
+        *,
+        wider: int = 1,
+        selection: float = 1.0,
+        start: np.ndarray | None = None,
+        part: Transform | None = None,
+    ) -> Job:
+        """An anneal of `sweeps` sweeps in all, with `wider` times the usual population."""
+        settings, engine = self.settings, self.search.engine
+        factor = tuning.DENSE_STEPS_FACTOR if loaded.dense else tuning.STEPS_FACTOR
+        steps = int(np.clip(factor * np.sqrt(sweeps), tuning.FEWEST_STEPS, tuning.MOST_STEPS))
+        betas = (
+            temperature.quenched(cooling.betas) if settings.beta_range is None else cooling.betas
+        )
+        slack = np.pad(cooling.slack, (0, len(betas) - len(cooling.slack)))
+        config = engine.plain(
+            schedules.through(np.minimum(betas * loaded.quantum, 1e30), steps),
+            settings.replicas or wider * engine.population(loaded),
+            settings.sweeps or max(1, round(sweeps / steps)),
+            schedules.through(slack, steps),
+            selection=float(selection * cooling.selection),
+            rule=settings.rule or RULE,
+            gamma=float(settings.gamma),
+            order=settings.order,
+        )
+        return Job(loaded, config, steps, self._seed(), start, part, settings.sweeps is None)
+
+    def harvest(
+        self, loaded: Loaded, state: State, donors: int, origin: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The run's best, merged with replicas from all over its population, and with `origin`."""
+        found = loaded.best(state)
+        if not loaded.dense and not self.search.budget.pressed():
+            graph, replicas = _listed(loaded), len(state.energy)
+            donors = min(donors, replicas, _batch(graph))
+            spread = np.arange(donors) * replicas // donors
+            found = self.merge(graph, found, loaded.replicas(state, spread))
+        return found if origin is None else self.combine(loaded, found, origin)
+
+    def combine(self, loaded: Loaded, new: np.ndarray, old: np.ndarray) -> np.ndarray:
+        """The better of two answers, with the good regions of the other. `new` wins a tie."""
+        energy = loaded.form.energy
+        better, other = (new, old) if energy(new) <= energy(old) else (old, new)
+        return better if loaded.dense else self.merge(_listed(loaded), better, other[None])
+
+    def merged_groups(
+        self, loaded: Loaded, state: State, donors: int, groups: int
+    ) -> list[np.ndarray]:
+        """Deals the best replicas into groups, and merges each group into one answer."""
+        chosen, found = np.argsort(to_host(state.energy), kind="stable")[:donors], []
+        for group in range(min(groups, len(chosen))):
+            rows = loaded.replicas(state, chosen[group::groups])
+            found.append(self.merge(_listed(loaded), rows[0], rows[1:]))
+            if self.search.budget.pressed():
+                break
+        return found
+
+    def merge(self, graph: Graph, labels: np.ndarray, donors: np.ndarray) -> np.ndarray:
+        """Takes the donors in batches, and leaves out the later ones if time is up."""
+        batch = _batch(graph)
+        for first in range(0, len(donors), batch):
+            some = donors[first : first + batch]
+            self.couplings_merged += len(some) * merge_size(graph)
+            labels = merge(graph, labels, some, self._seed(), self.search.engine.native)
+            if first + batch < len(donors) and self.search.budget.pressed():
+                break
+        return labels
+
+    def admit(self, labels: np.ndarray, replacing: int | None = None) -> np.ndarray:
+        """Offers an answer to the elite set, and returns it."""
+        self.state.elite.admit(labels, self.whole.form.energy(labels), replacing)
+        return labels
+
+    def _seed(self) -> int:
+        return int(self.random.randint(2**32, dtype=np.int64))
+
+
+def merge_size(graph: Graph) -> int:
+    """The couplings that one donor makes a merge read, over all of its renamings."""
+    return (2 * len(graph.w) + 1) * (4 if graph.k == 3 else 1)
+
+
+def _batch(graph: Graph) -> int:
+    return 1 + int(tuning.BATCH_COUPLINGS / merge_size(graph))
+
+
+def _listed(loaded: Loaded) -> Graph:
+    assert isinstance(loaded.form, Graph)  # No move that merges gets a share of another form.
+    return loaded.form

@@ -1,0 +1,58 @@
+"""Which move goes next, and for how long: weighted fair queueing over their work."""
+
+from jpamc.forms.balls import is_local
+from jpamc.forms.graph import Graph
+from jpamc.runtime.job import Loaded
+from jpamc.strategies.auto import tuning
+from jpamc.strategies.auto.moves import crossover, reanneal, recombine, restart, window
+from jpamc.strategies.auto.moves.base import Move, Outcome, Structure, Traits
+from jpamc.strategies.auto.state import Account, AutoState
+
+# Their first jobs run in this order.
+MOVES: tuple[Move, ...] = (
+    restart.Restart(),
+    crossover.Crossover(),
+    recombine.Recombine(),
+    recombine.Refine(),
+    reanneal.Reanneal(),
+    window.Window(),
+)
+
+
+def open_accounts(loaded: Loaded, warm: bool) -> dict[str, Account]:
+    """Each move's account before the first job."""
+    traits = Traits(_structure(loaded), loaded.form.n, loaded.form.k, warm)
+    return {
+        move.name: Account(
+            move.share(traits), move.first_sweeps, -1 if warm and move.takes_start else place
+        )
+        for place, move in enumerate(MOVES)
+    }
+
+
+def choose(state: AutoState) -> Move:
+    """The move that has had the least of its share."""
+    ready = (move for move in MOVES if state.accounts[move.name].share and move.ready(state))
+    return min(ready, key=lambda move: state.accounts[move.name].service)
+
+
+def settle(state: AutoState, outcome: Outcome, work: float) -> None:
+    """Books a finished job, and sets the length of every move's next."""
+    accounts = {
+        move.name: state.accounts[move.name]._replace(
+            sweeps=min(move.next_sweeps(state, outcome), tuning.MOST_SWEEPS)
+        )
+        for move in MOVES
+    }
+    own = accounts[outcome.move.name]
+    success = own.success + (outcome.gained - own.success) * outcome.move.success_weight
+    service = own.service + work / (own.share * (1 + tuning.SUCCESS_BONUS * success))
+    state.accounts = accounts | {outcome.move.name: own._replace(success=success, service=service)}
+
+
+def _structure(loaded: Loaded) -> Structure:
+    graph = loaded.form
+    if not isinstance(graph, Graph) or loaded.dense or graph.n < tuning.SMALL:
+        return Structure.COMPACT
+    local = is_local(graph, min(tuning.BALL_SIZE, graph.n // 4), tuning.LOCAL_BORDER)
+    return Structure.LOCAL if local else Structure.SPARSE

@@ -1,0 +1,78 @@
+"""The default method as a strategy: it plans a move's job, and takes in its answer."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from jpamc.checkpoint.snapshot import Arrays
+from jpamc.runtime.budget import Stop
+from jpamc.runtime.job import Job
+from jpamc.search.search import Plan, Search
+from jpamc.strategies.auto import scheduler, tuning
+from jpamc.strategies.auto.elite import Member
+from jpamc.strategies.auto.moves.base import Move, Outcome
+from jpamc.strategies.auto.planner import RULE, Planner
+from jpamc.strategies.auto.state import AutoState
+from jpamc.strategies.settings import Settings
+
+
+class Auto:
+    """Runs until the budget ends, or until `patience` restarts in a row tie with the best."""
+
+    def __init__(
+        self, search: Search, settings: Settings, start: np.ndarray | None, patience: float
+    ) -> None:
+        self._search, self._settings, self._patience = search, settings, patience
+        form, accounts = (
+            search.loaded.form,
+            scheduler.open_accounts(search.loaded, start is not None),
+        )
+        self._state = state = AutoState(accounts).resume(form, search.pools, search.notes)
+        if start is not None and not state.incumbent:
+            for labels in start[: tuning.ELITE_SIZE]:
+                state.elite.admit(labels, form.energy(labels))
+            state.incumbent = state.elite.members[0]
+
+    @staticmethod
+    def defaults(search: Search, settings: Settings) -> dict[str, Any]:
+        """The settings that it fills in."""
+        replicas = settings.replicas or search.engine.population(search.loaded)
+        return {"replicas": replicas, "rule": settings.rule or RULE}
+
+    def plan(self) -> Plan:
+        if self._state.restarts.confirmations >= self._patience:
+            raise Stop("converged")
+        move, planner = (
+            scheduler.choose(self._state),
+            Planner(self._search, self._settings, self._state),
+        )
+        job, answer = move.plan(planner, self._state.accounts[move.name].sweeps)
+        return Plan(job, lambda last: self._absorb(move, planner, job, answer(last)))
+
+    def saved(self) -> tuple[Arrays, dict[str, Any]]:
+        return self._state.saved()
+
+    def _absorb(self, move: Move, planner: Planner, job: Job, found: np.ndarray) -> None:
+        state, whole, form = self._state, planner.whole, planner.whole.form
+        before = state.incumbent.energy if state.incumbent else math.inf
+        energy = own = form.energy(found)
+        if state.incumbent and not job.part and not whole.dense:
+            found = planner.combine(whole, found, state.incumbent.labels)
+            energy = form.energy(found)
+        if energy <= before + form.tolerance:  # Ties too: drifting over a plateau opens new doors.
+            state.incumbent = Member(found, min(energy, before))
+        self._search.archive.offer(found, energy)
+
+        if gained := energy < before - form.tolerance:
+            state.restarts = state.restarts._replace(confirmations=0)
+        move.review(planner, own, found)
+        scheduler.settle(state, Outcome(move, gained, form.n), _work(planner, job))
+        state.jobs += 1
+
+
+def _work(planner: Planner, job: Job) -> float:
+    sweep = job.loaded.sweep_cost(job.config.replicas)
+    step = (job.config.sweeps + tuning.STEP_SWEEPS) * sweep + tuning.STEP_WORK
+    merged = planner.couplings_merged + tuning.RECOUNT_PASSES * planner.whole.host.entries
+    return job.steps * step + tuning.JOB_WORK + tuning.MERGE_WORK * merged

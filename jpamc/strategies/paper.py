@@ -1,0 +1,67 @@
+"""The paper's three methods: one run of the core, with parts switched on or off."""
+
+from typing import Any
+
+import numpy as np
+
+from jpamc.anneal import schedules
+from jpamc.anneal.config import METHODS
+from jpamc.anneal.state import State
+from jpamc.checkpoint.snapshot import Arrays
+from jpamc.kernels.dense import LARGE
+from jpamc.runtime.budget import Stop
+from jpamc.runtime.engine import ENDLESS
+from jpamc.runtime.job import Job
+from jpamc.search.search import Plan, Search
+from jpamc.strategies import temperature
+from jpamc.strategies.settings import Settings
+
+REPLICAS, SWEEPS, CYCLE, STEPS = 512, 100, 400, 2000
+COOLDOWN = 25
+
+
+class Paper:
+    """Cools through the search's temperatures in every cycle, until the budget ends."""
+
+    def __init__(self, search: Search, settings: Settings, start: np.ndarray | None) -> None:
+        self._search, self._settings, self._start = search, settings, start
+
+    @staticmethod
+    def defaults(search: Search, settings: Settings) -> dict[str, Any]:
+        """The paper's population and sweeps; but fewer replicas where each is dear."""
+        dear = search.loaded.dense and search.loaded.form.n > LARGE
+        replicas = search.engine.population(search.loaded) if dear else REPLICAS
+        return {
+            "replicas": settings.replicas or replicas,
+            "sweeps": settings.sweeps or SWEEPS,
+            "rule": settings.rule or "gibbs",
+        }
+
+    def plan(self) -> Plan:
+        search, settings, betas = self._search, self._settings, self._search.betas
+        assert betas is not None
+        if settings.method == "augmented":
+            # Under lasting stagnation beta settles near 4 * COOLDOWN * its increment. So the
+            # schedule crosses the range in a quarter of a cycle, then keeps the pace that settles
+            # inside it.
+            beyond = 1 + np.arange(1, 3 * len(betas)) * (0.8 / len(betas))
+            betas = np.append(betas, betas[-1] * beyond)
+        elif settings.beta_range is None:
+            betas = temperature.quenched(betas)
+        config = search.engine.configure(
+            schedule=schedules.through(betas, CYCLE),
+            cycle=CYCLE,
+            cooldown=COOLDOWN,
+            gamma=float(settings.gamma),
+            order=settings.order,
+            **METHODS[settings.method],
+            **self.defaults(search, settings),
+        )
+        return Plan(Job(search.loaded, config, ENDLESS, settings.seed, self._start), self._absorb)
+
+    def saved(self) -> tuple[Arrays, dict[str, Any]]:
+        return {}, {}
+
+    def _absorb(self, state: State) -> None:
+        self._search.archive.offer(self._search.loaded.best(state))
+        raise Stop("steps")

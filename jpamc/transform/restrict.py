@@ -1,0 +1,36 @@
+"""Freezes some of a graph's vertices."""
+
+import dataclasses
+
+import numpy as np
+
+from jpamc.forms.graph import Graph
+
+
+@dataclasses.dataclass(frozen=True)
+class Restriction:
+    """The graph on the vertices `kept`, with the others held at their labels in `frozen`."""
+
+    form: Graph
+    kept: np.ndarray
+    frozen: np.ndarray
+
+    def lift(self, labels: np.ndarray) -> np.ndarray:
+        whole = np.tile(self.frozen, (*labels.shape[:-1], 1))
+        whole[..., self.kept] = labels
+        return whole
+
+    def project(self, labels: np.ndarray) -> np.ndarray:
+        return labels[..., self.kept]
+
+
+def restrict(graph: Graph, kept: np.ndarray, frozen: np.ndarray) -> Restriction:
+    """Its energy differs from the graph's by a constant, and only the kept rows are read."""
+    return Restriction(graph.restrict(kept, frozen), kept, frozen)
+
+
+def fix(graph: Graph, kept: np.ndarray, frozen: np.ndarray) -> Restriction:
+    """`restrict`, with the same energy as the graph."""
+    part = graph.restrict(kept, frozen)
+    shift = graph.energy(frozen) - part.energy(frozen[kept])
+    return Restriction(dataclasses.replace(part, offset=part.offset + shift), kept, frozen)

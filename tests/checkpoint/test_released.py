@@ -1,0 +1,67 @@
+"""Files that a release wrote open whole."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import jpamc
+from tests.checkpoint.released_runs import CONTENTS, FOLDER, RUNS
+from tests.support import FIXTURES
+
+
+def replicas_of(saved, n):
+    """As docs/formats.md describes them."""
+    planes = np.unpackbits(saved["population.bits"], axis=2, count=n, bitorder="little")
+    return (planes << np.arange(planes.shape[1])[:, None]).sum(axis=1)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_version_1_file_opens_whole(tmp_path, name):
+    (make, settings, _), held = RUNS[name], CONTENTS[name]
+    problem, path = make(), shutil.copy(FOLDER / f"{name}.npz", tmp_path)
+    result = jpamc.solve(problem, steps=held["steps"], checkpoint=path, **settings)
+    assert (result.steps, result.spin_updates) == (held["steps"], held["spin_updates"])
+    assert result.value == pytest.approx(held["value"], rel=1e-12)
+    assert result.beta_range == pytest.approx(held["beta_range"], rel=1e-12)
+
+    def values(states):
+        rows = 1 - 2 * np.asarray(states, int) if problem.kind == "ising" else states
+        return pytest.approx([problem.value(row) for row in rows], rel=1e-12)
+
+    saved = np.load(path)  # The run has written all of it again, as version 2.
+    assert json.loads(saved["header"].tobytes())["version"] == 2
+    for old, new in (("answers", "answers"), ("pool", "elite"), ("offspring", "offspring")):
+        assert held[old] == values(saved.get(f"pool.{new}", []))
+    assert held["replicas"] == values(replicas_of(saved, len(problem.labels)))
+    assert saved["population.beta"] == pytest.approx(held["beta"], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_version_1_run_goes_on_with_its_population(tmp_path, name):
+    (make, settings, _), held, seen = RUNS[name], CONTENTS[name], []
+    problem, path = make(), shutil.copy(FOLDER / f"{name}.npz", tmp_path)
+    settings = settings | {"checkpoint": path, "callback": seen.append}
+    result = jpamc.solve(problem, steps=held["steps"] + 1, **settings)
+    assert result.steps == held["steps"] + 1
+    assert seen[-1].info.beta[-1] == pytest.approx(held["beta"], rel=1e-5)
+    sense = -1 if problem.maximize else 1
+    assert sense * (result.value - held["value"]) <= 1e-9
+    if "population.family" in (after := np.load(path)):
+        families = np.load(FOLDER / f"{name}.npz")["job.family"]
+        assert set(after["population.family"]) <= set(families)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("method", ["auto", "augmented"])
+def test_each_version_resumes(tmp_path, version, method):
+    """The fixtures are `solve(problem, method=method, replicas=32, sweeps=2, steps=30)`."""
+    problem = jpamc.generate("torus:18x18")
+    path = shutil.copy(FIXTURES / f"checkpoint_v{version}_{method}.npz", tmp_path)
+    saved = int(np.load(path)["spin_updates"])
+    settings = {"method": method, "replicas": 32, "sweeps": 2, "checkpoint": path}
+    before, after = (jpamc.solve(problem, steps=steps, **settings) for steps in (30, 35))
+    assert (before.steps, before.spin_updates, after.steps) == (30, saved, 35)
+    assert after.spin_updates == saved + 5 * 2 * 32 * 324
+    assert after.value >= 180

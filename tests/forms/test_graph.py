@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+import jpamc
+from jpamc.forms import balls
+from jpamc.forms.graph import Graph
+
+
+def test_locality_does_not_depend_on_the_numbering():
+    for spec, local in (("torus:40x40", True), ("regular:1600:4", False)):
+        graph = jpamc.generate(spec).lower()
+        shuffled = np.random.RandomState(0).permutation(graph.n)
+        renumbered = Graph.from_edges(graph.n, 2, shuffled[graph.u], shuffled[graph.v], graph.w)
+        assert balls.is_local(graph, 400, 0.22) == balls.is_local(renumbered, 400, 0.22) == local
+
+
+@pytest.mark.parametrize("spec", ["random:30:90", "dense:30"])
+def test_label_costs_are_half_of_the_changes_in_energy(spec):
+    form = jpamc.generate(spec).lower()
+    labels = np.random.RandomState(0).randint(0, 2, 30).astype(np.uint8)
+    changes = [
+        form.energy(labels ^ row) - form.energy(labels) for row in np.eye(30, dtype=np.uint8)
+    ]
+    costs, each = form.label_costs(labels), np.arange(30)
+    np.testing.assert_array_equal(2 * (costs[each, 1 - labels] - costs[each, labels]), changes)

@@ -1,0 +1,62 @@
+"""The C++ under AddressSanitizer and UBSan, on the cases of the back-end test."""
+
+import os
+import subprocess
+
+import jax
+import pytest
+
+from tests.support import ROOT, finish, start
+
+SCRIPT = """
+import ctypes, sys
+import jax, numpy as np
+import jpamc
+from jpamc.kernels import noise
+from jpamc.kernels.native import library
+from jpamc.kernels.registry import kernel_for
+from tests import support
+from tests.kernels import test_kernels, test_merge
+
+usual = library._open
+library._open = lambda build: ctypes.CDLL(sys.argv[1]) if usual(build) else None
+for make, k, dense, _, settings in test_kernels.CASES.values():
+    model = jpamc.make_model(jpamc.maxcut(make(), k), dense=dense)
+    settings = {"replicas": 70, "order": "colour", "rule": "gibbs", **settings}
+    config = jpamc.Config.paper("pamc", k, sweeps=2, backend="native", **settings)
+    sweeps = noise.Sweeps(
+        *(np.uint32(1), np.int32(0), np.int32(2), np.int32(0), np.float32(0.1), np.float32(1)),
+        *(config.replicas, config.rule, config.order == "random", config.slack_at(0)),
+    )
+    spins = np.zeros((-(-config.replicas // 32), model.planes, model.sites), np.uint32)
+    sweep = kernel_for(model, config.rule).sweep
+    jax.block_until_ready(jax.jit(lambda *x: sweep(config.kernels, *x, sweeps))(spins, model))
+for k, rule in ((3, "softmax"), (3, "cascade"), (5, "metropolis")):
+    jpamc.sample(jpamc.maxcut(support.MIXED, k), 1.0, steps=2, rule=rule, fixed={0: 1})
+torus = jpamc.generate("torus:5x5")
+jpamc.solve(torus, method="augmented", steps=50, sweeps=1, beta_range=(2, 3), fixed={1: 0})
+test_merge.test_a_merge_never_worsens_and_both_versions_agree(3)
+test_kernels.test_the_native_colouring_is_rustworkx_s()
+print("clean")
+"""
+
+
+def test_the_kernels_are_clean_under_sanitizers(tmp_path):
+    if not os.environ.get("JPAMC_SANITIZE"):
+        pytest.skip("compiles for a while; set JPAMC_SANITIZE=1, as .ci/run does")
+    built = tmp_path / "sanitized.so"
+    options = "-std=c++17 -O0 -shared -fPIC -march=native -w -fvisibility=hidden"
+    options += " -fsanitize=address,undefined -fno-sanitize-recover=all"
+    folder = ROOT / "jpamc/kernels/native/src"
+    includes = ["-I", folder, "-isystem", jax.ffi.include_dir()]
+    sources = sorted(folder.rglob("*.cc"))
+    subprocess.run(["g++", *options.split(), *includes, *sources, "-o", built], check=True)
+    runtimes = [
+        subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()
+        for name in ("libasan.so", "libstdc++.so")
+    ]
+    environment = {
+        "LD_PRELOAD": " ".join(runtimes),
+        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=0",
+    }
+    assert finish(start("-c", SCRIPT, built, env=environment)) == "clean\n"
