@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -10,18 +11,41 @@ class InputError(ValueError):
     """A problem, file or setting that cannot be used. The message names the cause and the place."""
 
 
-def check_count(name: str, value: Any, least: int, most: int = 2**31 - 1) -> None:
-    """Requires a whole number from `least` to `most`."""
-    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if not whole or not least <= value <= most:
+def check_count(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int:
+    """Requires a whole number from `least` to `most`, of any integer type."""
+    number = _plain(value)
+    if (
+        not isinstance(number, numbers.Integral)
+        or isinstance(number, bool)
+        or not least <= int(number) <= most
+    ):
         raise InputError(f"{name} must be a whole number from {least} to {most}, got {value!r}")
+    return int(number)
 
 
-def check_number(name: str, value: Any, least: float = -math.inf) -> None:
-    """Requires a finite real number of at least `least`."""
-    if not isinstance(value, numbers.Real) or not math.isfinite(value) or value < least:
+def check_optional_count(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int | None:
+    """`check_count`, but None passes."""
+    return None if value is None else check_count(name, value, least, most)
+
+
+def check_seed(value: Any) -> int:
+    """Requires a seed."""
+    return check_count("seed", value, 0, 2**64 - 1)
+
+
+def check_number(name: str, value: Any, least: float = -math.inf) -> Any:
+    """Requires a finite real number of at least `least`, and gives it as an int or a float."""
+    number: Any = _plain(value)
+    real = isinstance(number, numbers.Real)
+    if not (real and least <= number and abs(number) <= sys.float_info.max):
         bound = f" of at least {least}" if math.isfinite(least) else ""
         raise InputError(f"{name} must be a finite number{bound}, got {value!r}")
+    return int(number) if isinstance(number, numbers.Integral) else float(number)
+
+
+def _plain(value: Any) -> Any:
+    """A scalar of NumPy, JAX or the like as Python's own."""
+    return value.item() if getattr(value, "shape", None) == () and hasattr(value, "item") else value
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:

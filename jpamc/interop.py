@@ -7,8 +7,8 @@ import dimod
 import numpy as np
 
 from jpamc.api.reads import best_reads
-from jpamc.errors import InputError, check_choice, check_count
-from jpamc.problem.quadratic import Ising
+from jpamc.errors import InputError, check_choice, check_count, check_optional_count, check_seed
+from jpamc.problem.quadratic import Ising, Qubo
 from jpamc.strategies.settings import check_beta_range
 
 __all__ = ["PopulationAnnealingSampler"]
@@ -55,32 +55,37 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.Initialized):
     ) -> dimod.SampleSet:
         """Anneals for `num_sweeps` sweeps (1000 by default) between the betas of `beta_range`."""
         self.remove_unknown_kwargs(**unknown)
-        seed = secrets.randbits(32) if seed is None else seed
-        num_sweeps = 1000 if num_sweeps is None else num_sweeps
-        check_count("num_sweeps", num_sweeps, 0)
+        seed = secrets.randbits(32) if seed is None else check_seed(seed)
+        num_sweeps = 1000 if num_sweeps is None else check_count("num_sweeps", num_sweeps, 0)
+        num_reads = check_optional_count("num_reads", num_reads, 1)
         check_choice("initial_states_generator", initial_states_generator, _GENERATORS)
-        if num_reads is not None:
-            check_count("num_reads", num_reads, 1)
-        check_count("seed", seed, 0, 2**64 - 1)
-        check_beta_range(beta_range)
+        beta_range = check_beta_range(beta_range)
 
-        labels = list(bqm.variables)
-        linear, (u, v, w), offset = bqm.spin.to_numpy_vectors(labels)[:3]
-        problem = Ising(labels, (u, v, w), linear=linear, offset=float(offset))
+        labels, spins = list(bqm.variables), bqm.vartype is dimod.SPIN
+        linear, (u, v, w), offset = bqm.to_numpy_vectors(labels)[:3]
+        each = np.arange(len(labels))
+        problem = (
+            Ising(labels, (u, v, w), linear, float(offset))
+            if spins
+            else Qubo(
+                labels,
+                (np.append(u, each), np.append(v, each), np.append(w, linear)),
+                float(offset),
+            )
+        )
         start = None
         if initial_states is not None:
             given = self.parse_initial_states(
                 bqm, initial_states, initial_states_generator, num_reads, seed % 2**32
             )
             num_reads, states = given.num_reads, given.initial_states
-            start = (
-                states.record.sample[:, [states.variables.index(x) for x in labels]] <= 0
-            ).astype(np.uint8)
+            rows = states.record.sample[:, [states.variables.index(x) for x in labels]]
+            start = ((rows <= 0) if spins else (rows > 0)).astype(np.uint8)
         elif initial_states_generator != "random":
             raise InputError(
                 f"initial_states_generator={initial_states_generator!r} needs initial_states"
             )
 
         found, betas = best_reads(problem, num_reads or 1, num_sweeps, beta_range, seed, start)
-        values = np.where(found == 0, 1, -1 if bqm.vartype is dimod.SPIN else 0).astype(np.int8)
+        values = problem.variables.decode(found).astype(np.int8)
         return dimod.SampleSet.from_samples_bqm((values, labels), bqm, info={"beta_range": betas})

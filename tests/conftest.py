@@ -4,6 +4,7 @@ import tempfile
 import jax
 import pytest
 
+from experiments.common import small_problems
 from jpamc.kernels.native import library
 from tests.support import DATA
 
@@ -45,3 +46,10 @@ def builds():
     found, reason = library.survey()
     assert found, reason
     return found
+
+
+@pytest.fixture
+def annealing():
+    """Switches the exact search off, which would otherwise solve every small problem."""
+    with small_problems.without_exact_search():
+        yield

@@ -7,6 +7,7 @@ import pytest
 
 from tests.support import ROOT, finish, start
 
+TESTED_ELSEWHERE = ("compile_for_gpus", "damaged_files")
 BINARIES = [
     path.stem
     for path in sorted((ROOT / "experiments").glob("*.py"))
@@ -14,7 +15,7 @@ BINARIES = [
 ]
 
 
-@pytest.mark.parametrize("name", [name for name in BINARIES if name != "compile_for_gpus"])
+@pytest.mark.parametrize("name", [name for name in BINARIES if name not in TESTED_ELSEWHERE])
 def test_quick_mode(name, tmp_path):
     command = ("-m", f"experiments.{name}", "--quick", f"--out={tmp_path}")
     assert "| --- |" in finish(start(*command))

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax.tree_util import Partial
 
 from jpamc.anneal import schedules
-from jpamc.errors import InputError, check_choice, check_count, check_number
+from jpamc.errors import InputError, check_choice, check_count, check_number, check_optional_count
 from jpamc.kernels.backend import BACKENDS, Backend
 from jpamc.kernels.noise import RULES
 
@@ -58,15 +58,15 @@ class Config:
                 object.__setattr__(self, name, Partial(function))
         if self.slack is not None and self.rule != "metropolis":
             raise InputError(f"slack needs the rule metropolis, not {self.rule}")
-        check_count("replicas", self.replicas, 1, MOST_REPLICAS)
+        checked = vars(self)  # NumPy's scalars become Python's, which cannot overflow.
+        checked["replicas"] = check_count("replicas", self.replicas, 1, MOST_REPLICAS)
+        checked["threads"] = check_optional_count("threads", self.threads, 1)
         for name, least in {"sweeps": 0, "cycle": 1, "cooldown": 0, "top": 1, "trials": 1}.items():
-            if not isinstance(getattr(self, name), jax.Array):
-                check_count(name, getattr(self, name), least)
+            if not isinstance(checked[name], jax.Array):
+                checked[name] = check_count(name, checked[name], least)
         for name in ("selection", "gamma"):
-            if not isinstance(getattr(self, name), jax.Array):
-                check_number(name, getattr(self, name), 0)
-        if self.threads is not None:
-            check_count("threads", self.threads, 1)
+            if not isinstance(checked[name], jax.Array):
+                checked[name] = check_number(name, checked[name], 0)
         check_choice("rule", self.rule, RULES)
         check_choice("order", self.order, ORDERS)
         check_choice("backend", self.backend, BACKENDS)

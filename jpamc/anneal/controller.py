@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jpamc.anneal.config import Config
+from jpamc.meshes import vary_like
 
 SHORT_WINDOW, SHORT_DISTINCT = 25, 3
 LONG_WINDOW, LONG_DISTINCT = 40, 5
@@ -71,7 +72,7 @@ def update(
         new = state._replace(
             beta=beta, delta=delta, phase=state.phase + 1, cooldown=cooldown, armed=armed
         )
-        return new, jnp.int32(event)
+        return vary_like(new, best_energy), jnp.int32(event)
 
     def cool() -> tuple[Controller, jax.Array]:
         return moved(state.beta + increment, increment, Event.COOL)
@@ -85,7 +86,7 @@ def update(
 
     def reset() -> tuple[Controller, jax.Array]:
         fresh = init(config)._replace(history=state.history, recorded=state.recorded)
-        return fresh, jnp.int32(Event.RESET)
+        return vary_like(fresh, best_energy), jnp.int32(Event.RESET)
 
     def distinct(window: int) -> jax.Array:
         # The history never rises, so its distinct values are its drops and one more.

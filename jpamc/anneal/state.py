@@ -16,6 +16,7 @@ from jpamc.kernels import bits
 from jpamc.kernels.gather import gather
 from jpamc.kernels.noise import Sweeps
 from jpamc.kernels.registry import kernel_for
+from jpamc.meshes import on_any_mesh, vary_like
 from jpamc.model.arrays import Model
 
 
@@ -26,10 +27,16 @@ class State(NamedTuple):
     step: jax.Array  # int32[]: steps finished
     spins: jax.Array  # uint32[words, planes, sites]: see kernels/bits.py. The only sharded leaf.
     energy: jax.Array  # int32[replicas]
+    fine: jax.Array | None  # int32[replicas]: the energies' second word, in wide arithmetic
     family: jax.Array  # int32[replicas]: each replica's ancestor in the first population, sorted
     best: jax.Array  # uint8[variables]: the best labels so far
     best_energy: jax.Array  # int32[]
-    log_z: jax.Array  # float32[]: ln Z at the last step's beta, without the offset; NaN if unknown
+    best_fine: jax.Array  # int32[]
+    # ln Z is kept with energies counted from `origin`, near the population's own. Counted from
+    # zero, a large penalty would leave float32 no digits for it.
+    origin: jax.Array  # int32[2]: an energy and its second word
+    log_z: jax.Array  # float32[]: at the last step's beta
+    knows_log_z: jax.Array  # bool[]
     effective_size: jax.Array  # float32[]: of the last resampling
     controller: controller.Controller
 
@@ -43,8 +50,13 @@ def state_specs(axis_name: str) -> State:
 def init(key: jax.Array, model: Model, config: Config, start: jax.Array | None = None) -> State:
     """A random population; or copies of `start`, labels of shape [variables] or [n, variables]."""
     check_rule_fits(config.rule, model.states)
+    return on_any_mesh(_init, key, model, config, start)
+
+
+def _init(key: jax.Array, model: Model, config: Config, start: jax.Array | None) -> State:
     data = jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key
     seed = hash32(hash32(data[0], 1), data[-1])
+    seed = vary_like(seed, model, config, start, apart=config.axis_name)
     shard = Shard.of(config)
     spins = _random_spins(seed, model, shard) if start is None else _copies(start, model, config)
 
@@ -66,14 +78,18 @@ def init(key: jax.Array, model: Model, config: Config, start: jax.Array | None =
         step=jnp.int32(0),
         spins=spins,
         energy=jnp.zeros(config.replicas, jnp.int32),
+        fine=None,
         family=jnp.arange(config.replicas, dtype=jnp.int32),
         best=jnp.zeros(len(model.site_of), jnp.uint8),
         best_energy=jnp.int32(2**31 - 1),
-        log_z=jnp.where(known, jnp.float32(model.free) * math.log(model.states), jnp.nan),
+        best_fine=jnp.int32(0),
+        origin=jnp.zeros(2, jnp.int32),
+        log_z=jnp.float32(model.free) * math.log(model.states),
+        knows_log_z=known,
         effective_size=jnp.float32(config.replicas),
         controller=control,
     )
-    return record(sweep(state, model, config, 0, 0), model, config)
+    return record(sweep(vary_like(state, seed), model, config, 0, 0), model, config)
 
 
 def sweep(
@@ -93,21 +109,34 @@ def sweep(
         random_order=config.order == "random",
         slack=config.slack_at(state.step),
     )
-    spins, energy = kernel_for(model, config.rule).sweep(config.kernels, state.spins, model, sweeps)
-    return state._replace(spins=spins, energy=shard.collect(energy))
+    spins, *words = kernel_for(model, config.rule).sweep(config.kernels, state.spins, model, sweeps)
+    energy, fine = jax.tree.map(shard.collect, words)
+    return state._replace(spins=spins, energy=energy, fine=fine)
 
 
 def record(state: State, model: Model, config: Config) -> State:
     """Keeps the population's best replica if it beats the best so far."""
     shard = Shard.of(config)
-    lowest = state.energy.min()
+    replica, (lowest, fine) = leader(state)
+    better = (lowest < state.best_energy) | (lowest == state.best_energy) & (fine < state.best_fine)
 
     def take() -> jax.Array:
-        leader = jnp.argmin(state.energy).astype(jnp.int32)
-        return shard.total(bits.extract(state.spins, shard.local(leader)[None]))[0][model.site_of]
+        return shard.total(bits.extract(state.spins, shard.local(replica)[None]))[0][model.site_of]
 
-    best = jax.lax.cond(lowest < state.best_energy, take, lambda: state.best)
-    return state._replace(best=best, best_energy=jnp.minimum(lowest, state.best_energy))
+    return state._replace(
+        best=jax.lax.cond(better, take, lambda: state.best),
+        best_energy=jnp.minimum(lowest, state.best_energy),
+        best_fine=jnp.where(better, fine, state.best_fine),
+    )
+
+
+def leader(state: State) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
+    """The first replica of lowest energy, and the two words of that energy."""
+    lowest = state.energy.min()
+    if state.fine is None:
+        return jnp.argmin(state.energy).astype(jnp.int32), (lowest, jnp.int32(0))
+    fine = jnp.where(state.energy == lowest, state.fine, 2**31 - 1)
+    return jnp.argmin(fine).astype(jnp.int32), (lowest, fine.min())
 
 
 def _random_spins(seed: jax.Array, model: Model, shard: Shard) -> jax.Array:
@@ -121,10 +150,10 @@ def _random_spins(seed: jax.Array, model: Model, shard: Shard) -> jax.Array:
         hashed = hash32(hash32(~seed, 32 * word + lane)[:, None, None], site[None, None, :])
         label = (hashed >> 8) * model.states >> 24
         plane = jnp.arange(model.planes, dtype=jnp.uint32)[None, :, None]
-        return spins | (label >> plane & 1) << lane.astype(jnp.uint32)
+        return spins | (label >> plane & 1) << jnp.uint32(lane)
 
     empty = jnp.zeros_like(word, jnp.uint32, shape=(shard.words, model.planes, model.sites))
-    return jax.lax.fori_loop(jnp.int32(0), jnp.int32(32), add_lane, empty)
+    return jax.lax.fori_loop(jnp.int32(0), jnp.int32(32), add_lane, vary_like(empty, seed))
 
 
 def _copies(start: jax.Array, model: Model, config: Config) -> jax.Array:

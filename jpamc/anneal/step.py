@@ -10,12 +10,13 @@ from jax import lax
 from jpamc.anneal import controller, resampling
 from jpamc.anneal.config import Config
 from jpamc.anneal.sharding import Shard
-from jpamc.anneal.state import State, record, sweep
+from jpamc.anneal.state import State, leader, record, sweep
 from jpamc.errors import check_count
 from jpamc.hashing import hash32, uniform
 from jpamc.kernels import bits
 from jpamc.kernels.gather import gather
 from jpamc.kernels.registry import kernel_for
+from jpamc.meshes import on_any_mesh, vary_like
 from jpamc.model.arrays import Model
 
 
@@ -33,6 +34,11 @@ class Info(NamedTuple):
 
 def step(state: State, model: Model, config: Config) -> tuple[State, Info]:
     """Resamples, makes the cluster move, sweeps, records the best, and sets the next beta."""
+    return on_any_mesh(_step, state, model, config)
+
+
+def _step(state: State, model: Model, config: Config) -> tuple[State, Info]:
+    state = _spread(state, model, config)
     state = open_step(state, model, config)
     state = sweep(state, model, config, 0, config.sweeps)
     return close_step(state, model, config)
@@ -46,13 +52,13 @@ def run(
     observe: Callable[[State, Info], Any] | None = None,
 ) -> tuple[State, Any]:
     """A scan of `step`. Stacks each step's `Info`, or else what `observe` returns."""
-    check_count("steps", steps, 0)
+    steps = check_count("steps", steps, 0)
 
     def body(state: State, _: None) -> tuple[State, Any]:
         state, info = step(state, model, config)
         return state, info if observe is None else observe(state, info)
 
-    return lax.scan(body, state, length=steps)
+    return lax.scan(body, _spread(state, model, config), length=steps)
 
 
 def open_step(state: State, model: Model, config: Config) -> State:
@@ -70,7 +76,10 @@ def open_step(state: State, model: Model, config: Config) -> State:
 def close_step(state: State, model: Model, config: Config) -> tuple[State, Info]:
     """The part of a step after its sweeps."""
     state = record(state, model, config)
-    state = state._replace(log_z=jnp.where(config.slack_at(state.step) > 0, jnp.nan, state.log_z))
+    known = state.knows_log_z & (config.slack_at(state.step) <= 0)
+    origin = model.offset + model.unit * model.real(*state.origin)
+    # JAX's debugging switch would take the NaN that marks an unknown ln Z for a fault.
+    unknown = jnp.finfo(jnp.float32).min if jax.config.values["jax_debug_nans"] else jnp.nan
     following, event = controller.update(
         state.controller, state.best_energy, model.resolution, config
     )
@@ -81,23 +90,34 @@ def close_step(state: State, model: Model, config: Config) -> tuple[State, Info]
         mean_energy=model.offset + model.unit * state.energy.astype(jnp.float32).mean(),
         effective_size=state.effective_size,
         families=1 + jnp.count_nonzero(jnp.diff(state.family)).astype(jnp.int32),
-        log_z=state.log_z - beta * model.offset,
+        log_z=jnp.where(known, state.log_z - beta * origin, jnp.float32(unknown)),
         event=event,
     )
-    log_z = jnp.where(event == controller.Event.COOL.value, state.log_z, jnp.nan)
-    return state._replace(step=state.step + 1, controller=following, log_z=log_z), info
+    known &= event == controller.Event.COOL.value
+    return state._replace(step=state.step + 1, controller=following, knows_log_z=known), info
+
+
+def _spread(state: State, model: Model, config: Config) -> State:
+    """One state can go on differently on each device, under a model or a config of its own."""
+    return vary_like(state, state.seed, model, config, apart=config.axis_name)
 
 
 def _resample(state: State, model: Model, config: Config) -> State:
     shard = Shard.of(config)
     offset = uniform(hash32(state.seed, state.step), -1)
     delta = jnp.float32(config.selection) * state.controller.delta * model.unit
-    chosen = resampling.systematic(state.energy, delta, offset)
+    lowest, fine = leader(state)[1]
+    above = model.real(state.energy - lowest, None if state.fine is None else state.fine - fine)
+    chosen = resampling.systematic(above, delta, offset)
+    origin, beta = jnp.stack([lowest, fine]), state.controller.beta * model.unit - delta
+    gained = chosen.log_mean_weight + beta * model.real(*(origin - state.origin))
     return state._replace(
         spins=gather(config.kernels, shard.all_spins(state.spins), shard.mine(chosen.parents)),
         energy=state.energy[chosen.parents],
+        fine=None if state.fine is None else state.fine[chosen.parents],
         family=state.family[chosen.parents],
-        log_z=state.log_z + chosen.log_mean_weight,
+        origin=origin,
+        log_z=state.log_z + jnp.where(state.knows_log_z, gained, 0),
         effective_size=chosen.effective_size,
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from jpamc.errors import InputError
 from jpamc.forms.graph import Graph
+from jpamc.isolation import check_not_forked
 from jpamc.kernels.registry import lay_out
 from jpamc.model import tiles
 from jpamc.model.arrays import Model, SparseModel
@@ -22,6 +23,7 @@ def make_model(
     `dense` overrides the choice by density. `platform` is the one to size the tiles for, if that is
     not JAX's default: any model runs anywhere, only slower.
     """
+    check_not_forked()
     graph = problem.lower()
     if dense and graph.k != 2:
         raise InputError(f"a dense model needs k = 2, got k = {graph.k}")

@@ -1,6 +1,7 @@
 """The way in that `solve`, `sample` and the dimod sampler share: from a problem to its model."""
 
-from collections.abc import Mapping
+import math
+import warnings
 from typing import Any
 
 from jpamc.errors import InputError
@@ -8,6 +9,8 @@ from jpamc.problem.base import Problem
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Loaded
 from jpamc.transform.route import Route
+
+_HALF_A_UNIT = 0.5  # With so much error in each, two whole values can change places.
 
 
 def check_problem(problem: Any) -> None:
@@ -18,13 +21,19 @@ def check_problem(problem: Any) -> None:
         )
 
 
-def prepare(
-    problem: Problem,
-    engine: Engine,
-    fixed: Mapping[Any, int] | None = None,
-    rule: str | None = None,
-    reduced: bool = False,
-) -> tuple[Route, Loaded]:
-    """Lowers and transforms a problem, and loads a model that `rule` can sweep."""
-    route = Route.of(problem, fixed, reduced)
-    return route, engine.load(route.form, dense=False if rule == "softmax" else None)
+def load(
+    route: Route, engine: Engine, rule: str | None = None, most_noise: float = math.inf
+) -> Loaded:
+    """A model of the route's form that `rule` can sweep. See `Rounding.noise`."""
+    dense = False if rule == "softmax" else None
+    return engine.load(route.form, dense=dense, most_noise=most_noise)
+
+
+def warn_of_rounding(route: Route, loaded: Loaded) -> None:
+    """Warns if the search cannot see all of the objective."""
+    if loaded.host.rounding.hides or (route.problem.whole and route.form.error >= _HALF_A_UNIT):
+        warnings.warn(
+            "the weights span too many orders of magnitude: rounding hides some of them from the "
+            "search, and could change the answer. Smaller penalties would mend that",
+            stacklevel=3,
+        )

@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from jpamc.anneal import schedules
-from jpamc.api.prepare import prepare
+from jpamc.api.prepare import load, warn_of_rounding
+from jpamc.isolation import isolated
 from jpamc.problem.base import Problem
 from jpamc.runtime.budget import Budget
-from jpamc.runtime.devices import to_host
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Job
 from jpamc.runtime.runner import Runner
 from jpamc.strategies import temperature
+from jpamc.transform.route import Route
 
 
+@isolated
 def best_reads(
     problem: Problem,
     reads: int,
@@ -25,7 +27,10 @@ def best_reads(
 ) -> tuple[np.ndarray, list[float]]:
     """One anneal of about `sweeps` sweeps: its best replicas' states, and its range of beta."""
     engine = Engine()
-    route, loaded = prepare(problem, engine)
+    # A given range of beta speaks of the weights as they are.
+    route = Route.of(problem, None, shortened=beta_range is None)
+    loaded = load(route, engine)
+    warn_of_rounding(route, loaded)
     least = engine.population(loaded)
     if beta_range is None:
         betas = temperature.freezing_schedule(loaded, engine, least, lambda *_: None)
@@ -42,7 +47,7 @@ def best_reads(
     config = engine.plain(schedule, replicas, round(sweeps / steps))
     job = Job(loaded, config, steps, seed, None if start is None else route.project(start))
     state, _ = Runner(Budget(engine)).finish(job)
-    labels = loaded.replicas(state, np.argsort(to_host(state.energy), kind="stable")[:reads])
-    if to_host(state.best_energy) < to_host(state.energy).min():
-        labels = np.vstack([loaded.best(state)[None], labels[:-1]])
+    labels = loaded.replicas(state, np.argsort(loaded.energies(state), kind="stable")[:reads])
+    if loaded.form.energy(leader := loaded.leader(state)) < loaded.form.energy(labels[0]):
+        labels = np.vstack([leader[None], labels[:-1]])
     return route.lift(labels), used

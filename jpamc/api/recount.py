@@ -1,27 +1,90 @@
 """The way out of a search: its answers are lifted, polished and counted on the stated problem."""
 
+from collections.abc import Iterable, Iterator
+from typing import Any
+
 import numpy as np
 
+from jpamc import limits
 from jpamc.api.result import Answer
 from jpamc.forms.graph import Graph
-from jpamc.search.archive import Archive
+from jpamc.forms.rows import LABEL_COST_BYTES
+from jpamc.problem.base import Problem
+from jpamc.runtime.budget import Budget
+from jpamc.search.search import Search
 from jpamc.transform.route import Route
 
+# A real value is proven if rounding leaves at most this share of it in doubt.
+_NEGLIGIBLE = 1e-13
+_MOST_POLISHED = 200_000  # Edges. With exact weights, a descent over more is not worth its time.
+# What one answer takes, for itself and for each variable and term; and its bytes for each variable.
+_SECONDS_EACH, _SECONDS_A_VARIABLE, _SECONDS_A_TERM, _BYTES_A_VARIABLE = 3e-5, 1e-7, 2e-8, 60
 
-def recount(route: Route, archive: Archive, polish: bool) -> list[Answer]:
-    """The archive's answers, best first."""
+
+def recount_seconds(problem: Problem, answers: int) -> float:
+    """About how long `recount` takes."""
+    terms = max(array.size for array in problem.numbers())
+    return answers * (
+        _SECONDS_EACH + _SECONDS_A_VARIABLE * len(problem.labels) + _SECONDS_A_TERM * terms
+    )
+
+
+def require_room(problem: Problem, answers: int) -> None:
+    """Refuses answers, or tables of label costs, that would not fit in memory."""
+    n = len(problem.labels)
+    needed = n * (_BYTES_A_VARIABLE * answers + LABEL_COST_BYTES * problem.k)
+    what = f"counting {answers:,} answer(s) of {n:,} variables with k = {problem.k}"
+    limits.require_memory(what, needed, limits.host_bytes())
+
+
+def recount(
+    route: Route, candidates: Iterable[np.ndarray], size: int, budget: Budget
+) -> list[Answer]:
+    """The best of some distinct states. Once time is up, it leaves out the later ones."""
     problem = route.problem
-    candidates = list(route.lift(archive.labels))
-    if polish:
-        polished = _descend(route, candidates[0])
-        known = archive.size > 1 and route.project(polished) in archive
-        candidates += [] if known or np.array_equal(polished, candidates[0]) else [polished]
-    counted = [(problem.evaluate(states), states) for states in candidates]
+    counted: list[tuple[int | float, Any]] = []
+    for states in candidates:
+        value = problem.evaluate(states)
+        counted.append((value, problem.variables.assignment(states) if size > 1 else states))
+        if size > 1 and budget.overdue():
+            break
     counted.sort(key=lambda pair: pair[0], reverse=problem.maximize)
-    return [Answer(value, problem.variables.assignment(x)) for value, x in counted[: archive.size]]
+    if size == 1:  # Only the winner is worth a dict.
+        return [Answer(counted[0][0], problem.variables.assignment(counted[0][1]))]
+    return [Answer(*pair) for pair in counted[:size]]
 
 
-def _descend(route: Route, states: np.ndarray) -> np.ndarray:
+def candidates(
+    search: Search, starts: np.ndarray | None, always_polish: bool
+) -> Iterator[np.ndarray]:
+    """The states of a search's answers, best first."""
+    route, archive, budget, problem = (
+        search.route,
+        search.archive,
+        search.budget,
+        search.route.problem,
+    )
+    best = route.lift(archive.best)
+    rounded = not (search.loaded.host.rounding.exact and problem.whole) or route.shortened
+    small = isinstance(route.form, Graph) and len(route.form.w) <= _MOST_POLISHED
+    if budget.steps != 0 and (rounded or (always_polish and small)):
+        polished = _descend(route, best, budget)
+        if archive.size == 1 or route.project(polished) not in archive:
+            yield polished
+    yield best
+    if archive.size == 1 and route.shortened and starts is not None:
+        yield from starts * route.movable + route.frozen  # Their energies were not the true ones.
+    rest = archive.labels[1:]
+    for first in range(0, len(rest), 32):
+        yield from route.lift(rest[first : first + 32])
+
+
+def is_negligible(problem: Problem, error: float, value: float) -> bool:
+    """Whether an error in the value is too small to hide a better one."""
+    return error < 1 if problem.whole else error <= _NEGLIGIBLE * abs(value)
+
+
+def _descend(route: Route, states: np.ndarray, budget: Budget) -> np.ndarray:
     """Makes single changes that gain with the true weights, which the search may have rounded."""
     problem, graph = route.problem, route.chain.source
     assert isinstance(graph, Graph)
@@ -41,3 +104,5 @@ def _descend(route: Route, states: np.ndarray) -> np.ndarray:
         if sense * ((better := problem.evaluate(moved)) - value) >= 0:
             return states
         states, value = moved, better
+        if budget.overdue():
+            return states

@@ -26,3 +26,6 @@ class Result:
     backend: str
     beta_range: tuple[float, float]  # The inverse temperatures between which the problem freezes.
     settings: dict[str, Any] = dataclasses.field(repr=False)
+    proven: bool = False  # Whether no assignment is better. Only exact methods can tell.
+    # The search saw rounded weights, so it can have passed over a value better by at most this.
+    rounding_error: float = 0.0

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from jpamc import limits
 from jpamc.anneal import schedules
-from jpamc.anneal.config import GAMMA, METHODS
-from jpamc.api.prepare import check_problem, prepare
-from jpamc.errors import InputError, check_choice, check_count, check_number
+from jpamc.anneal.config import GAMMA, METHODS, MOST_REPLICAS
+from jpamc.api.prepare import check_problem, load
+from jpamc.errors import InputError, check_choice, check_count, check_number, check_seed
+from jpamc.isolation import isolated
 from jpamc.problem.base import Problem
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.devices import to_host
@@ -18,6 +20,10 @@ from jpamc.runtime.engine import ENDLESS, Engine
 from jpamc.runtime.job import Job
 from jpamc.runtime.runner import Runner
 from jpamc.strategies import temperature
+from jpamc.transform.route import Route
+
+_MOST_BIAS = 0.1  # Rounding may change a probability by this share of its sampling error.
+_BYTES_A_VALUE = 5  # As a label, a state and a value.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +46,7 @@ class Samples:
         return self._log_z
 
 
+@isolated
 def sample(
     problem: Problem,
     beta: float,
@@ -62,12 +69,26 @@ def sample(
     Max-Cut it is the total weight less twice the cut.
     """
     check_problem(problem)
-    check_number("beta", beta, 0)
-    check_count("seed", seed, 0, 2**64 - 1)
-    check_count("steps", steps, 2)
+    beta, seed = check_number("beta", beta, 0), check_seed(seed)
+    steps, replicas = (
+        check_count("steps", steps, 2),
+        check_count("replicas", replicas, 1, MOST_REPLICAS),
+    )
     check_choice("method", method, METHODS)
-    engine = Engine(backend, threads, devices)
-    route, loaded = prepare(problem, engine, fixed, rule)
+    engine, route = Engine(backend, threads, devices), Route.of(problem, fixed, shortened=False)
+    n = len(problem.labels)
+    limits.require_memory(
+        f"{replicas:,} samples of {n:,} variables",
+        _BYTES_A_VALUE * replicas * n,
+        limits.host_bytes(),
+    )
+    most_noise = _MOST_BIAS / math.sqrt(replicas) / beta if beta else math.inf
+    loaded = load(route, engine, rule, most_noise)
+    if (noise := loaded.host.rounding.noise + route.form.error) > most_noise:
+        raise InputError(
+            f"cannot sample at beta = {beta:g}: the weights span so many orders of magnitude that "
+            f"rounding moves energies by {noise:.2g}. Use smaller penalties, or a smaller beta"
+        )
     # Even steps until freezing starts, and even ratios from there on.
     last, knee = min(beta * loaded.quantum, 1e30), temperature.estimate(loaded)[0]
     betas = knee * np.sinh(np.linspace(0, np.arcsinh(last / knee), schedules.KNOTS))
@@ -84,16 +105,19 @@ def sample(
 
     states = route.lift(loaded.replicas(state, np.arange(replicas)))
     shares = np.unique(to_host(state.family), return_counts=True)[1] / replicas
-    log_z: float | str = float(info.log_z[-1]) - beta * route.form.offset
+    values = np.array([problem.evaluate(row) for row in states])
+    # The core counts energies from an origin. The recounted values say where that truly lies.
+    above = loaded.energies(state) - loaded.in_quanta(*to_host(state.origin))
+    origin = np.mean(problem.energy_of(values) - loaded.quantum * above)
+    log_z: float | str = float(to_host(state.log_z)) - beta * float(origin)
     if method == "augmented":
         log_z, beta = "the method augmented reheats", float(info.beta[-1]) / loaded.quantum
-    elif math.isnan(info.log_z[-1]):
+    elif rule == "softmax" or method == "sa":
         log_z = (
             "the noisy softmax is no Gibbs sampler"
             if rule == "softmax"
             else "the method sa does not resample"
         )
-    values = np.array([problem.evaluate(row) for row in states])
     return Samples(
         problem.labels,
         problem.variables.decode(states),

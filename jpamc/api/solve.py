@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from jpamc.anneal.config import GAMMA, check_rule_fits
-from jpamc.api.prepare import check_problem, prepare
-from jpamc.api.recount import recount
+from jpamc.api import recount
+from jpamc.api.prepare import check_problem, load, warn_of_rounding
 from jpamc.api.result import Result
 from jpamc.checkpoint.file import Checkpoint
 from jpamc.checkpoint.snapshot import Snapshot
 from jpamc.checkpoint.version1.migrate import migrate
-from jpamc.errors import InputError, check_count, check_number
+from jpamc.errors import InputError, check_number, check_optional_count
 from jpamc.files import PathLike
 from jpamc.forms.base import digest_of
-from jpamc.forms.graph import Graph
+from jpamc.isolation import isolated
 from jpamc.problem.base import Problem
 from jpamc.runtime.budget import Budget, Stop
 from jpamc.runtime.engine import Engine
@@ -26,7 +26,7 @@ from jpamc.search.archive import Archive
 from jpamc.search.goal import Goal
 from jpamc.search.progress import Progress, Reporter
 from jpamc.search.search import Search
-from jpamc.strategies import paper, temperature
+from jpamc.strategies import exact, paper, temperature
 from jpamc.strategies.auto import tuning
 from jpamc.strategies.auto.strategy import Auto
 from jpamc.strategies.mean_field import mean_field_start
@@ -34,9 +34,10 @@ from jpamc.strategies.settings import Settings
 from jpamc.transform.route import Route
 
 DEFAULT_SECONDS = 10.0
-_MOST_POLISHED = 200_000  # Edges. With exact weights, a descent over more is not worth its time.
+_MOST_RESERVED = 0.3  # The share of a time limit that counting many answers may take.
 
 
+@isolated
 def solve(
     problem: Problem,
     seed: int = 0,
@@ -71,61 +72,58 @@ def solve(
     began = time.perf_counter()
     check_problem(problem)
     settings = Settings(method, seed, replicas, sweeps, beta_range, rule, gamma, order, answers)
-    _check_limits(time_limit, steps, target, checkpoint_interval)
+    answers, auto = settings.answers, method == "auto"
+    target = None if target is None else check_number("target", target)
+    interval = check_number("checkpoint_interval", checkpoint_interval, 0)
+    time_limit, steps, patience = _limits(time_limit, steps, target is not None, auto)
     check_rule_fits(rule, problem.k)
     if start is not None and mean_field:
         raise InputError("give start or mean_field, not both")
-    starts = _starts(problem, start)
-    auto, patience = method == "auto", math.inf
-    if time_limit is None and steps is None and auto:
-        time_limit = DEFAULT_SECONDS
-        patience = tuning.PATIENCE if target is None else tuning.PATIENCE_WITH_TARGET
-    elif time_limit is None and steps is None:
-        steps = paper.STEPS * (1 if target is None else 10)
+    starts = None if start is None else problem.variables.encode_several(start, "start")
     engine = Engine(backend, threads, devices)
     budget = Budget(engine, time_limit, steps)
+    recount.require_room(problem, answers)
 
     with catching_signals(budget.interrupt):
-        # Zero steps return a start as it is. But a checkpoint's form cannot depend on the budget.
+        # Zero steps return a start as it is.
         as_given = steps == 0 and checkpoint is None
-        route, loaded = prepare(
-            problem, engine, fixed, rule, auto and answers == 1 and not as_given
-        )
+        route, solved = Route.of(problem, fixed, answers == 1 and not as_given), None
+        if auto and not as_given:
+            route, solved = exact.simplify(route, answers, budget.side_work)
+        loaded = load(route, engine, rule)
         file, saved = None, Snapshot()
         if checkpoint is not None:
             identity = _identity(route, settings, starts, mean_field)
-            file = Checkpoint(checkpoint, identity, checkpoint_interval)
+            file = Checkpoint(checkpoint, identity, interval)
             saved = file.load(
                 lambda old: migrate(old, problem, route.frozen, route.movable, identity)
             )
         goal = Goal(route, target, stops_at_bound=auto and answers == 1)
-        archive = Archive(route.form, answers, problem.interchangeable and not fixed)
-        reporter = Reporter(callback, problem) if callback else None
+        archive = Archive(route.form, answers, route.interchangeable)
+        reporter = Reporter(callback, route) if callback else None
         search = Search(loaded, budget, goal, archive, reporter, file, saved)
-        defaults = (Auto if auto else paper.Paper).defaults(search, settings)
         budget.allow_for_set_up()
-        try:
-            start = _offer_start(search, starts, mean_field, seed)
-            engine.require_memory(loaded.model, defaults["replicas"])
-            _find_temperatures(search, settings)
-            search.follow(
-                Auto(search, settings, start, patience)
-                if auto
-                else paper.Paper(search, settings, start)
-            )
-        except Stop as stop:
-            (reason,) = stop.args
-        search.finish()
+        if solved:
+            for labels in solved.labels[:answers] if file else ():
+                archive.offer(labels)
+            search.finish()
+            reason, states = "converged", iter(route.lift(solved.labels))
+        else:
+            warn_of_rounding(route, loaded)
+            reason = _search(search, settings, starts, mean_field, patience)
+            states = recount.candidates(search, starts, always_polish=auto)
+        found = recount.recount(route, states, answers, budget)
 
-    if answers > 1 and steps != 0:
-        archive.widen()
-    rounded = not (loaded.host.exact and problem.whole)
-    small = isinstance(route.form, Graph) and len(route.form.w) <= _MOST_POLISHED
-    found = recount(route, archive, polish=steps != 0 and (rounded or (auto and small)))
+    # An assignment at the bound is optimal whatever the integers were; so is the only one there is.
+    bounded = answers == 1 and not solved and route.form.at_bound(archive.best)
+    doubt = solved.doubt if solved else 2 * route.form.error
+    doubt += 0 if solved or bounded else 2 * loaded.host.rounding.error
+    error = doubt * abs(problem.value_line[0])
+    error *= not recount.is_negligible(problem, error, found[0].value)
     betas = temperature.estimate(loaded) if search.betas is None else search.betas
-    hot, cold = map(float, beta_range or betas[[0, -1]] / loaded.quantum)
-    used = settings.as_dict() | defaults | {"beta_range": [hot, cold], "k": problem.k}
-    used |= {"time_limit": time_limit, "steps": steps, "target": target}
+    hot, cold = map(float, settings.beta_range or betas[[0, -1]] / loaded.quantum)
+    used = settings.as_dict() | _strategy(settings).defaults(search, settings)
+    used |= {"beta_range": [hot, cold], "k": problem.k, "time_limit": time_limit, "steps": steps}
     seconds = time.perf_counter() - began
     return Result(
         *found[0],
@@ -139,29 +137,55 @@ def solve(
         spin_updates=search.runner.spin_updates,
         backend="native" if engine.native else "xla",
         beta_range=(hot, cold),
-        settings=used | {"devices": engine.devices.count, "threads": threads},
+        settings=used
+        | {"target": target, "devices": engine.devices.count, "threads": engine.threads},
+        proven=bool((solved or bounded) and error == 0),
+        rounding_error=float(error),
     )
 
 
-def _check_limits(time_limit: Any, steps: Any, target: Any, interval: Any) -> None:
-    if time_limit is not None:
-        check_number("time_limit", time_limit, 0)
-    if steps is not None:
-        check_count("steps", steps, 0)
-    if target is not None:
-        check_number("target", target)
-    check_number("checkpoint_interval", interval, 0)
+def _limits(
+    time_limit: Any, steps: Any, targeted: bool, auto: bool
+) -> tuple[Any, int | None, float]:
+    """The time limit, the steps, and the patience of `auto`, with their defaults."""
+    if time_limit is None and steps is None:
+        if auto:
+            return (
+                DEFAULT_SECONDS,
+                None,
+                tuning.PATIENCE_WITH_TARGET if targeted else tuning.PATIENCE,
+            )
+        return None, paper.STEPS_WITH_TARGET if targeted else paper.STEPS, math.inf
+    seconds = None if time_limit is None else check_number("time_limit", time_limit, 0)
+    return seconds, check_optional_count("steps", steps, 0), math.inf
 
 
-def _starts(problem: Problem, start: Any) -> np.ndarray | None:
-    """States, uint8[some, n], from one assignment or a sequence of them."""
-    if start is None:
-        return None
-    listed = not isinstance(start, Mapping) and hasattr(start, "__len__") and len(start) > 0
-    several = listed and (isinstance(start[0], Mapping) or np.ndim(start[0]) > 0)
-    return np.array(
-        [problem.variables.encode(one, "start") for one in (start if several else [start])]
-    )
+def _strategy(settings: Settings) -> type[Auto] | type[paper.Paper]:
+    return Auto if settings.method == "auto" else paper.Paper
+
+
+def _search(
+    search: Search, settings: Settings, starts: np.ndarray | None, mean_field: Any, patience: float
+) -> str:
+    """Anneals, fills the archive, and returns the reason for stopping."""
+    budget, archive, strategy = search.budget, search.archive, _strategy(settings)
+    counting = 0.0
+    if archive.size > 1 and budget.time_limit:
+        counting = recount.recount_seconds(search.route.problem, archive.size)
+        counting = min(counting, _MOST_RESERVED * budget.time_limit)
+        budget.reserve = 2 * counting  # As much again, for widening.
+    try:
+        start = _offer_start(search, starts, mean_field, settings.seed)
+        replicas = strategy.defaults(search, settings)["replicas"]
+        search.engine.require_memory(search.loaded.model, replicas)
+        _find_temperatures(search, settings)
+        search.follow(strategy(search, settings, start, patience))
+    except Stop as stop:
+        (reason,) = stop.args
+    search.finish()
+    if archive.size > 1 and budget.steps != 0:
+        archive.widen(lambda: budget.overdue(counting))
+    return reason
 
 
 def _identity(
@@ -203,7 +227,7 @@ def _find_temperatures(search: Search, settings: Settings) -> None:
     replicas = engine.population(loaded) if settings.method == "auto" else 0  # The pilot's.
     if settings.beta_range is not None:
         search.betas = temperature.given(loaded, settings.beta_range)
-    elif not search.budget.affords(temperature.pilot_work(loaded, replicas)):
+    elif temperature.pilot_work(loaded, replicas) >= search.budget.side_work:
         search.betas = temperature.estimate(loaded)
     else:
         search.betas = temperature.freezing_schedule(loaded, engine, replicas, search.watch)

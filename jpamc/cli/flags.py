@@ -5,7 +5,17 @@ from absl import flags
 from jpamc.io.formats.registry import BY_NAME
 
 COMMANDS = ("solve", "verify", "fetch", "info")
-READING = ("format", "problem", "k", "maximize", "index", "repeats", "header", "encoding")
+READING = (
+    "format",
+    "problem",
+    "k",
+    "maximize",
+    "index",
+    "repeats",
+    "header",
+    "encoding",
+    "columns",
+)
 SEARCH = (
     *(
         "seed",
@@ -57,10 +67,10 @@ jpamc solves Max-Cut, Max-K-Cut, Ising and QUBO problems by population annealing
   jpamc info                     versions, devices and the instruction set
   jpamc --help | --version
 
-Input (FILE may be gzipped, or - for standard input)
+Input (FILE may be .gz, .xz or .bz2, or - for standard input)
   --problem=maxcut|ising|qubo  --k=2  --maximize
   --format={"|".join(sorted(BY_NAME))}
-  --index=N  --repeats=sum|once  --[no]header  --encoding=NAME    (when a file asks for them)
+  --index=N  --repeats=sum|once  --[no]header  --encoding=NAME  --columns=U,V[,WEIGHT]
 When to stop (by default: on convergence, or after 10 s)
   --time_limit=SECONDS  --target=VALUE  --steps=T
 Search
@@ -93,7 +103,7 @@ def define() -> flags.FlagValues:
         "threads devices processes process_id",
         flags.DEFINE_float: "time_limit target gamma checkpoint_interval",
         flags.DEFINE_bool: "maximize header mean_field json quiet distributed help version",
-        flags.DEFINE_list: "beta_range",
+        flags.DEFINE_list: "beta_range columns",
     }
     for definer, names in kinds.items():
         for name in names.split():

@@ -24,6 +24,7 @@ from jpamc.io import solution
 from jpamc.kernels.backend import resolve
 from jpamc.kernels.native import library
 from jpamc.limits import available_cores
+from jpamc.runtime.signals import handling
 
 Options = dict[str, Any]
 
@@ -31,10 +32,7 @@ Options = dict[str, Any]
 def run() -> None:
     """The console script."""
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    status = main(sys.argv[1:])
-    with contextlib.suppress(BrokenPipeError):
-        sys.stdout.flush()
-    sys.exit(status)
+    sys.exit(main(sys.argv[1:]))
 
 
 def main(arguments: list[str]) -> int:
@@ -49,7 +47,9 @@ def main(arguments: list[str]) -> int:
                 "info": _info,
                 "print": _print,
             }
-            return commands[command](operands, options)
+            status = commands[command](operands, options)
+        sys.stdout.flush()
+        return status
     except (InputError, absl_flags.Error) as error:
         print(f"jpamc: {error}", file=sys.stderr)
         return 2
@@ -59,9 +59,16 @@ def main(arguments: list[str]) -> int:
     except KeyboardInterrupt:
         print("jpamc: interrupted before the search", file=sys.stderr)
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+    except OSError as error:  # Files raise InputError, so this is standard output.
+        with contextlib.suppress(OSError):  # Python would try to write the rest again at its exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return 0
+        print(
+            f"jpamc: cannot write {error.filename or 'standard output'}: {error.strerror}",
+            file=sys.stderr,
+        )
+        return 2
 
 
 def _parse(arguments: list[str]) -> tuple[str, list[str], Options]:
@@ -132,7 +139,7 @@ def _problem(operands: list[str], options: Options, usage: str) -> jpamc.Problem
     if "generate" not in options:
         return jpamc.read(operands[0], **_pick(options, flags.READING))
     if options.get("problem", "maxcut") != "maxcut" or _pick(
-        options, ("format", "index", "repeats", "header", "encoding")
+        options, ("format", "index", "repeats", "header", "encoding", "columns")
     ):
         raise InputError("--generate makes a Max-Cut problem, and takes no flags for reading files")
     problem = jpamc.generate(options["generate"], **_pick(options, ("k",)))
@@ -194,12 +201,9 @@ def _solve(operands: list[str], options: Options) -> int:
         except ValueError:
             raise InputError("--beta_range must be two numbers, HOT,COLD") from None
     terminated = []
-    usual = signal.signal(signal.SIGTERM, lambda *_: terminated.append(True))
-    try:
-        with watcher, _clean_standard_output():
-            result = jpamc.solve(problem, **settings, callback=watcher)
-    finally:
-        signal.signal(signal.SIGTERM, usual)
+    noting = handling(signal.SIGTERM, lambda *_: terminated.append(True))
+    with noting, watcher, _clean_standard_output():
+        result = jpamc.solve(problem, **settings, callback=watcher)
     if leads:
         record = report.record(problem, result)
         try:

@@ -77,6 +77,8 @@ def record(problem: Problem, result: Result) -> dict[str, Any]:
         "spin_updates",
         "backend",
         "settings",
+        "proven",
+        "rounding_error",
     )
     return {
         "format": solution.FORMAT,
@@ -115,6 +117,13 @@ def summary(problem: Problem, record: dict[str, Any], saved: bool) -> str:
         f"work        {record['steps']:,} steps, {record['spin_updates']:.3g} "
         f"spin updates, {record['backend']} back end",
     ]
+    if record["proven"]:
+        lines.insert(1, "proven      optimal")
+    if record["rounding_error"]:
+        lines.append(
+            "rounding    the search used rounded weights, which can hide a gain of at most "
+            f"{record['rounding_error']:.2g}"
+        )
     if "answers" in record:
         lines.append(
             f"answers     {' '.join(str(answer['value']) for answer in record['answers'])}"

@@ -13,7 +13,8 @@ class Form(abc.ABC):
 
     n: int
     k: int
-    offset: float
+    offset: float  # The problem's energy is this plus the form's, which it could drown.
+    error: float  # Rounding has moved no assignment's energy by more, apart from a constant.
 
     @abc.abstractmethod
     def energy(self, labels: np.ndarray) -> float:

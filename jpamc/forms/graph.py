@@ -7,13 +7,14 @@ from typing import Self
 import numpy as np
 import scipy.sparse
 
+from jpamc.forms import rounding
 from jpamc.forms.base import Form, digest_of
 from jpamc.forms.rows import entries_of, label_costs
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Graph(Form):
-    """E(labels) = offset + sum over edges of w * (+1 if its ends share a label, else -1).
+    """E(labels) = sum over edges of w * (+1 if its ends share a label, else -1).
 
     Vertices 0 ... n - 1 are free. Vertex n + j is an anchor that always holds label j, so a field,
     a fixed variable and the frozen border of a window are all just edges. With k = 2 the spin is
@@ -26,23 +27,36 @@ class Graph(Form):
     v: np.ndarray  # int32[m]
     w: np.ndarray  # float64[m]
     offset: float = 0.0
+    error: float = 0.0
 
     @classmethod
     def from_edges(
-        cls, n: int, k: int, u: np.ndarray, v: np.ndarray, w: np.ndarray, offset: float = 0.0
+        cls,
+        n: int,
+        k: int,
+        u: np.ndarray,
+        v: np.ndarray,
+        w: np.ndarray,
+        offset: float = 0.0,
+        error: float = 0.0,
     ) -> Self:
         """Adds up repeated edges, and moves those that no free vertex affects into the offset."""
         u, v, w = np.minimum(u, v), np.maximum(u, v), np.asarray(w, np.float64)
         constant = (u == v) | (u >= n)
         if constant.any():
-            offset += float(np.sum(np.where(u == v, w, -w)[constant]))
+            offset += rounding.accurate_sum(np.where(u == v, w, -w)[constant])
             u, v, w = u[~constant], v[~constant], w[~constant]
         if k == 2:  # One anchor is enough, and opposite fields then cancel.
             w, v = np.where(v > n, -w, w), np.minimum(v, n)
         summed = scipy.sparse.csr_array((w, (u, v)), shape=(n, n + k))
+        if summed.nnz < len(w) and not rounding.sums_exactly(w):
+            parts = rounding.split(w)
+            coarse, fine = (scipy.sparse.csr_array((x, (u, v)), summed.shape).data for x in parts)
+            summed.data, lost = rounding.join(coarse, fine)
+            error += lost + rounding.summing_error(parts[1], len(w) - summed.nnz + 1)
         summed.eliminate_zeros()
         u = np.repeat(np.arange(n, dtype=np.int32), np.diff(summed.indptr))
-        return cls(n, k, u, summed.indices.astype(np.int32), summed.data, offset)
+        return cls(n, k, u, summed.indices.astype(np.int32), summed.data, offset, error)
 
     @functools.cached_property
     def rows(self) -> scipy.sparse.csr_array:
@@ -55,12 +69,17 @@ class Graph(Form):
 
     @functools.cached_property
     def tolerance(self) -> float:
-        return 1e-13 * float(np.abs(self.w).sum())
+        return 0.0 if rounding.sums_exactly(self.w) else -8 * rounding.EPSILON * self.bound
 
     @functools.cached_property
     def bound(self) -> float:
         """The energy if every edge were satisfied."""
-        return self.offset - float(np.abs(self.w).sum())
+        return -float(np.abs(self.w).sum())
+
+    @property
+    def anchored(self) -> bool:
+        """Whether any edge reaches an anchor, which breaks the symmetry between labels."""
+        return bool((self.v >= self.n).any())
 
     def with_anchors(self, labels: np.ndarray) -> np.ndarray:
         """Appends the anchors' labels to one assignment, or to each of several."""
@@ -75,7 +94,7 @@ class Graph(Form):
 
     def energy(self, labels: np.ndarray) -> float:
         full = self.with_anchors(labels)
-        return self.offset + float(np.where(full[self.u] == full[self.v], self.w, -self.w).sum())
+        return float(np.where(full[self.u] == full[self.v], self.w, -self.w).sum())
 
     def at_bound(self, labels: np.ndarray) -> bool:
         full = self.with_anchors(labels)
@@ -84,7 +103,7 @@ class Graph(Form):
     def restrict(self, keep: np.ndarray, labels: np.ndarray) -> "Graph":
         """The problem on the vertices `keep`, with the others frozen at `labels`.
 
-        Its energy differs from this graph's by a constant.
+        Its energy differs from this graph's by a constant, which its offset leaves out.
         """
         size = len(keep)
         renamed = self.with_anchors(labels).astype(np.int32) + size
@@ -92,4 +111,5 @@ class Graph(Form):
         u, entries = entries_of(self.rows.indptr, keep)
         v = renamed[self.rows.indices[entries]]
         once = u < v
-        return Graph.from_edges(size, self.k, u[once], v[once], self.rows.data[entries[once]])
+        w = self.rows.data[entries[once]]
+        return Graph.from_edges(size, self.k, u[once], v[once], w, error=self.error)

@@ -20,7 +20,7 @@ class PackedGraph(Form):
     n: int
     bits: jax.Array  # uint32[sites, sites / 32], symmetric, clear on the diagonal and the padding
     k = 2
-    offset = 0.0
+    offset = error = 0.0
 
     def fields(self, labels: np.ndarray) -> np.ndarray:
         """Each vertex's sum of weight * spin, in int64, counted on the host without the kernels."""

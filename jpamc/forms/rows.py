@@ -3,6 +3,8 @@
 import numpy as np
 import scipy.sparse
 
+LABEL_COST_BYTES = 24  # For each row and label: `label_costs`, and what its callers make of it.
+
 
 def entries_of(start: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each entry in these compressed rows: the place of its row in `rows`, and its index."""

@@ -1,66 +1,86 @@
-"""Which columns of an edge list hold the ends and the weight."""
+"""Whether an edge list opens with a header, and which of its columns to use."""
 
 import re
+import warnings
 
 from jpamc.io.table import Table, is_number
+from jpamc.problem import columns
 
-_END = r"(node|vertex|var|variable|id|v)[ _]?"
-_FIRST = rf"source|src|from|u|i|row|head|start|tail|{_END}(1|a|i|from)|from[ _]?node(id)?"
-_SECOND = rf"target|dst|dest\w*|to|v|j|col|column|tail|head|end|{_END}(2|b|j|to)|to[ _]?node(id)?"
-_WEIGHT = r"weights?|w|value|cost|coupling|bias|capacity|count|q|j|jij|j_ij"
+_OPTION = "--columns=SOURCE,TARGET or --columns=SOURCE,TARGET,WEIGHT"
 
 
 def looks_like_header(fields: list[str]) -> bool:
     """Whether a row names the two ends of an edge as people usually do."""
-    return _known_columns(fields) is not None
+    return columns.find_ends(fields) is not None
 
 
-def _known_columns(fields: list[str]) -> list[int] | None:
-    found: list[int] = []
-    for pattern in (_FIRST, _SECOND, _WEIGHT):
-        matching = (
-            i
-            for i, name in enumerate(fields)
-            if i not in found and re.fullmatch(pattern, name, re.I)
-        )
-        if (place := next(matching, None)) is not None:
-            found.append(place)
-        elif pattern is not _WEIGHT:
-            return None
-    return found
-
-
-def find_columns(table: Table, header: bool | None) -> list[int] | None:
+def find_columns(
+    table: Table, header: bool | None, chosen: tuple[str, ...] | None
+) -> list[int] | None:
     """The places of (u, v) or (u, v, weight) if the first row is a header, else None."""
-    first, known = table.fields(0), _known_columns(table.fields(0))
-    second = table.fields(1) if len(table) > 1 else []
-    if header is None and any(map(is_number, first)):
-        header = False
-    elif header is None:
-        numbers_follow = any(map(is_number, second))
-        # Above a list of names, only a name that comes up again shows that a row is an edge.
-        reused = not numbers_follow and any(
-            set(first) & set(table.fields(row)) for row in range(1, len(table))
-        )
-        obvious = known is not None and min(map(len, first)) > 1 and not reused
-        header = numbers_follow or obvious
-        if (
-            not header
-            and len(table) > 1
-            and (known is not None or (not reused and table.separator))
-        ):
-            table.fail(
-                0,
-                f"is {table.lines[0].strip()[:40]!r} a header or an "
-                "edge? Say --header or --noheader",
-            )
-    if not header:
+    if not (chosen or (_has_header(table) if header is None else header)):
         return None
-    if known is not None and (len(known) == 3 or len(first) == 2):
-        return known
-    if known is not None and len(first) == 3 and 0 in known and first[0]:
-        return [*known, 3 - sum(known)]
-    weight_for_an_end = any(re.fullmatch(r"weights?|cost", name, re.I) for name in first[:2])
-    if len(first) not in (2, 3) or "" in first or weight_for_an_end:
-        table.fail(0, "cannot tell which columns to use. Name them source, target and weight")
-    return list(range(len(first)))
+    names = table.fields(0)
+    if chosen:
+        if missing := [name for name in chosen if names.count(name) != 1]:
+            table.fail(
+                0, f"--columns names {missing[0]!r}, but not exactly one column is called so"
+            )
+        return [names.index(name) for name in chosen]
+    if _is_pandas_default(names):
+        return [place for place, name in enumerate(names) if name]
+    if (found := columns.by_name(names)) is None:
+        table.fail(0, f"cannot tell which columns to use. Say {_OPTION}")
+    if found.guessed:
+        warnings.warn(
+            f"{table.name}: the column {names[2][:40]!r} is taken for the weights; "
+            f"{_OPTION} settles it",
+            stacklevel=2,
+        )
+    return found.places
+
+
+def _is_pandas_default(names: list[str]) -> bool:
+    return names[bool(names) and not names[0] :] in (["0", "1"], ["0", "1", "2"])
+
+
+def _has_header(table: Table) -> bool:
+    first, later = table.fields(0), range(1, len(table))
+    if table.printed:
+        return False
+    if _is_pandas_default(first) and table.separator and later:
+        return _pandas_header_is_one(table)
+    second = table.fields(1) if later else []
+    if any(map(is_number, first)):
+        return False
+    if any(map(is_number, second)):
+        return True
+    # Above a list of names, only a name that comes up again shows that a row is an edge.
+    names = set(first) - {""}
+    reused = any(names.intersection(table.fields(row)) for row in later)
+    known = looks_like_header(first)
+    if known and min(map(len, first)) > 1 and not reused:
+        return True
+    if later and (known or (not reused and table.separator)):
+        table.fail(
+            0, f"is {table.lines[0].strip()[:40]!r} a header or an edge? Say --header or --noheader"
+        )
+    return False
+
+
+def _pandas_header_is_one(table: Table) -> bool:
+    """pandas calls unnamed columns 0, 1 and 2, and that row can look just like an edge."""
+    first, rest = table.fields(0), "\n".join(table.lines[1:])
+    if not first[0]:
+        return True
+    zero = re.search(r"(?m)^([^,;\t\n]*[,;\t])? ?0(\.0+)? ?([,;\t]|$)", rest)
+    if not zero and not all(map(is_number, table.fields(1)[:2])):
+        return True
+    written_as_floats = len(first) == 3 and rest.count(".") >= len(table) - 1
+    if len(first) == 3 and (not zero or written_as_floats):
+        warnings.warn(
+            f"{table.name}, line {table.numbers[0]}: this row is read as an edge, though it could "
+            "be pandas' header; --header or --noheader settles it",
+            stacklevel=2,
+        )
+    return False

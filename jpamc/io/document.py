@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 
-from jpamc.io import source
+from jpamc.io import foreign, literals, source
 from jpamc.io.table import Table
 from jpamc.io.titles import drop_title
 
@@ -20,6 +20,7 @@ class Options:
     repeats: str | None
     header: bool | None
     encoding: str | None
+    columns: tuple[str, ...] | None
 
 
 @dataclasses.dataclass
@@ -46,7 +47,11 @@ class Document:
 
     @functools.cached_property
     def body(self) -> Table:
-        """`table`, from which any title lines are then gone."""
-        if self.options.header is not False:
+        """`table`, for a format that has no mark: any title lines or brackets are then gone."""
+        if self.options.format is None:
+            foreign.refuse(self.table)
+        if literals.is_printed(self.table):
+            literals.unwrap(self.table)
+        elif self.options.header is not False:
             self.title = drop_title(self.table)
         return self.table

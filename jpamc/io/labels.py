@@ -10,13 +10,16 @@ from jpamc.errors import InputError
 from jpamc.io.listing import Listing
 from jpamc.io.table import Table, is_whole
 
+_PADDED = re.compile(r"(?m)^[^\w\n]*+(\d++[ \t,;\"]++)?0\d")  # A leading zero, in either end.
+
 
 def mostly_numbered(table: Table, rows: range) -> bool:
-    sample = [table.fields(row)[:2] for row in rows[:: 1 + len(rows) // 1000]]
-    return 2 * sum(all(map(is_whole, ends)) for ends in sample) >= len(sample)
+    """Whether at least half of the rows start with two whole numbers."""
+    return 2 * sum(all(map(is_whole, table.fields(row)[:2])) for row in rows) >= len(rows)
 
 
 def numbered(table: Table, rows: range, format: str, kind: str, widths: tuple[int, ...]) -> Listing:
+    """Rows whose labels are whole numbers."""
     u, v, w = table.terms(rows, widths)
     ends = np.concatenate([u, v])
     if len(ends) and 0 <= ends.min() <= ends.max() < 4 * len(ends):  # Much faster than a sort.
@@ -25,10 +28,7 @@ def numbered(table: Table, rows: range, format: str, kind: str, widths: tuple[in
     else:
         labels, place = np.unique(ends, return_inverse=True)
     # Written with leading zeros, 007 and 7 are different labels.
-    if any(
-        re.match(r"\W*(\d+[\s,;\"]+)?0\d", table.lines[row])
-        for row in rows[:: 1 + len(rows) // 1000]
-    ):
+    if _PADDED.search("\n".join(table.lines[rows.start : rows.stop])):
         return named(table, rows, format, kind, None)
     return _listing(
         table, rows, format, kind, labels.tolist(), (place[: len(u)], place[len(u) :], w)
@@ -36,7 +36,10 @@ def numbered(table: Table, rows: range, format: str, kind: str, widths: tuple[in
 
 
 def named(table: Table, rows: range, format: str, kind: str, columns: list[int] | None) -> Listing:
+    """Rows whose labels are text."""
     width = len(table.fields(0))
+    if columns is None and "" in table.fields(0):
+        table.fail(0, f"column {table.fields(0).index('') + 1} is empty")
     if columns is None and width not in (2, 3):
         table.fail(0, f"expected 2 or 3 fields, found {width} in {table.lines[0].strip()[:40]!r}")
     columns = columns or list(range(width))
@@ -50,11 +53,9 @@ def named(table: Table, rows: range, format: str, kind: str, columns: list[int] 
     for row in rows:
         fields = table.fields(row)
         if not max(columns) < len(fields) <= width:
-            table.fail(
-                row,
-                f"expected {width} fields, found {len(fields)} in "
-                f"{table.lines[row].strip()[:40]!r}",
-            )
+            table.fail_width(row, width)
+        if empty := [place for place in columns if not fields[place]]:
+            table.fail(row, f"column {empty[0] + 1} is empty")
         for end, label in ((u, fields[columns[0]]), (v, fields[columns[1]])):
             label = unicodedata.normalize("NFC", label)
             if label not in index and re.search("[\ud800-\udfff]", label):
@@ -63,8 +64,6 @@ def named(table: Table, rows: range, format: str, kind: str, columns: list[int] 
                     f"the label {label[:40]!a} is not UTF-8 text; name "
                     "its code page with --encoding",
                 )
-            if not label:
-                table.fail(row, "a label is empty")
             end.append(index.setdefault(label, len(index)))
         w.append(table.number(row, fields[columns[2]]) if len(columns) == 3 else 1)
     for line, comment in table.comments:

@@ -7,6 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from jpamc import limits
+from jpamc.forms.rounding import accurate_sum
 from jpamc.io.document import Options
 from jpamc.problem.generators import BYTES_PER_EDGE
 from jpamc.problem.quadratic import KINDS, Quadratic
@@ -27,6 +28,7 @@ class Listing:
     fail: Callable[[int | None, str], NoReturn]  # Takes the number of a term.
     repeats: str | None = None  # The format's own rule for a pair that is listed again.
     triangle: bool = False  # Whether a term off the diagonal stands for its mirror image too.
+    whole_matrix: bool = False  # Whether it means just what the same matrix does in Python.
     maximize: bool = False
     offset: float = 0
     notes: tuple[str, ...] = ()
@@ -39,11 +41,14 @@ class Listing:
         u, v, w, notes = self.u[kept], self.v[kept], self.w[kept], [said, *self.notes]
         if w.dtype.kind in "iub":
             w = w.astype(np.int64 if np.abs(w, dtype=np.float64).sum() < 2**60 else np.float64)
-        if self.triangle and self.kind == "qubo":
+        if self.triangle and (self.kind == "qubo" or (self.kind == "ising" and self.whole_matrix)):
             w = np.where(u == v, w, 2 * w)
             notes.append("entries off the diagonal count twice")
+        offset = self.offset
+        if self.whole_matrix and self.kind == "ising":  # s * s = 1
+            offset, u, v, w = offset + accurate_sum(w[u == v]), u[u != v], v[u != v], w[u != v]
         problem, size, aim = KINDS[self.kind].listed(
-            self.labels, (u, v, w), options.k, self.offset, options.maximize or self.maximize
+            self.labels, (u, v, w), options.k, offset, options.maximize or self.maximize
         )
         objective = f"{'maximise' if problem.maximize else 'minimise'} {aim}"
         return problem, "; ".join([f"{self.format}, {size}", objective, *notes])

@@ -1,19 +1,21 @@
 """What the formats that hold a matrix share."""
 
+import warnings
+from collections.abc import Hashable, Sequence
 from typing import NoReturn
 
 import numpy as np
 
 from jpamc.errors import InputError
 from jpamc.io.listing import Listing
-from jpamc.problem.constructors import undirected
+from jpamc.problem.matrices import undirected
 
 
 def matrix_listing(
     name: str,
     format: str,
     kind: str,
-    labels: range,
+    labels: Sequence[Hashable],
     terms: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> Listing:
     """The entries of a matrix, which have no line of their own for an error to name."""
@@ -32,14 +34,16 @@ def as_matrix(name: str, listing: Listing, problem: str | None) -> Listing:
             f"{name}: a matrix with a diagonal could be any problem. "
             "Say --problem=maxcut, ising or qubo"
         )
-    listing.repeats = None if listing.triangle else "sum"
+    if listing.kind == "ising" and (u == v).any():
+        warnings.warn(
+            f"{name}: as in jpamc.ising, a matrix's diagonal adds a constant. For fields, list "
+            "them as rows 'i i h' with --format=triplets",
+            stacklevel=2,
+        )
+    listing.repeats, listing.whole_matrix = None if listing.triangle else "sum", True
     if listing.kind == "maxcut" and not listing.triangle:
-        listing.u, listing.v, listing.w = undirected(
-            len(listing.labels), (u, v, w), f"{name}: the matrix of a graph (indices from 0)"
-        )
-        listing.notes += ("the matrix is symmetric, and each edge counts once",) * (
-            len(listing.w) < len(w)
-        )
-    elif listing.kind == "ising" and listing.triangle:
-        listing.notes += ("each listed coupling counts once",)
+        what = f"{name}: the matrix of a graph (indices from 0)"
+        listing.u, listing.v, listing.w = undirected(len(listing.labels), (u, v, w), what)
+        if len(listing.w) < len(w):
+            listing.notes += ("the matrix is symmetric, and each edge counts once",)
     return listing

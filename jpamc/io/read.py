@@ -1,15 +1,16 @@
 """`read`: finds a file's format where that is certain, and otherwise asks."""
 
 import logging
+from collections.abc import Sequence
 
-from jpamc.errors import InputError, check_choice, check_count
+from jpamc.errors import InputError, check_choice, check_count, check_optional_count
 from jpamc.files import PathLike
 from jpamc.io import source
 from jpamc.io.document import Document, Options
 from jpamc.io.formats import registry
 from jpamc.io.listing import REPEATS
 from jpamc.problem.base import Problem
-from jpamc.problem.quadratic import KINDS
+from jpamc.problem.quadratic import KINDS, MOST_PARTS
 
 
 def read(
@@ -23,8 +24,9 @@ def read(
     repeats: str | None = None,
     header: bool | None = None,
     encoding: str | None = None,
+    columns: Sequence[str] | None = None,
 ) -> Problem:
-    """Reads a problem from a file, gzipped or not, or from standard input for "-".
+    """Reads a problem from a file, compressed or not, or from standard input for "-".
 
     Each argument is the flag of the same name in docs/formats.md. How the file was read goes to the
     logger "jpamc" in one line, at level INFO.
@@ -33,12 +35,21 @@ def read(
     for option, value, choices in (("problem", problem, KINDS), ("repeats", repeats, REPEATS)):
         if value is not None:
             check_choice(option, value, choices)
-    if index is not None:
-        check_count("index", index, 1)
-    options = Options(format, problem, k, maximize, index, repeats, header, encoding)
+    index, k = check_optional_count("index", index, 1), check_count("k", k, 2, MOST_PARTS)
+    if columns is not None:
+        columns = tuple(columns.split(",") if isinstance(columns, str) else map(str, columns))
+        if len(columns) not in (2, 3):
+            raise InputError(
+                f"columns must name a source, a target and perhaps a weight; got {columns}"
+            )
+    options = Options(format, problem, k, maximize, index, repeats, header, encoding, columns)
     name = source.display_name(path)
     document = Document(name, source.load(path), options)
     reader = registry.format_of(document)
+    if columns and not reader.named_columns:
+        raise InputError(
+            f"{name}: --columns applies to a list of edges, but this is {reader.names[0]}"
+        )
     contents = reader.parse(document)
     if problem not in (None, contents.kind):
         raise InputError(

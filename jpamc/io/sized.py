@@ -1,5 +1,6 @@
 """What the text formats that state their sizes share."""
 
+import itertools
 import re
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from jpamc.io.listing import Listing
 from jpamc.io.table import Table, is_whole, whole
 from jpamc.problem.variables import MOST_VARIABLES
+
+_C_COMMENT = re.compile(r"\s*+c(\b|$)")
 
 
 def counts(table: Table, row: int, fields: list[str], shape: str) -> list[int]:
@@ -64,7 +67,7 @@ def drop_c_comments(table: Table) -> None:
         [
             row
             for row, line in enumerate(table.lines)
-            if line[0] == "e" or not re.match(r"\s*c(\b|$)", line)
+            if line[0] == "e" or not _C_COMMENT.match(line)
         ]
     )
 
@@ -83,7 +86,8 @@ def problem_row(table: Table, what: str) -> list[str]:
 
 def declared_problem(table: Table) -> str | None:
     """The word after the `p` of the DIMACS family's problem line."""
-    for line in table.lines[:10_000]:
-        if found := re.match(r"\s*p[\s,;]+(qubo|edges?|col)[\s,;]+\w+[\s,;]+\d", line):
+    rows = (line for line in table.lines if not _C_COMMENT.match(line))
+    for line in itertools.islice(rows, 100):
+        if found := re.match(r"\s*+p[\s,;]++(\w+)[\s,;]++\w+[\s,;]++\d", line):
             return found[1]
     return None

@@ -7,12 +7,20 @@ from typing import NoReturn
 
 import numpy as np
 
+from jpamc import limits
 from jpamc.errors import InputError
 
 _NUMBER = re.compile(
-    r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.I | re.A
+    r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.I | re.A
 )
+_WHOLE = re.compile(r"([+-]?\d{1,18})([.,]0*)?", re.A)
+_SCIENTIFIC = re.compile(r"[+-]?\d\.\d{1,30}[eE]\+\d\d", re.A)  # As numpy.savetxt writes.
 _BLANK = " \t,;\f\v\"'"
+_BLANK_LINES = re.compile(rf"[{_BLANK}\n]*")
+_CHUNK = 2**18  # characters that are split into lines at once
+_BYTES_A_ROW = 160  # beside its text, until it has become a term
+_MOST_COMMENTS = 10_000  # Only so many are kept; the others are passed over.
+_SHOWN = 400  # characters of a row, from which its separator is judged
 
 
 def is_number(field: str) -> bool:
@@ -21,13 +29,18 @@ def is_number(field: str) -> bool:
 
 
 def is_whole(field: str) -> bool:
-    """Whether a field is a count or an index, perhaps written with a decimal point."""
-    return re.fullmatch(r"[+-]?\d{1,18}([.,]0*)?", field, re.A) is not None
+    """Whether a field is a count or an index, perhaps written as a float."""
+    if _WHOLE.fullmatch(field):
+        return True
+    return (
+        bool(_SCIENTIFIC.fullmatch(field)) and float(field) % 1 == 0 and abs(float(field)) < 2**53
+    )
 
 
 def whole(field: str) -> int:
     """The value of a field that `is_whole`."""
-    return int(re.split("[.,]", field)[0])
+    found = _WHOLE.fullmatch(field)
+    return int(found[1] if found else float(field))
 
 
 class Table:
@@ -35,16 +48,33 @@ class Table:
 
     def __init__(self, name: str, text: str) -> None:
         self.name = name
-        lines = text.split("\n")
-        skipped = [
-            i for i, line in enumerate(lines) if not line[:1].isalnum() and _is_comment(line)
-        ]
-        self.comments = [(i + 1, lines[i].strip()) for i in skipped if lines[i].strip(_BLANK)]
-        self.numbers = np.delete(np.arange(1, len(lines) + 1), skipped)
-        for i in skipped:
-            lines[i] = ""
-        self.lines = list(filter(None, lines))
+        self.printed = False  # Whether the rows were rewritten from Python's notation.
+        self.lines: list[str] = []
+        self.comments: list[tuple[int, str]] = []  # Each with the number of its line.
+        numbers, at, line, room = [np.zeros(0, np.int64)], 0, 1, limits.host_bytes()
+        while at < len(text):
+            end = text.find("\n", at + _CHUNK) + 1 or len(text)
+            if not _BLANK_LINES.fullmatch(text, at, end):
+                numbers.append(self._take(text[at:end].split("\n"), line))
+                limits.require_memory(name, 2 * end + _BYTES_A_ROW * len(self.lines), room)
+            at, line = end, line + text.count("\n", at, end)
+        self.numbers = np.concatenate(numbers)
         self.separator = self._find_separator()
+
+    def _take(self, lines: list[str], first: int) -> np.ndarray:
+        """Keeps the rows among some lines, and returns their numbers."""
+        kept = [
+            i
+            for i, line in enumerate(lines)
+            if line and (line[0].isalnum() or not _is_comment(line))
+        ]
+        if len(self.comments) < _MOST_COMMENTS and len(kept) < len(lines) - 1 + bool(lines[-1]):
+            others = np.delete(np.arange(len(lines)), kept).tolist()
+            self.comments += [
+                (first + i, lines[i].strip()) for i in others if lines[i].strip(_BLANK)
+            ]
+        self.lines += [lines[i] for i in kept]
+        return first + np.array(kept, np.int64)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -58,6 +88,14 @@ class Table:
         )
         raise InputError(f"{self.name}{place}: {cause}")
 
+    def fail_width(self, row: int, wanted: int) -> NoReturn:
+        """Raises the error for a row that has too few fields or too many."""
+        found, line = len(self.fields(row)), self.lines[row].strip()
+        cause = f"expected {wanted} fields, found {found} in {line[:40]!r}"
+        if found < wanted and self.separator and self.lines[row].count(self.separator) >= found:
+            cause += f": column {found + 1} is empty"
+        self.fail(row, cause)
+
     def keep(self, rows: Sequence[int] | slice) -> None:
         """Drops all other rows."""
         self.lines = self.lines[rows] if isinstance(rows, slice) else [self.lines[i] for i in rows]
@@ -67,6 +105,10 @@ class Table:
     def fields(self, row: int) -> list[str]:
         """One row's fields, trimmed, without empty ones at the end or a trailing comment."""
         line = re.split(r"\s#\s", self.lines[row], maxsplit=1)[0]
+        if line.count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', line):
+            self.fail(
+                row, "a quoted field runs past the end of its line; labels cannot hold line breaks"
+            )
         if self.separator is None or self.separator not in line:
             return [field.strip('"') for field in line.split()]
         try:
@@ -91,7 +133,7 @@ class Table:
                 row,
                 f"{field!r} could have a decimal comma or a thousands one; write it with neither",
             )
-        value = whole(field) if is_whole(field) else float(field.replace(",", "."))
+        value = whole(field) if _WHOLE.fullmatch(field) else float(field.replace(",", "."))
         if not np.isfinite(value):
             self.fail(row, f"the weight {field} is not finite")
         return value
@@ -111,11 +153,9 @@ class Table:
             fields = self.fields(row)
             if len(fields) != width or width not in widths:
                 wanted = width if width in widths else max(widths)
-                self.fail(
-                    row,
-                    f"expected {wanted} fields, found {len(fields)} in "
-                    f"{self.lines[row].strip()[:40]!r}",
-                )
+                self.fail_width(row, wanted)
+            if "" in fields:
+                self.fail(row, f"column {fields.index('') + 1} is empty")
             for field in fields[:2]:
                 if not is_whole(field):
                     self.fail(row, f"expected a whole number as an index, found {field[:40]!r}")
@@ -144,23 +184,26 @@ class Table:
         lines = self.lines[rows.start : rows.stop]
         if self.separator == ";":
             lines = "\n".join(lines).replace(",", ".").split("\n")
+        floats = bool(_SCIENTIFIC.fullmatch(self.fields(rows[0])[0]))
         for weight in (np.int64, np.float64):
-            columns = [("u", np.int64), ("v", np.int64), ("w", weight)][:width]
+            end = np.float64 if floats else np.int64
+            columns = [("u", end), ("v", end), ("w", weight)][:width]
             try:
                 found = np.loadtxt(lines, columns, None, self.separator, ndmin=1)
             except (ValueError, OverflowError):
                 continue
             w = found["w"] if width == 3 else np.ones(len(found), np.int64)
-            return (
-                (found["u"], found["v"], w)
-                if len(found) == len(rows) and np.isfinite(w).all()
-                else None
-            )
+            ends = np.stack([found["u"], found["v"]])
+            sound = len(found) == len(rows) and np.isfinite(w).all()
+            if not sound or (floats and not ((abs(ends) < 2**53).all() and (ends % 1 == 0).all())):
+                return None
+            u, v = ends.astype(np.int64, copy=False)
+            return u, v, w
         return None
 
     def _find_separator(self) -> str | None:
         """What splits the last rows, which are data in every format; None for white space."""
-        sample = [re.sub(r'"[^"]*"', "q", line) for line in self.lines[-20:]]
+        sample = [re.sub(r'"[^"]*"', "q", line[:_SHOWN]) for line in self.lines[-20:]]
 
         def mostly(pattern: str) -> bool:
             return 2 * sum(re.search(pattern, line) is not None for line in sample) >= max(

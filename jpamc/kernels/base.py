@@ -2,7 +2,7 @@
 
 import abc
 import enum
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
 
@@ -13,7 +13,14 @@ from jpamc.model.arrays import Model
 from jpamc.model.layout import HostModel, Request
 
 M = TypeVar("M", bound=Model)  # The models that a kernel runs.
-Swept = tuple[jax.Array, jax.Array]  # The spins, and their energies, int32[32 * words].
+
+
+class Swept(NamedTuple):
+    """A population after some sweeps."""
+
+    spins: jax.Array
+    energy: jax.Array  # int32[32 * words]
+    fine: jax.Array | None = None  # The energies' second word, from 0 up, in wide arithmetic.
 
 
 class Hardware(enum.Enum):
@@ -51,7 +58,7 @@ class Kernel(abc.ABC, Generic[M]):
         """
 
     @abc.abstractmethod
-    def working_bytes(self, model: M, replicas: float, hardware: Hardware) -> float:
+    def working_bytes(self, model: M, replicas: float, hardware: Hardware, threads: int) -> float:
         """The memory that a sweep takes on one device, beside the model and the packed spins."""
 
     def noise(self, model: M, sweeps: Sweeps) -> jax.Array:

@@ -37,6 +37,8 @@ class Dense(Kernel[DenseModel]):
             return isinstance(request.form, PackedGraph)
         if request.layout.dense is not None:
             return request.layout.dense
+        if request.fixed.fine is not None:
+            return False
         return is_dense(request.form, request.typical_weight > MOST_REPEATS)
 
     def lay_out(self, request: Request) -> HostModel:
@@ -56,8 +58,10 @@ class Dense(Kernel[DenseModel]):
             return 512 if hardware is Hardware.GPU else 32
         return 2 if n > LARGE else 16 if n >= _DENSE_FROM else 64
 
-    def working_bytes(self, model: DenseModel, replicas: float, hardware: Hardware) -> float:
-        return 0 if hardware is Hardware.NATIVE else 10 * model.sites * replicas
+    def working_bytes(
+        self, model: DenseModel, replicas: float, hardware: Hardware, threads: int
+    ) -> float:
+        return model.sites * (4 * threads if hardware is Hardware.NATIVE else 10 * replicas)
 
     def noise(self, model: DenseModel, sweeps: Sweeps) -> jax.Array:
         # Whole numbers, so that it cannot matter whether XLA fuses the product into the sum.
@@ -67,10 +71,10 @@ class Dense(Kernel[DenseModel]):
         self, target: Target, spins: jax.Array, model: DenseModel, sweeps: Sweeps, noise: jax.Array
     ) -> Swept:
         swept, energy, _ = _call(target, spins, model, sweeps, noise, fields=0)
-        return swept, energy
+        return Swept(swept, energy)
 
     def xla(self, spins: jax.Array, model: DenseModel, sweeps: Sweeps, noise: jax.Array) -> Swept:
-        return dense.sweep(spins, model, sweeps, noise)
+        return Swept(*dense.sweep(spins, model, sweeps, noise))
 
     def cluster(
         self, backend: Backend, labels: jax.Array, model: DenseModel, seeds: jax.Array, trials: int

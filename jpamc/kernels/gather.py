@@ -24,6 +24,6 @@ def _xla(spins: jax.Array, parents: jax.Array) -> jax.Array:
     def add_lane(lane: jax.Array, children: jax.Array) -> jax.Array:
         parent = parents[:, lane]
         bit = spins[parent // 32] >> (parent % 32).astype(jnp.uint32)[:, None, None] & 1
-        return children | bit << lane.astype(jnp.uint32)
+        return children | bit << jnp.uint32(lane)
 
     return jax.lax.fori_loop(0, 32, add_lane, children, unroll=4)

@@ -4,13 +4,14 @@ from typing import Any
 
 from jpamc.errors import InputError
 from jpamc.forms.base import Form
-from jpamc.kernels import dense, potts, unit, weighted
+from jpamc.kernels import dense, potts, unit, weighted, wide
 from jpamc.kernels.base import Kernel
 from jpamc.model.arrays import Model
 from jpamc.model.layout import HostModel, Layout, Request
 
 KERNELS: tuple[Kernel[Any], ...] = (
     dense.Dense(),
+    wide.Wide(),
     unit.Unit2(),
     unit.Unit3(),
     unit.UnitPotts(),

@@ -43,32 +43,45 @@ class SparseKernel(Kernel[SparseModel]):
             return 512 if n > 100_000 else 4096
         return self.native_population(n) if hardware is Hardware.NATIVE else 64
 
-    def working_bytes(self, model: SparseModel, replicas: float, hardware: Hardware) -> float:
-        return 0 if hardware is Hardware.NATIVE else 3 * model.sites * replicas
+    def working_bytes(
+        self, model: SparseModel, replicas: float, hardware: Hardware, threads: int
+    ) -> float:
+        if hardware is not Hardware.NATIVE:  # Bytes for labels, and a tile's cost for each label.
+            rows = model.tiles.entry.shape[1] if model.tiles else 0
+            return replicas * (3 * model.sites + 16 * rows * model.states)
+        return min(threads, replicas / 32) * (
+            self.site_bytes(model) * model.sites + 4 * len(model.neighbours)
+        )
+
+    def site_bytes(self, model: SparseModel) -> int:
+        """What a thread of the C++ holds for each site: at most a vector for each plane, twice."""
+        return 64 * (model.planes + 1)
 
     def native(
         self, target: Target, spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array
     ) -> Swept:
-        reals = jnp.stack([sweeps.beta, sweeps.gamma])
-        operands = (*_graph(model), model.positives, site_slack(model, sweeps), reals)
-        swept, energy = target.sweep(
-            self.name,
-            spins,
-            sweeps,
-            noise,
-            *operands,
-            states=model.states,
-            narrow=model.arithmetic == "int16",
+        operands, narrow = sweep_operands(model, sweeps), model.arithmetic == "int16"
+        return Swept(
+            *target.sweep(
+                self.name, spins, sweeps, noise, *operands, states=model.states, narrow=narrow
+            )
         )
-        return swept, energy
 
     def xla(self, spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array) -> Swept:
-        return sparse.sweep(spins, model, sweeps, self.rule(model, sweeps, noise, len(spins)))
+        return Swept(
+            *sparse.sweep(spins, model, sweeps, self.rule(model, sweeps, noise, len(spins)))
+        )
 
     def cluster(
         self, backend: Backend, labels: jax.Array, model: SparseModel, seeds: jax.Array, trials: int
     ) -> jax.Array:
         return backend.call(_native_cluster, cluster.move_sparse, labels, model, seeds, trials)
+
+
+def sweep_operands(model: SparseModel, sweeps: Sweeps) -> tuple[jax.Array, ...]:
+    """The operands that src/sparse.h reads."""
+    reals = jnp.stack([sweeps.beta, sweeps.gamma])
+    return *_graph(model), model.positives, site_slack(model, sweeps), reals
 
 
 def _graph(model: SparseModel) -> tuple[jax.Array, ...]:

@@ -29,7 +29,11 @@ class Unit2(SparseKernel):
 
     def suits(self, request: Request) -> bool:
         graph = request.form
-        if not (isinstance(graph, Graph) and self.takes(graph.k, graph.n) and request.fixed.exact):
+        if not (
+            isinstance(graph, Graph)
+            and self.takes(graph.k, graph.n)
+            and request.fixed.rounding.exact
+        ):
             return False
         degrees = row_sums(graph, np.abs(request.fixed.weights))
         entries = len(graph.w) + np.count_nonzero(graph.v < graph.n)
@@ -74,3 +78,6 @@ class UnitPotts(Unit2):
 
     def lanes(self, model: SparseModel) -> float:
         return 200 / model.states
+
+    def site_bytes(self, model: SparseModel) -> int:
+        return 64 * (model.planes + model.states)

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jpamc.errors import InputError
+from jpamc.meshes import on_any_mesh
 from jpamc.model.fixed_point import TOTAL_LIMIT
 
 _STATIC = {"static": True}
@@ -45,7 +46,7 @@ class Model:
     offset: jax.Array  # float32[]
     resolution: jax.Array  # int32[]: a gain this small is not progress to the controller
     states: int = dataclasses.field(metadata=_STATIC)
-    arithmetic: str = dataclasses.field(metadata=_STATIC)  # "unit", "int16", "int32" or "potts"
+    arithmetic: str = dataclasses.field(metadata=_STATIC)  # unit, int16, int32, potts or wide
 
     @property
     def planes(self) -> int:
@@ -57,13 +58,18 @@ class Model:
         """The padded number of sites."""
         raise NotImplementedError
 
+    def real(self, whole: jax.Array, fine: Any) -> jax.Array:
+        """A difference of energies as float32. `fine` counts only in wide arithmetic."""
+        return whole.astype(jnp.float32)
+
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class SparseModel(Model):
     """Compressed rows over sites sorted by colour, then degree. The anchors follow them.
 
-    In unit arithmetic every weight is +1 or -1, and a small integer is a repeated entry.
+    In unit arithmetic every weight is +1 or -1, and a small integer is a repeated entry. In wide
+    arithmetic a weight has a second word, in units of 2^-fine_bits, and so has an energy.
     """
 
     start: jax.Array  # int32[sites + 1]
@@ -74,10 +80,21 @@ class SparseModel(Model):
     tiles: Tiles | None
     edge_of: jax.Array | None  # int32[entries]: the entry's edge; -1 for repeats and padding
     edges: jax.Array | None  # int32[edges, 2]: pairs of variables
+    fine_weights: jax.Array | None  # int32[entries]
+    fine_bits: jax.Array | None  # int32[]
 
     @property
     def sites(self) -> int:
         return self.positives.shape[-1]
+
+    def real(self, whole: jax.Array, fine: Any) -> jax.Array:
+        if self.fine_bits is None:
+            return super().real(whole, fine)
+        # Whatever cancels does so among integers, before anything is rounded.
+        one = jnp.int32(1) << self.fine_bits
+        carry = (fine + (one >> 1)) >> self.fine_bits
+        rest = (fine - carry * one).astype(jnp.float32) / one.astype(jnp.float32)
+        return (whole + carry).astype(jnp.float32) + rest
 
     def with_weights(self, weights: jax.Array) -> "SparseModel":
         """The same graph with `weights[i]` on `edges[i]`. Works under `jit` and `vmap`."""
@@ -85,6 +102,9 @@ class SparseModel(Model):
             raise InputError(
                 f"weights must have one value for each edge, got shape {weights.shape}"
             )
+        return on_any_mesh(SparseModel._reweighted, self, weights)
+
+    def _reweighted(self, weights: jax.Array) -> "SparseModel":
         weights = weights.astype(jnp.float32)
         total = jnp.abs(weights).sum()
         unit = jnp.where(total > 0, total / (TOTAL_LIMIT // 2), 1)
@@ -97,6 +117,8 @@ class SparseModel(Model):
             unit=unit,
             resolution=jnp.int32(TOTAL_LIMIT // 20 // max(1, len(weights))),
             arithmetic="int32" if self.states == 2 else "potts",
+            fine_weights=None,
+            fine_bits=None,
         )
 
 

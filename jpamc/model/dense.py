@@ -6,14 +6,14 @@ import numpy as np
 
 from jpamc.forms.packed import PackedGraph, padded_size
 from jpamc.model.arrays import DenseModel
-from jpamc.model.fixed_point import INT16_LIMIT
+from jpamc.model.fixed_point import INT16_LIMIT, Rounding
 from jpamc.model.layout import HostModel, Request, common_fields, pad
 
 
 def from_packed(graph: PackedGraph) -> HostModel:
     """The model of a graph that is a matrix of bits already."""
     model = _model(graph.n, graph.bits, np.zeros(0), graph.n < INT16_LIMIT, 0, graph.n)
-    return HostModel(model, 1.0, True, np.full(graph.n, float(graph.n)), graph.n**2)
+    return HostModel(model, 1.0, Rounding(), np.full(graph.n, float(graph.n)), graph.n**2)
 
 
 def from_edges(request: Request) -> HostModel:

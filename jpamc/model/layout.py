@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from jpamc.forms.base import Form
 from jpamc.forms.colouring import greedy_colours
 from jpamc.forms.graph import Graph
 from jpamc.model.arrays import Model
-from jpamc.model.fixed_point import FixedPoint, row_sums, to_fixed_point
+from jpamc.model.fixed_point import FixedPoint, Rounding, row_sums, to_fixed_point
 
 
 class Layout(NamedTuple):
@@ -22,6 +23,7 @@ class Layout(NamedTuple):
     least_sites: int = 128  # Padding, which lets problems of different sizes share one program.
     least_entries: int = 8192
     colouring: Callable[[Graph], np.ndarray] = greedy_colours
+    most_noise: float = math.inf  # See `Rounding.noise`.
 
 
 class HostModel(NamedTuple):
@@ -29,7 +31,7 @@ class HostModel(NamedTuple):
 
     model: Model
     quantum: float
-    exact: bool  # Whether the integers are the true weights, with no rounding.
+    rounding: Rounding
     variance: np.ndarray  # Of each variable's field among random spins, in squared quanta.
     entries: int  # The couplings that one sweep reads.
 
@@ -50,7 +52,7 @@ class Request:
     @functools.cached_property
     def fixed(self) -> FixedPoint:
         """The graph's weights as integers."""
-        return to_fixed_point(self.graph)
+        return to_fixed_point(self.graph, self.layout.most_noise)
 
     @functools.cached_property
     def typical_weight(self) -> float:
@@ -65,8 +67,11 @@ class Request:
 
     def answer(self, model: Model, entries: int) -> HostModel:
         """Wraps a model of the graph."""
-        variance = row_sums(self.graph, self.fixed.weights.astype(np.float64) ** 2)
-        return HostModel(model, self.fixed.quantum, self.fixed.exact, variance, entries)
+        weights = self.fixed.weights.astype(np.float64)
+        if self.fixed.fine is not None:
+            weights += self.fixed.fine * 2.0**-self.fixed.fine_bits
+        variance = row_sums(self.graph, weights**2)
+        return HostModel(model, self.fixed.quantum, self.fixed.rounding, variance, entries)
 
 
 def bucket(size: int, least: int) -> int:

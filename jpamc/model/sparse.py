@@ -40,7 +40,10 @@ def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
     excess = excess_coupling(start, neighbours, weight, n, unit)
     if unit:
         excess = np.minimum(excess, LARGEST_UNIT_DEGREE - np.diff(start))
-    tiles = None
+    fine, fine_weights, fine_bits, tiles = request.fixed.fine, None, None, None
+    if fine is not None:
+        fine_weights, excess = pad(fine[edge[by_row]], entries), np.zeros_like(excess)
+        fine_bits = np.int32(request.fixed.fine_bits)
     if layout.tile_rows:
         tiles = cut_into_tiles(start[: n + 1], colours[order], layout.tile_rows)
     model = SparseModel(
@@ -55,5 +58,7 @@ def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
         tiles=tiles,
         edge_of=pad(edge[by_row], entries, -1) if tiles else None,
         edges=None,
+        fine_weights=fine_weights,
+        fine_bits=fine_bits,  # type: ignore[arg-type]
     )
     return request.answer(model, len(row))

@@ -51,6 +51,13 @@ class Problem(abc.ABC):
     def lower(self) -> Form:
         """The energy to minimise. Its labels are the problem's states."""
 
+    def shortened(self, movable: np.ndarray) -> "Problem":
+        """A problem with the same optimal assignments and value, but without its huge weights.
+
+        Only the variables that `movable` marks can change.
+        """
+        return self
+
     @abc.abstractmethod
     def numbers(self) -> tuple[np.ndarray, ...]:
         """All that define the objective. Checkpoints hold their hash, so they never change."""

@@ -1,5 +1,7 @@
 """`maxcut`, `ising` and `qubo`: problems from Python's containers."""
 
+import numbers
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -7,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from jpamc.errors import InputError
+from jpamc.problem import frames, matrices
 from jpamc.problem.base import Problem
 from jpamc.problem.quadratic import Ising, MaxCut, Qubo, Terms
 
@@ -15,18 +18,18 @@ def maxcut(graph: Any, k: int = 2) -> Problem:
     """Maximise the weight of the edges between different parts, of which there are `k`.
 
     `graph` is a list of edges `(u, v)` or `(u, v, weight)`, a dict `{(u, v): weight}`, a networkx
-    graph, or a NumPy, JAX or SciPy adjacency matrix that is symmetric or triangular. Repeated edges
-    add up. Labels can be anything hashable.
+    graph, a DataFrame of edges, or an adjacency matrix that is symmetric or triangular. Repeated
+    edges add up. Labels can be anything hashable.
     """
-    if hasattr(graph, "edges") and hasattr(graph, "nodes"):
-        labels, terms = _labelled(graph.edges(data="weight", default=1), graph.nodes)
-    elif _is_matrix(graph):
-        n, terms = _matrix(graph, "the graph")
-        labels, terms = range(n), undirected(n, terms, "the adjacency matrix")
-    else:
-        labels, terms = _labelled(
-            _pairs(graph, "the graph") if isinstance(graph, Mapping) else graph
-        )
+    what = "the graph"
+    if hasattr(graph, "edges") and hasattr(graph, "nodes") and not frames.is_frame(graph):
+        return MaxCut(*_labelled(graph.edges(data="weight", default=1), graph.nodes), k)
+    held = isinstance(graph, Mapping) or scipy.sparse.issparse(graph) or hasattr(graph, "__array__")
+    if not (held or _is_nested_matrix(graph)):
+        return MaxCut(*_labelled(graph), k)
+    labels, terms, is_matrix = _terms(graph, what)
+    if is_matrix:
+        terms = matrices.undirected(len(labels), terms, "the adjacency matrix")
     return MaxCut(labels, terms, k)
 
 
@@ -36,69 +39,74 @@ def ising(h: Any, J: Any, offset: float = 0, *, maximize: bool = False) -> Probl
     `h` is a dict or a sequence, and `J` a dict of pairs or a matrix. Every entry counts as given,
     so `J[i, j]` and `J[j, i]` add, as in dimod.
     """
-    if h is not None and not isinstance(h, Mapping):
+    by_place = h is not None and not (isinstance(h, Mapping) or frames.is_series(h))
+    if by_place:
         if not isinstance(h, Iterable) or getattr(h, "ndim", 1) != 1:
             raise InputError("h must be a dict or a sequence of numbers")
         h = dict(enumerate(np.asarray(h).tolist() if hasattr(h, "dtype") else h))
-    fields: Mapping[Hashable, Any] = h or {}
-    if J is None or isinstance(J, Mapping):
-        labels, terms = _labelled(_pairs(J or {}, "J"), fields)
-    else:
-        n, terms = _matrix(J, "J")
-        labels = range(n)
-        if outside := [label for label in fields if label not in labels]:
-            raise InputError(f"h has an entry for {outside[0]!r}, but J is {n} by {n}")
+    fields: Mapping[Hashable, Any] = (
+        frames.series_as_dict(h, "h") if frames.is_series(h) else h or {}
+    )
+    labels, terms, is_matrix = _terms({} if J is None else J, "J", fields)
+    if is_matrix and by_place and len(fields) <= len(labels):
+        fields = dict(zip(labels, fields.values(), strict=False))
+    known = labels if isinstance(labels, range) else set(labels)
+    if outside := [label for label in fields if _plain(label) not in known]:
+        raise InputError(f"h has an entry for {outside[0]!r}, but J has no such row")
     linear = [fields.get(label, 0) for label in labels] if fields else None
     return Ising(labels, terms, linear, offset, maximize)
 
 
 def qubo(Q: Any, offset: float = 0, *, maximize: bool = False) -> Problem:
     """Minimise `offset + x' Q x` over bits. `Q` is a dict of pairs or a matrix."""
-    if isinstance(Q, Mapping):
-        labels, terms = _labelled(_pairs(Q, "Q"))
-    else:
-        n, terms = _matrix(Q, "Q")
-        labels = range(n)
+    labels, terms, _ = _terms(Q, "Q")
     return Qubo(labels, terms, offset, maximize)
 
 
-def undirected(n: int, terms: Terms, what: str) -> Terms:
-    """The edges of a symmetric or triangular matrix, each once."""
-    u, v, w = terms
-    if (u < v).any() and (u > v).any() and w.dtype.kind in "biuf" and np.isfinite(w).all():
-        matrix = scipy.sparse.csr_array((w.astype(np.float64), (u, v)), shape=(n, n))
-        rows, columns = (matrix != matrix.T).nonzero()
-        if len(rows):
-            i, j = rows[0], columns[0]
-            raise InputError(
-                f"{what} is neither symmetric nor triangular: "
-                f"[{i}, {j}] is {matrix[i, j]:g} but [{j}, {i}] is {matrix[j, i]:g}"
+def _terms(
+    given: Any, what: str, known: Iterable[Hashable] = ()
+) -> tuple[Sequence[Hashable], Terms, bool]:
+    """The labels and terms of a mapping, a frame or a matrix; and whether it was a matrix."""
+    if frames.is_series(given):
+        given = frames.series_as_dict(given, what)
+    if isinstance(given, Mapping) and not scipy.sparse.issparse(given):
+        return *_labelled(_pairs(given, what), known), False
+    if not frames.is_frame(given):
+        n, terms = matrices.entries(given, what)
+        return range(n), terms, True
+    if (square := frames.as_matrix(given, what)) is None:
+        return *_labelled(frames.as_edges(given, what), known), False
+    n, terms = matrices.entries(square[1], what)
+    return range(n) if square[0] == list(range(n)) else square[0], terms, True
+
+
+def _is_nested_matrix(rows: Any) -> bool:
+    """Whether a list of lists is a matrix. Two or three rows could be edges as well."""
+    if not isinstance(rows, list | tuple) or not rows:
+        return False
+    n = len(rows)
+    if not all(isinstance(row, list | tuple | np.ndarray) and len(row) == n for row in rows):
+        return False
+    if not all(isinstance(entry, numbers.Real) for row in rows for entry in row):
+        return False
+    if n not in (2, 3):
+        return True
+    square, as_pairs = np.array(rows, float), all(isinstance(row, tuple) for row in rows)
+    if matrices.looks_like_a_matrix(square) and not (as_pairs and n == 2):
+        choice = "Pass a matrix as a NumPy array, or edges as a dict {(u, v): weight}"
+        if not square.diagonal().any() or (square[:, :2] % 1).any():
+            raise InputError(f"the graph could be a {n} by {n} matrix or {n} edges. {choice}")
+        if not as_pairs:
+            warnings.warn(
+                f"the graph is read as {n} edges, not as a matrix. {choice}", stacklevel=3
             )
-        return u[u <= v], v[u <= v], w[u <= v]
-    return terms
+    return False
 
 
-def _is_matrix(value: Any) -> bool:
-    return scipy.sparse.issparse(value) or hasattr(value, "__array__")
-
-
-def _matrix(matrix: Any, what: str) -> tuple[int, Terms]:
-    if not scipy.sparse.issparse(matrix):
-        try:
-            matrix = np.asarray(matrix)
-        except ValueError:
-            raise InputError(f"{what} has rows of different lengths") from None
-        if matrix.shape == (0,):
-            matrix = matrix.reshape(0, 0)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        hint = "; pass an array of edges as a list" if what == "the graph" else ""
-        raise InputError(f"{what} must be a square matrix, got shape {matrix.shape}{hint}")
-    if scipy.sparse.issparse(matrix):
-        entries = matrix.tocoo()
-        kept = entries.data != 0
-        return matrix.shape[0], (entries.row[kept], entries.col[kept], entries.data[kept])
-    u, v = np.nonzero(matrix != 0)
-    return len(matrix), (u, v, matrix[u, v])
+def _plain(label: Any) -> Any:
+    """NumPy's scalars compare with tuples as arrays do, and JAX's cannot be hashed."""
+    scalar = getattr(label, "shape", None) == () and label.dtype.kind in "biufU"
+    return label.item() if scalar else label
 
 
 def _pairs(terms: Mapping[Any, Any], what: str) -> Iterable[tuple[Any, Any, Any]]:
@@ -118,14 +126,17 @@ def _labelled(edges: Any, known: Iterable[Hashable] = ()) -> tuple[Sequence[Hash
         raise InputError(f"expected edges, a matrix or a networkx graph, got {edges!r:.60}")
     if isinstance(edges, set | frozenset):  # Their order would change with PYTHONHASHSEED.
         edges = sorted(edges, key=repr)
-    index = {label: i for i, label in enumerate(known)}
-    u, v, w = [], [], []
+    index = {_plain(label): i for i, label in enumerate(known)}
+    u: list[int] = []
+    v: list[int] = []
+    w = []
     for number, edge in enumerate(edges):
         try:
             first, second, *rest = [] if isinstance(edge, str | bytes) else list(edge)
             (weight,) = rest or (1,)
-            u.append(index.setdefault(first, len(index)))
-            v.append(index.setdefault(second, len(index)))
+            for end, label in ((u, first), (v, second)):
+                plain = label if type(label) in (int, str) else _plain(label)
+                end.append(index.setdefault(plain, len(index)))
         except (TypeError, ValueError):
             raise InputError(
                 f"edge {number} must be (u, v) or (u, v, weight), got {edge!r}"
@@ -134,7 +145,7 @@ def _labelled(edges: Any, known: Iterable[Hashable] = ()) -> tuple[Sequence[Hash
     labels: list[Any] = list(index)
     try:
         order = sorted(range(len(labels)), key=labels.__getitem__)
-    except TypeError:
+    except (TypeError, ValueError):
         return labels, (u, v, w)
     place = np.argsort(order)
     return [labels[i] for i in order], (place[u], place[v], w)

@@ -9,8 +9,9 @@ from jpamc import limits
 from jpamc.errors import InputError, check_count
 from jpamc.forms.packed import PackedGraph, padded_size, random_packed
 from jpamc.hashing import host_hash32
+from jpamc.isolation import isolated
 from jpamc.problem.base import Problem
-from jpamc.problem.quadratic import Cut, MaxCut, parts
+from jpamc.problem.quadratic import MOST_PARTS, Cut, MaxCut, parts
 from jpamc.problem.variables import MOST_VARIABLES
 
 FORMS = "torus:AxB, regular:N:D, random:N:M or dense:N"
@@ -49,6 +50,7 @@ class PackedMaxCut(Cut):
 
 def generate(spec: str, k: int = 2, seed: int = 0) -> Problem:
     """The instance that `spec` names. Its vertices count from 1."""
+    k, seed = check_count("k", k, 2, MOST_PARTS), check_count("seed", seed, -(2**64), 2**256)
     match = re.fullmatch(r"(torus):(\d+)x(\d+)|(regular|random):(\d+):(\d+)|(dense):(\d+)", spec)
     if not match:
         raise InputError(f"cannot generate {spec!r}: expected {FORMS}")
@@ -57,17 +59,22 @@ def generate(spec: str, k: int = 2, seed: int = 0) -> Problem:
     n = a * b if family == "torus" else a
     check_count(f"the number of vertices of {spec}", n, 2, MOST_VARIABLES)
     if family == "dense" and k == 2:
-        limits.require_memory(spec, padded_size(n) ** 2 / 8, limits.device_bytes())
-        return PackedMaxCut(random_packed(n, seed))
+        return PackedMaxCut(_packed(spec, n, seed))
     edges = {"torus": 2 * n, "regular": n * b // 2, "random": b, "dense": n * (n - 1) // 2}[family]
     limits.require_memory(spec, BYTES_PER_EDGE * edges, limits.host_bytes())
     if family == "dense":
-        return MaxCut(range(1, n + 1), random_packed(n, seed).edges(), k)
+        return MaxCut(range(1, n + 1), _packed(spec, n, seed).edges(), k)
     # NumPy promises that this legacy generator's stream never changes.
     random = np.random.RandomState(seed % 2**32)
     u, v = {"torus": _torus, "regular": _regular, "random": _random}[family](a, b, random)
     w = 1 - 2 * (host_hash32(seed % 2**32, np.arange(len(u))) >> 31).astype(np.int64)
     return MaxCut(range(1, n + 1), (u, v, w), k)
+
+
+@isolated
+def _packed(spec: str, n: int, seed: int) -> PackedGraph:
+    limits.require_memory(spec, padded_size(n) ** 2 / 8, limits.device_bytes())
+    return random_packed(n, seed)
 
 
 def _torus(rows: int, columns: int, _: np.random.RandomState) -> tuple[np.ndarray, np.ndarray]:

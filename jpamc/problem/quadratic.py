@@ -8,8 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from jpamc.errors import InputError, check_count, check_number
+from jpamc.forms import rounding
 from jpamc.forms.graph import Graph
 from jpamc.problem.base import Problem
+from jpamc.problem.dominance import shorten_qubo
 from jpamc.problem.variables import BITS, SPINS, Variables
 from jpamc.problem.weights import common_weights
 
@@ -23,7 +25,7 @@ class Quadratic(Problem):
     def __init__(
         self, variables: Variables, terms: Terms, linear: Any, offset: float, maximize: bool
     ) -> None:
-        check_number("offset", offset)
+        offset = check_number("offset", offset)
         super().__init__(variables, maximize)
         labels = variables.labels
         self.u, self.v = (np.asarray(end, np.int32) for end in terms[:2])
@@ -47,12 +49,13 @@ class Quadratic(Problem):
     def numbers(self) -> tuple[np.ndarray, ...]:
         return self.u, self.v, self.w, self.linear, np.atleast_1d(self.offset)
 
-    def _spin_graph(self, w: np.ndarray, fields: np.ndarray, offset: float) -> Graph:
+    def _spin_graph(self, w: np.ndarray, fields: np.ndarray, offset: float, error: float) -> Graph:
         """The graph of an Ising objective on the problem's pairs. A field is an anchor's edge."""
         n, sign = len(self.labels), self.value_line[0]
         each = np.arange(len(fields), dtype=np.int32)
         u, v = np.concatenate([self.u, each]), np.concatenate([self.v, np.full_like(each, n)])
-        return Graph.from_edges(n, 2, u, v, sign * np.concatenate([w, fields]), sign * offset)
+        weights = sign * np.concatenate([w, fields])
+        return Graph.from_edges(n, 2, u, v, weights, sign * offset, error)
 
 
 class Cut(Problem):
@@ -90,10 +93,11 @@ class MaxCut(Cut, Quadratic):
         return float(self.w.sum())
 
     def evaluate(self, states: np.ndarray) -> int | float:
-        return (self.w[states[self.u] != states[self.v]].sum() + self.offset).item()
+        return rounding.accurate_sum(self.w[states[self.u] != states[self.v]])
 
     def lower(self) -> Graph:
-        return Graph.from_edges(len(self.labels), self.k, self.u, self.v, self.w)
+        w, error = rounding.as_floats(self.w)
+        return Graph.from_edges(len(self.labels), self.k, self.u, self.v, w, error=error)
 
 
 class Ising(Quadratic):
@@ -126,10 +130,11 @@ class Ising(Quadratic):
     def evaluate(self, states: np.ndarray) -> int | float:
         fields = np.where(states[: len(self.linear)] == 0, self.linear, -self.linear)
         couplings = np.where(states[self.u] == states[self.v], self.w, -self.w)
-        return (couplings.sum() + fields.sum() + self.offset).item()
+        return rounding.accurate_sum(np.concatenate([couplings, fields, [self.offset]]))
 
     def lower(self) -> Graph:
-        return self._spin_graph(self.w.astype(np.float64), self.linear, float(self.offset))
+        (w, lost), (fields, more) = map(rounding.as_floats, (self.w, self.linear))
+        return self._spin_graph(w, fields, float(self.offset), lost + more)
 
 
 class Qubo(Quadratic):
@@ -151,15 +156,32 @@ class Qubo(Quadratic):
         return cls(labels, terms, offset, maximize), size, "x'Qx"
 
     def evaluate(self, states: np.ndarray) -> int | float:
-        return (self.w[states[self.u] & states[self.v] == 1].sum() + self.offset).item()
+        active = self.w[states[self.u] & states[self.v] == 1]
+        return rounding.accurate_sum(np.append(active, self.offset))
 
     def lower(self) -> Graph:
-        n, u, v, w = len(self.labels), self.u, self.v, self.w / 4  # x = (1 - s) / 2
-        fields = -np.bincount(u, w, n) - np.bincount(v, w, n)
-        # What is left of terms that cancel is rounding error, not a field.
-        scale = np.bincount(u, np.abs(w), n) + np.bincount(v, np.abs(w), n)
-        fields = np.where(np.abs(fields) <= 4e-16 * scale, 0, fields)
-        return self._spin_graph(w, fields, float(self.offset) + w.sum())
+        n, (w, error) = len(self.labels), rounding.as_floats(self.w)
+        w = w / 4  # x = (1 - s) / 2
+
+        def at_ends(terms: np.ndarray) -> np.ndarray:
+            return np.bincount(self.u, terms, n) + np.bincount(self.v, terms, n)
+
+        coarse, fine = rounding.split(w)
+        fields, lost = rounding.join(-at_ends(coarse), -at_ends(fine))
+        if fine.any():
+            error += lost + 2 * rounding.summing_error(fine, len(w) + 1)
+        if not self.whole:
+            # What is left of decimals that cancel, as 0.1 + 0.2 - 0.3, is not meant as a field.
+            residue = np.abs(fields) <= 2 * rounding.EPSILON * at_ends(np.abs(w))
+            error, fields = error + np.abs(fields[residue]).sum(), np.where(residue, 0, fields)
+        return self._spin_graph(w, fields, float(self.offset) + rounding.accurate_sum(w), error)
+
+    def shortened(self, movable: np.ndarray) -> Problem:
+        sign = -1 if self.maximize else 1
+        if (found := shorten_qubo(self.u, self.v, sign * self.w, movable)) is None:
+            return self
+        u, v, w, constant = found
+        return Qubo(self.labels, (u, v, sign * w), self.offset + sign * constant, self.maximize)
 
 
 KINDS: dict[str, type[Quadratic]] = {kind.kind: kind for kind in (MaxCut, Ising, Qubo)}
@@ -167,8 +189,7 @@ KINDS: dict[str, type[Quadratic]] = {kind.kind: kind for kind in (MaxCut, Ising,
 
 def parts(labels: Sequence[Hashable], k: int) -> Variables:
     """Vertices that each lie in one of `k` parts."""
-    check_count("k", k, 2, MOST_PARTS)
-    return Variables(labels, np.arange(k, dtype=np.int16))
+    return Variables(labels, np.arange(check_count("k", k, 2, MOST_PARTS), dtype=np.int16))
 
 
 def _require_two(k: int, kind: str) -> None:

@@ -7,6 +7,7 @@ import time
 from jpamc.runtime.engine import Engine
 
 _SIDE_WORK = 1.2e8  # For each second of a time limit, which leaves a side run about a fifth of it.
+_GRACE = 0.015  # seconds: enough to finish a small problem's answers under any limit
 _STRETCH = 1.4  # A limit is at least this multiple of a set-up that took over a second.
 
 
@@ -25,11 +26,16 @@ class Budget:
     seconds: float = 0.0  # As of the last `tick`.
     _began: float = dataclasses.field(default_factory=time.perf_counter)
     stopping: bool = False  # `interrupted` in any process, as of the last `tick`.
+    reserve: float = 0.0  # The end of the time limit, kept for the work after the search.
+
+    @property
+    def now(self) -> float:
+        """This process's clock."""
+        return time.perf_counter() - self._began - self.engine.compiler.seconds
 
     def tick(self) -> float:
         """Reads the clock, and returns the seconds since the last reading."""
-        before = self.seconds
-        now = time.perf_counter() - self._began - self.engine.compiler.seconds
+        before, now = self.seconds, self.now
         self.seconds, interrupted = self.engine.devices.agree([now, self.interrupted]).tolist()
         self.stopping = bool(interrupted)
         return max(self.seconds - before, 1e-6)
@@ -41,7 +47,9 @@ class Budget:
     @property
     def seconds_left(self) -> float:
         """Infinite with no time limit."""
-        return math.inf if self.time_limit is None else self.time_limit - self.seconds
+        return (
+            math.inf if self.time_limit is None else self.time_limit - self.reserve - self.seconds
+        )
 
     def allow_for_set_up(self) -> None:
         """Stretches a time limit that laying out a huge problem used up, to leave a short run."""
@@ -49,9 +57,16 @@ class Budget:
         if self.time_limit and self.seconds > 1:
             self.time_limit = max(self.time_limit, _STRETCH * self.seconds)
 
-    def affords(self, work: float) -> bool:
-        """Whether a side run of this much work would take at most about a fifth of the limit."""
-        return self.steps is not None or work < _SIDE_WORK * (self.time_limit or math.inf)
+    @property
+    def side_work(self) -> float:
+        """The work that would take about a fifth of the limit."""
+        return _SIDE_WORK * (
+            self.time_limit if self.time_limit and self.steps is None else math.inf
+        )
+
+    def overdue(self, spare: float = 0.0) -> bool:
+        """After the search: whether at most `spare` seconds are left, give or take a moment."""
+        return self.time_limit is not None and self.now + spare > self.time_limit + _GRACE
 
     def pressed(self) -> bool:
         """Whether time is up, so that work that can be left out should be."""

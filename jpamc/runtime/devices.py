@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
-from jpamc.errors import InputError, check_count
+from jpamc.errors import InputError, check_optional_count
 
 AXIS = "replicas"
 
@@ -31,8 +31,7 @@ class Devices:
     """One device, or a mesh. By default a run takes one CPU, or else all that JAX has."""
 
     def __init__(self, count: int | None) -> None:
-        if count is not None:
-            check_count("devices", count, 1)
+        count = check_optional_count("devices", count, 1)
         self.on_cpu, found = jax.default_backend() == "cpu", jax.devices()
         self.count = count or (1 if self.on_cpu and jax.process_count() == 1 else len(found))
         if self.count > len(found) or (jax.process_count() > 1 and self.count != len(found)):

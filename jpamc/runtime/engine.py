@@ -1,7 +1,6 @@
 """A back end with its devices: it loads forms, and runs the pure core on them."""
 
-import dataclasses
-import functools
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +13,7 @@ from jpamc.anneal.config import METHODS, Config
 from jpamc.anneal.schedules import Schedule, through
 from jpamc.anneal.state import init, state_specs
 from jpamc.anneal.step import Info
-from jpamc.errors import check_choice, check_count
+from jpamc.errors import check_choice, check_optional_count
 from jpamc.forms.base import Form
 from jpamc.kernels.backend import BACKENDS, resolve
 from jpamc.kernels.base import Hardware
@@ -41,9 +40,8 @@ class Engine:
         self, backend: str = "auto", threads: int | None = None, devices: int | None = None
     ):
         check_choice("backend", backend, BACKENDS)
-        if threads is not None:
-            check_count("threads", threads, 1)
-        self.backend, self.threads = resolve(backend), threads
+        self.threads = check_optional_count("threads", threads, 1)
+        self.backend = resolve(backend)
         self.devices, self.compiler = Devices(devices), Compiler(self.backend)
         self.native = self.backend != "xla"
         with_xla = Hardware.XLA_CPU if self.devices.on_cpu else Hardware.GPU
@@ -87,10 +85,11 @@ class Engine:
         arrays = sum(leaf.nbytes for leaf in jax.tree.leaves(model))
         own = max(32, replicas / self.devices.count)
         packed = model.sites * model.planes * (replicas + 3 * own) / 8
-        working = kernel_for(model).working_bytes(model, own, self.hardware)
+        threads = self.threads or limits.available_cores()
+        working = kernel_for(model).working_bytes(model, own, self.hardware, threads)
         what = f"a population of {replicas:,} replicas of {int(to_host(model.free)):,} spins"
         needed = self.devices.sharing_memory * (arrays + packed + working)
-        limits.require_memory(what, needed, _device_bytes())
+        limits.require_memory(what, needed, limits.device_bytes())
 
     def start(self, seed: int, model: Model, config: Config, start: np.ndarray | None) -> Position:
         """The first population. `start` has a row of labels for each of some replicas."""
@@ -124,12 +123,13 @@ class Engine:
         return self.compiler.program(function, arguments, self.devices.mesh, specs)(*arguments)
 
 
-_device_bytes = functools.cache(limits.device_bytes)
-
-
 def _typed(config: Config) -> Config:
     """Python numbers become arrays of a fixed type."""
-    numbers = {name: np.int32(getattr(config, name)) for name in ("sweeps", "cycle", "cooldown")}
-    reals = {name: np.float32(getattr(config, name)) for name in ("selection", "gamma")}
-    changes: dict[str, Any] = numbers | reals
-    return dataclasses.replace(config, **changes)
+
+    def typed(name: str, value: Any) -> Any:
+        return np.float32(value) if name in ("selection", "gamma") else np.int32(value)
+
+    config = copy.copy(config)  # A new one would check them, and make them Python's again.
+    for name in ("sweeps", "cycle", "cooldown", "selection", "gamma"):
+        vars(config)[name] = typed(name, vars(config)[name])
+    return config

@@ -1,7 +1,7 @@
 """One anneal, as a strategy asks for it."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -11,10 +11,14 @@ from jpamc.anneal.state import State
 from jpamc.forms.base import Form, digest_of
 from jpamc.kernels.bits import extract_on_host
 from jpamc.kernels.registry import kernel_for
-from jpamc.model.arrays import DenseModel, Model
+from jpamc.model.arrays import DenseModel, Model, SparseModel
 from jpamc.model.layout import HostModel
 from jpamc.runtime.devices import to_host
 from jpamc.transform.base import Transform
+
+# Replicas that the rounded weights cannot tell from the best are counted again: those within so
+# many times the noise, of which so many are looked at, and so many distinct ones counted.
+_DOUBT, _LOOKED_AT, _RECOUNTED = 12, 128, 12
 
 
 class Loaded(NamedTuple):
@@ -45,18 +49,36 @@ class Loaded(NamedTuple):
 
     def energy(self, integer: np.ndarray | int) -> np.ndarray:
         """The form's energy at an energy of the model, up to the rounding of the weights."""
-        return self.form.offset + self.quantum * np.asarray(integer, np.float64)
+        return self.quantum * np.asarray(integer, np.float64)
 
     def best(self, state: State) -> np.ndarray:
         """The best labels that a run has recorded."""
         return to_host(state.best)[: self.form.n].copy()
 
+    def in_quanta(self, whole: Any, fine: Any) -> np.ndarray:
+        """Energies of the model as float64, from their words."""
+        model, energy = self.host.model, to_host(whole).astype(np.float64)
+        if isinstance(model, SparseModel) and model.fine_bits is not None:
+            return energy + to_host(fine) * 2.0 ** -int(model.fine_bits)
+        return energy
+
+    def energies(self, state: State) -> np.ndarray:
+        """The replicas' energies, in quanta."""
+        return self.in_quanta(state.energy, state.fine)
+
     def leader(self, state: State) -> np.ndarray:
-        """`best`; or a better replica, which a step that is not over has yet to record."""
-        energy = to_host(state.energy)
-        if energy.min() >= to_host(state.best_energy):
-            return self.best(state)
-        return self.replicas(state, np.argmin(energy, keepdims=True))[0]
+        """The best labels of a run by the true weights, even in the middle of a step."""
+        energies, rounding = self.energies(state), self.host.rounding
+        found, lowest = self.best(state), self.in_quanta(state.best_energy, state.best_fine)
+        if energies.min() < lowest:
+            found = self.replicas(state, np.argmin(energies, keepdims=True))[0]
+        if rounding.exact:
+            return found
+        doubt = _DOUBT * rounding.noise / self.quantum
+        near = np.flatnonzero(energies <= min(lowest, energies.min()) + doubt)
+        rows = self.replicas(state, near[:: 1 + len(near) // _LOOKED_AT])
+        distinct = list({row.tobytes(): row for row in rows}.values())
+        return min([found, *distinct[:_RECOUNTED]], key=self.form.energy)
 
     def replicas(self, state: State, which: np.ndarray) -> np.ndarray:
         """Labels, uint8[len(which), n]."""

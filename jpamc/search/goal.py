@@ -34,14 +34,17 @@ class Goal:
         if job.part:
             return NO_TARGET
         goal = max(self._target_energy, form.bound if self.stops_at_bound else -math.inf)
-        margin = 0.5 if host.exact else 2 * math.sqrt(host.entries)  # For the rounded weights.
-        integer = np.floor((goal - form.offset) / host.quantum + margin)
+        margin = (
+            0.5 if host.rounding.exact else 2 * math.sqrt(host.entries)
+        )  # For the rounded weights.
+        integer = np.floor(goal / host.quantum + margin)
         return int(np.clip(integer, NO_TARGET, 2**31 - 2))
 
     def check(self, labels: np.ndarray, energy: float = -math.inf) -> None:
         """Raises `Stop` if these labels end the search. Their energy can save a recount."""
         form, goal = self.route.form, self._target_energy
-        close = self.target is not None and energy <= goal + 1e-9 * abs(goal) + 10 * form.tolerance
+        doubt = 1e-9 * (abs(goal) + abs(form.offset)) + 10 * form.tolerance + form.error
+        close = self.target is not None and energy <= goal + doubt
         if close and self.reached(self.route.recount(labels)):
             raise Stop("target")
         if self.stops_at_bound and form.at_bound(labels):
@@ -49,4 +52,4 @@ class Goal:
 
     @property
     def _target_energy(self) -> float:
-        return -math.inf if self.target is None else self.route.problem.energy_of(self.target)
+        return -math.inf if self.target is None else self.route.energy_of(self.target)

@@ -65,7 +65,9 @@ def _core(position: Position) -> Arrays:
     fields = position.state._asdict()
     fields |= fields.pop("controller")._asdict() | {"swept": position.swept}
     return {
-        name: array for name, array in fields.items() if name not in ("spins", "best", "family")
+        name: array
+        for name, array in fields.items()
+        if name not in ("spins", "best", "family") and array is not None
     }
 
 

@@ -138,11 +138,14 @@ class Search:
         return run
 
     def _collect(self, state: State) -> None:
-        energy, archive = to_host(state.energy), self.archive
+        energy, archive = self.loaded.energies(state), self.archive
         order = np.argsort(energy, kind="stable")
         order = order[self.loaded.energy(energy[order]) < archive.bar][: _COLLECTED * archive.size]
-        for labels in {row.tobytes(): row for row in self.loaded.replicas(state, order)}.values():
-            archive.offer(labels)
+        for first in range(0, len(order), 32):
+            for labels in self.loaded.replicas(state, order[first : first + 32]):
+                archive.offer(labels)
+            if self.budget.pressed():
+                break
 
     def _save(self) -> None:
         if not self._checkpoint:

@@ -17,13 +17,16 @@ from jpamc.strategies import temperature
 from jpamc.strategies.settings import Settings
 
 REPLICAS, SWEEPS, CYCLE, STEPS = 512, 100, 400, 2000
-COOLDOWN = 25
+STEPS_WITH_TARGET, COOLDOWN = 20_000, 25
 
 
 class Paper:
     """Cools through the search's temperatures in every cycle, until the budget ends."""
 
-    def __init__(self, search: Search, settings: Settings, start: np.ndarray | None) -> None:
+    def __init__(
+        self, search: Search, settings: Settings, start: np.ndarray | None, patience: float
+    ) -> None:
+        del patience  # These methods never call themselves converged.
         self._search, self._settings, self._start = search, settings, start
 
     @staticmethod
@@ -63,5 +66,5 @@ class Paper:
         return {}, {}
 
     def _absorb(self, state: State) -> None:
-        self._search.archive.offer(self._search.loaded.best(state))
+        self._search.archive.offer(self._search.loaded.leader(state))
         raise Stop("steps")

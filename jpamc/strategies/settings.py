@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from jpamc.anneal.config import METHODS, MOST_REPLICAS, ORDERS
-from jpamc.errors import InputError, check_choice, check_count, check_number
+from jpamc.errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_number,
+    check_optional_count,
+    check_seed,
+)
 from jpamc.kernels.noise import RULES
 
 
@@ -26,17 +33,17 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, ("auto", *METHODS))
-        check_count("seed", self.seed, 0, 2**64 - 1)
-        check_count("answers", self.answers, 1, 100_000)
         check_choice("order", self.order, ORDERS)
         check_number("gamma", self.gamma, 0)
-        if self.replicas is not None:
-            check_count("replicas", self.replicas, 1, MOST_REPLICAS)
-        if self.sweeps is not None:
-            check_count("sweeps", self.sweeps, 1)
+        vars(self).update(
+            seed=check_seed(self.seed),
+            answers=check_count("answers", self.answers, 1, 100_000),
+            replicas=check_optional_count("replicas", self.replicas, 1, MOST_REPLICAS),
+            sweeps=check_optional_count("sweeps", self.sweeps, 1),
+            beta_range=check_beta_range(self.beta_range),
+        )
         if self.rule is not None:
             check_choice("rule", self.rule, RULES)
-        check_beta_range(self.beta_range)
 
     def as_dict(self) -> dict[str, Any]:
         """Plain Python values, for JSON."""
@@ -45,10 +52,12 @@ class Settings:
         }
 
 
-def check_beta_range(beta_range: Any) -> None:
+def check_beta_range(beta_range: Any) -> tuple[float, float] | None:
     """Requires None, or two inverse temperatures in increasing order."""
-    if beta_range is not None:
-        if np.shape(beta_range) != (2,):
-            raise InputError(f"beta_range must be (hot, cold), got {beta_range!r}")
-        check_number("the first of beta_range", beta_range[0], 0)
-        check_number("the second of beta_range", beta_range[1], beta_range[0])
+    if beta_range is None:
+        return None
+    if np.shape(beta_range) != (2,):
+        raise InputError(f"beta_range must be (hot, cold), got {beta_range!r}")
+    hot, cold = beta_range
+    hot = check_number("the first of beta_range", hot, 0)
+    return hot, check_number("the second of beta_range", cold, hot)

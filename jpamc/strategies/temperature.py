@@ -9,7 +9,6 @@ import numpy as np
 
 from jpamc.anneal import schedules
 from jpamc.anneal.state import State
-from jpamc.runtime.devices import to_host
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Job, Loaded
 from jpamc.runtime.slices import NO_TARGET
@@ -40,8 +39,10 @@ def estimate(loaded: Loaded) -> np.ndarray:
     """A schedule from the spread of the local fields, with constants fitted to pilot runs."""
     spread = np.sqrt(loaded.host.variance[loaded.host.variance > 0])
     weak, strong = np.quantile(spread, [0.1, 0.99]) if len(spread) else (1.0, 1.0)
+    if (finest := loaded.host.rounding.finest) < 1:  # Detail below a quantum freezes last of all.
+        weak = min(weak, 100 * finest)
     hot = 0.6 * min(loaded.form.k, 6) / strong
-    return np.geomspace(hot, max(min(8 / weak, 2.8), 2.5 * hot), KNOTS)
+    return np.geomspace(hot, max(min(8 / weak, 2.8 / finest), 2.5 * hot), KNOTS)
 
 
 def pilot_work(loaded: Loaded, replicas: int = 0) -> float:
@@ -65,8 +66,12 @@ def freezing_schedule(loaded: Loaded, engine: Engine, replicas: int, watch: Watc
     if not variance.any() or pilot_work(loaded) > _MOST_PILOT_WORK:
         return estimate(loaded)
     first = 0.5 / np.sqrt(np.average(variance, weights=variance))
-    last = 5.0  # No move costs less than one quantum.
-    betas = np.geomspace(first, last, int(np.clip(np.log(last / first) / np.log(1.3), 12, 40)))
+    finest = loaded.host.rounding.finest
+    last, most = (
+        5.0 / finest,
+        40 if finest == 1 else 120,
+    )  # No move costs less than the finest step.
+    betas = np.geomspace(first, last, int(np.clip(np.log(last / first) / np.log(1.3), 12, most)))
     energy, scrambled = _pilot(loaded, engine, betas, max(replicas, watched), watched, watch)
 
     fine = np.geomspace(first, last, 512)
@@ -104,7 +109,7 @@ def _pilot(
         position, _ = engine.advance(position, loaded.model, config, (_SWEEPS, step + 1, NO_TARGET))
         watch(job, position.state, _SWEEPS)
         after = loaded.replicas(position.state, np.arange(watched))
-        energy.append(to_host(position.state.energy)[:watched].mean())
+        energy.append(loaded.energies(position.state)[:watched].mean())
         scrambled.append(((before != after).sum(axis=0) * weight).sum() / watched)
         before = after
     return np.array(energy), np.array(scrambled)

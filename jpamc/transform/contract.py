@@ -36,5 +36,5 @@ def contract(graph: Graph, answers: np.ndarray) -> Contraction:
     # The anchor's cluster cannot flip, so it becomes the new anchor, which is numbered last.
     cluster = np.where(cluster == cluster[n], count - 1, cluster - (cluster > cluster[n]))
     w = np.where(first[u] == first[v], graph.w, -graph.w)
-    clusters = Graph.from_edges(count - 1, 2, cluster[u], cluster[v], w, graph.offset)
+    clusters = Graph.from_edges(count - 1, 2, cluster[u], cluster[v], w, graph.offset, graph.error)
     return Contraction(clusters, cluster[:n], answers[0])

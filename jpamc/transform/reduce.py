@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from jpamc.forms import rounding
 from jpamc.forms.graph import Graph
 from jpamc.forms.rows import entries_of, label_costs
 from jpamc.hashing import host_hash32
@@ -20,6 +21,7 @@ _LARGE, _LEAST_SHARE = 100_000, 0.08
 # Stars leave half-integer weights, which halve the bit-sliced kernel's speed. They pay when they
 # remove at least this share of the vertices.
 _STARS_PAY = 0.25
+_STAR_ERROR = 12 * rounding.EPSILON  # As a share of its weights: three edges of four roundings.
 
 
 class _Round(NamedTuple):
@@ -72,7 +74,10 @@ def reduce(graph: Graph, stars: bool) -> Reduction:
     """
     original, kept, rounds = graph, np.arange(graph.n), []
     for number in range(_MOST_ROUNDS):
-        removed = _independent(graph, _removable(graph, stars), number)
+        exact = rounding.sums_exactly(graph.w)
+        follows = _followers(graph, exact)
+        starred = np.diff(graph.rows.indptr) == 3 if stars and graph.k == 2 else False
+        removed = _independent(graph, follows | starred, number)
         if len(removed) <= _LEAST_SHARE * graph.n * (graph.n > _LARGE):
             break
         owner, entries = entries_of(graph.rows.indptr, removed)
@@ -83,29 +88,40 @@ def reduce(graph: Graph, stars: bool) -> Reduction:
         rounds.append(_Round(kept[removed], csr_array((weight, names[neighbour], start), shape)))
         stays = np.ones(graph.n + graph.k, bool)
         stays[removed] = False
-        u, v, w, offset = _stand_ins(graph.k, owner, neighbour, weight)
+        u, v, w, offset = _stand_ins(graph.k, follows[removed], owner, neighbour, weight)
+        # Only a star's stand-ins, and the choice of its label, add weights up.
+        error = 0 if exact else _STAR_ERROR * np.abs(weight[~follows[removed][owner]]).sum()
         old, renamed = stays[graph.u] & stays[graph.v], np.cumsum(stays, dtype=np.int32) - 1
         u, v = renamed[np.append(graph.u[old], u)], renamed[np.append(graph.v[old], v)]
         kept = kept[stays[: graph.n]]
         graph = Graph.from_edges(
-            len(kept), graph.k, u, v, np.append(graph.w[old], w), graph.offset + offset
+            len(kept),
+            graph.k,
+            u,
+            v,
+            np.append(graph.w[old], w),
+            graph.offset + offset,
+            graph.error + error,
         )
     return Reduction(original, graph, kept, rounds)
 
 
-def _removable(graph: Graph, stars: bool) -> np.ndarray:
+def _followers(graph: Graph, exact: bool) -> np.ndarray:
+    """The vertices that qualify for any reason but being a star. This is decided here alone."""
     rows = graph.rows
     degree = np.diff(rows.indptr)
-    removable, used = degree <= (3 if stars and graph.k == 2 else 2), degree > 0
-    if used.any():
-        first, size = rows.indptr[:-1][used], np.abs(rows.data)
-        if graph.k == 2:
-            removable[used] |= 2 * np.maximum.reduceat(size, first) >= np.add.reduceat(size, first)
-        else:
-            removable[used] |= (degree[used] < graph.k) & (
-                np.minimum.reduceat(rows.data, first) > 0
-            )
-    return removable
+    follows, used = degree <= 2, degree > 0
+    if not used.any():
+        return follows
+    first, size = rows.indptr[:-1][used], np.abs(rows.data)
+    if graph.k > 2:
+        follows[used] |= (degree[used] < graph.k) & (np.minimum.reduceat(rows.data, first) > 0)
+    else:  # Where sums are rounded, an edge has to outweigh the others beyond doubt.
+        doubt = 1 if exact else 1 + 4 * rounding.EPSILON * degree[used]
+        follows[used] |= 2 * np.maximum.reduceat(size, first) >= doubt * np.add.reduceat(
+            size, first
+        )
+    return follows
 
 
 def _independent(graph: Graph, candidates: np.ndarray, seed: int) -> np.ndarray:
@@ -119,7 +135,7 @@ def _independent(graph: Graph, candidates: np.ndarray, seed: int) -> np.ndarray:
 
 
 def _stand_ins(
-    k: int, owner: np.ndarray, neighbour: np.ndarray, weight: np.ndarray
+    k: int, follows: np.ndarray, owner: np.ndarray, neighbour: np.ndarray, weight: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """The edges (u, v, w) and the constant that stand in for the removed vertices."""
     order = np.lexsort((-np.abs(weight), owner))  # Each vertex's heaviest edge first.
@@ -136,7 +152,7 @@ def _stand_ins(
         w = -np.sign(weight[pair - 1]) * weight[pair]
         return neighbour[pair - 1], neighbour[pair], w, float(np.abs(w).sum() - size.sum())
     # A vertex that can always satisfy its heaviest edge hands its other edges to that edge's end.
-    follows = 2 * size[first] >= np.bincount(owner, size)[owner]
+    follows = follows[owner]
     handed = follows & ~heaviest
     edges = [
         (neighbour[first][handed], neighbour[handed], (-np.sign(weight[first]) * weight)[handed])

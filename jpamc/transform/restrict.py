@@ -30,7 +30,7 @@ def restrict(graph: Graph, kept: np.ndarray, frozen: np.ndarray) -> Restriction:
 
 
 def fix(graph: Graph, kept: np.ndarray, frozen: np.ndarray) -> Restriction:
-    """`restrict`, with the same energy as the graph."""
+    """`restrict`, with the offset that makes up for that constant."""
     part = graph.restrict(kept, frozen)
-    shift = graph.energy(frozen) - part.energy(frozen[kept])
-    return Restriction(dataclasses.replace(part, offset=part.offset + shift), kept, frozen)
+    offset = graph.offset + (graph.energy(frozen) - part.energy(frozen[kept]))
+    return Restriction(dataclasses.replace(part, offset=offset), kept, frozen)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
+from jax.sharding import AxisType, PartitionSpec
 
 import jpamc
 from jpamc.anneal import controller, resampling, schedules
@@ -205,3 +206,49 @@ def test_log_z_is_nan_unless_the_run_only_cools_from_zero():
 def test_config_names_what_is_wrong(bad):
     with pytest.raises(jpamc.InputError, match=next(iter(bad))):
         dataclasses.replace(CONFIG, **bad)
+
+
+SHORT = jpamc.Config(schedule=schedules.linear(0.1, 0.5), replicas=32, sweeps=1)
+
+
+def _short_run(key, weights, model, config):
+    weighted = model.with_weights(weights)
+    state, info = jpamc.run(jpamc.init(key, weighted, config), weighted, config, 2)
+    return state.best, info.best_energy
+
+
+@pytest.mark.parametrize(
+    "switch", [jax.disable_jit, lambda: jax.debug_nans(True)], ids=["no jit", "nans"]
+)
+def test_the_core_under_jax_s_debugging_switches(switch):
+    model = jpamc.make_model(jpamc.maxcut(MIXED, 3))
+    arguments = (jax.random.key(0), jnp.arange(8.0), model, SHORT)
+    with switch():
+        switched = _short_run(*arguments)
+    assert_same_tree(switched, jax.jit(_short_run)(*arguments))
+
+
+@pytest.mark.parametrize("over", ["keys", "weights"])
+@pytest.mark.parametrize("how", ["shard_map", "vmap"])
+@pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit], ids=["auto", "explicit"])
+def test_one_run_on_each_device(over, how, kind):
+    model, mesh = jpamc.make_model(jpamc.maxcut(MIXED)), jax.make_mesh((2,), ("runs",), (kind,))
+    keys, weights = (
+        jax.random.split(jax.random.key(0)),
+        jax.random.normal(jax.random.key(1), (2, 8)),
+    )
+    inputs, key, usual = keys if over == "keys" else weights, keys[0], weights[0]
+
+    def one(given):
+        return _short_run(*((given, usual) if over == "keys" else (key, given)), model, SHORT)
+
+    def own(given):
+        return jax.tree.map(lambda x: x[None], one(given[0]))
+
+    split = PartitionSpec("runs")
+    expected = jax.device_get(jax.jit(jax.vmap(one))(inputs))
+    with jax.set_mesh(mesh):
+        program = (
+            jax.vmap(one) if how == "vmap" else jax.shard_map(own, in_specs=split, out_specs=split)
+        )
+        assert_same_tree(jax.jit(program)(jax.device_put(inputs, split)), expected)

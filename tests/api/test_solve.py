@@ -14,6 +14,7 @@ from jpamc.runtime import programs
 from jpamc.strategies import temperature
 from tests.support import all_states, cuts, random_edges
 
+pytestmark = pytest.mark.usefixtures("annealing")
 NAMES = ["a", 7, (1, 2), 2.5, None, frozenset({3}), "", -1, "z", (0,), True + 1, "7"]
 
 
@@ -89,13 +90,13 @@ def test_terms_below_the_search_s_scale_count_in_the_polish():
         ([1 / 3, 40], "int16", True),
         (1.0, "int16", False),
         ([1, 10**6], "int32", True),
-        ([1, 2**55], "int32", False),
+        ([1, 2**55], "wide", False),
     ],
 )
 def test_the_narrowest_safe_arithmetic(weights, arithmetic, exact):
     problem = jpamc.maxcut(random_edges(0, 50, 100, weights))
     fixed = to_fixed_point(problem.lower())
-    assert (jpamc.make_model(problem).arithmetic, fixed.exact) == (arithmetic, exact)
+    assert (jpamc.make_model(problem).arithmetic, fixed.rounding.exact) == (arithmetic, exact)
     assert np.abs(fixed.weights).sum(dtype=np.int64) < 2**30
 
 

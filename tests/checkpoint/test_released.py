@@ -33,7 +33,8 @@ def test_a_version_1_file_opens_whole(tmp_path, name):
     saved = np.load(path)  # The run has written all of it again, as version 2.
     assert json.loads(saved["header"].tobytes())["version"] == 2
     for old, new in (("answers", "answers"), ("pool", "elite"), ("offspring", "offspring")):
-        assert held[old] == values(saved.get(f"pool.{new}", []))
+        # A run that had no answer yet now has its population's best as one.
+        assert held[old] == values(saved.get(f"pool.{new}", [])[: len(held[old])])
     assert held["replicas"] == values(replicas_of(saved, len(problem.labels)))
     assert saved["population.beta"] == pytest.approx(held["beta"], rel=1e-6)
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jpamc
+from jpamc.strategies import exact
 from jpamc.strategies.auto import scheduler
-from jpamc.transform import route
 from tests.checkpoint.released_runs import CONTENTS, RUNS
 from tests.support import finish, start
 
@@ -149,7 +149,7 @@ def test_other_reductions_or_another_planner_need_no_migration(tmp_path, monkeyp
     settings = settings | {"checkpoint": tmp_path / "run.npz"}
     before = jpamc.solve(problem, steps=steps, **settings)
     if change == "reductions":
-        monkeypatch.setattr(route, "paying_reduction", lambda graph: None)
+        monkeypatch.setattr(exact, "paying_reduction", lambda graph: None)
     else:
         monkeypatch.setattr(scheduler, "MOVES", scheduler.MOVES[:1])
         monkeypatch.setattr(scheduler.MOVES[0], "name", "another")

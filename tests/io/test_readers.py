@@ -90,17 +90,6 @@ def sample_files(seed):
         yield name, contents, options, meanings[meaning]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_contents(contents, **options):
-        (tmp_path / "file").write_bytes(
-            contents.encode() if isinstance(contents, str) else contents
-        )
-        return jpamc.read(tmp_path / "file", **options)
-
-    return from_contents
-
-
 @pytest.mark.parametrize("seed", range(6))
 def test_every_format_round_trips(read, seed):
     for name, contents, options, (states, values) in sample_files(seed):
@@ -135,51 +124,6 @@ def test_files_as_people_save_them(read, habit):
         if isinstance(contents, str):
             problem = read(HABITS[habit](contents), **options)
             assert [problem.value(state) for state in states] == values.tolist(), name
-
-
-def test_mangled_files_give_a_problem_or_our_own_error(read):
-    random = np.random.RandomState(0)
-    pieces = [
-        b"",
-        b"\n",
-        b" ",
-        b",",
-        b";",
-        b'"',
-        b"-",
-        b"0",
-        b"9" * 25,
-        b"1e999",
-        b"nan",
-        b"x",
-        b"\xff",
-        b"\0",
-        b"#",
-        b"p",
-        b".",
-        b"\t",
-        b"\n1\n",
-        "²".encode(),
-    ]
-    outcomes = {True: 0, False: 0}
-    for _, contents, options, _ in sample_files(1):
-        for trial in range(120):
-            data = contents.encode() if isinstance(contents, str) else contents
-            for _ in range(random.randint(1, 4)):
-                at = random.randint(min(len(data), 30 if trial % 3 else 10**6) + 1)
-                data = (
-                    data[:at]
-                    + pieces[random.randint(len(pieces))]
-                    + data[at + random.choice([0, 1, 5, 10**6], p=[0.4, 0.35, 0.2, 0.05]) :]
-                )
-            try:
-                outcomes[
-                    isinstance(read(data, **(options if trial % 2 else {})), jpamc.Problem)
-                ] += 1
-            except jpamc.InputError as error:
-                assert "\n" not in str(error)
-                outcomes[False] += 1
-    assert min(outcomes.values()) > 100
 
 
 def test_names_stay_text(read):

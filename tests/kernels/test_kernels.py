@@ -58,6 +58,8 @@ CASES = {
     "four, gibbs": (lambda: with_hubs([-1, 1]), 4, False, "unit", SHUFFLED),
     "five": (lambda: with_hubs([-7, 2, 3]), 5, False, "potts", SLACK),
     "seven signed": (lambda: with_hubs([-1, 1, 2]), 7, False, "unit", SLACK | {"replicas": 1100}),
+    "wide": (lambda: with_hubs([-1e12, 1e12 + 1, 3, -0.5]), 2, False, "wide", SHUFFLED),
+    "wide, three": (lambda: with_hubs([1e12, 0.3, -7]), 3, False, "wide", SLACK),
     "packed": (lambda: random_edges(0, 601, 10**6), 2, True, "int16", {"replicas": 37}),
     "dense int16": (lambda: random_edges(0, 90, 3000, [-9, 4, 5]), 2, True, "int16", SHUFFLED),
     "dense int32": (lambda: random_edges(0, 90, 3000, [-99_999, 70_000]), 2, True, "int32", SLACK),
@@ -87,7 +89,8 @@ def test_all_back_ends_agree(case, builds):
             lambda *x: kernel_for(model, config.rule).sweep(Backend(backend, threads), *x, sweeps),
             compiler_options=compile_options(backend),
         )
-        packed, energy = jax.device_get(program(spins, model))
+        packed, energy, fine = jax.device_get(program(spins, model))
+        energy = energy if fine is None else energy + fine * 2.0 ** -int(model.fine_bits)
         return bits.extract_on_host(packed, np.arange(config.replicas))[:, model.site_of], energy[
             : config.replicas
         ]

@@ -56,8 +56,8 @@ def test_density_chooses_the_model():
 )
 def test_generated_graphs_are_simple(spec, edges, degree):
     problem = jpamc.generate(spec)
-    graph = nx.Graph(zip(problem._u.tolist(), problem._v.tolist(), strict=True))
-    assert (len(problem._u), graph.number_of_edges(), nx.number_of_selfloops(graph)) == (
+    graph = nx.Graph(zip(problem.u.tolist(), problem.v.tolist(), strict=True))
+    assert (len(problem.u), graph.number_of_edges(), nx.number_of_selfloops(graph)) == (
         edges,
         edges,
         0,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jpamc
+from experiments.common import small_problems
 from jpamc.forms import balls
 from jpamc.transform.contract import contract
 from jpamc.transform.reduce import reduce
@@ -20,7 +21,7 @@ def test_a_reduced_optimum_lifts_to_the_true_one(k, n, stars):
         graph, energy = anchored_graph(seed, n, n + seed % (2 * n), k)
         reduction = reduce(graph, stars)
         states = all_states(reduction.form.n, k)
-        claimed = np.array([reduction.form.energy(state) for state in states])
+        claimed = reduction.form.offset + np.array([reduction.form.energy(x) for x in states])
         some = [claimed.argmin(), *range(0, len(states), 1 + len(states) // 8)]
         np.testing.assert_allclose(
             [energy(reduction.lift(states[i])) for i in some], claimed[some], atol=1e-9
@@ -40,7 +41,7 @@ def test_a_contraction_keeps_energies_and_can_reach_each_answer():
         reached = contraction.lift(flips)
         np.testing.assert_array_equal(contraction.project(reached), flips)
         np.testing.assert_allclose(
-            [clusters.energy(row) for row in flips], energy(reached), atol=1e-9
+            [clusters.offset + clusters.energy(row) for row in flips], energy(reached), atol=1e-9
         )
         assert all((reached == answer).all(axis=1).any() for answer in answers)
 
@@ -63,12 +64,30 @@ def test_a_window_s_energy_follows_the_whole_graph_s(k):
 @pytest.mark.parametrize("k", [2, 3])
 def test_a_route_lifts_many_rows_as_it_lifts_one_and_projects_them_back(k):
     for seed in range(10):
-        route = Route.of(jpamc.maxcut(random_edges(seed, 80, 170, 1.0), k), {0: 1, 5: 0}, True)
+        route = Route.of(jpamc.maxcut(random_edges(seed, 80, 170, 1.0), k), {0: 1, 5: 0}, False)
+        route = route.then(reduce(route.graph, stars=True))
         labels = np.random.RandomState(seed).randint(0, k, (7, route.form.n)).astype(np.uint8)
         states = route.lift(labels)
         assert 0 < route.form.n < 78
         np.testing.assert_array_equal(states, [route.lift(row) for row in labels])
         np.testing.assert_array_equal(route.project(states), labels)
         assert route.recount(labels[0]) == pytest.approx(
-            route.problem.value_of(route.form.energy(labels[0]))
+            route.value_of(route.form.energy(labels[0]))
         )
+
+
+def test_the_reduced_optimum_is_the_true_one_for_every_kind_of_weight():
+    """It compares the reduced form's own optimum, which no later descent can mend."""
+    shortened = 0
+    for seed in range(900):
+        case = small_problems.draw(seed)
+        route = Route.of(case.problem, case.fixed, shortened=True)
+        route, shortened = route.then(reduce(route.graph, stars=True)), shortened + route.shortened
+        graph, (best,) = route.graph, case.best()
+        states = graph.with_anchors(all_states(graph.n, graph.k))
+        claimed = np.where(states[:, graph.u] == states[:, graph.v], graph.w, -graph.w).sum(axis=1)
+        doubt = 1e-14 * float(np.abs(case.weights).sum())
+        assert route.value_of(claimed.min()) == pytest.approx(float(best), abs=doubt, rel=0), seed
+        lifted = route.problem.variables.decode(route.lift(states[claimed.argmin(), : graph.n]))
+        assert abs(case.value(lifted) - best) <= 2 * (graph.error + graph.tolerance), seed
+    assert shortened > 20

@@ -25,3 +25,4 @@ class Format(NamedTuple):
     recognises: Callable[[Document], bool]  # Asked only if no earlier format has taken the file.
     aliases: dict[str, str] = {}  # Other words for the names.
     indexed: bool = False  # Whether a file can hold several problems.
+    named_columns: bool = False  # Whether `--columns` applies.

@@ -82,7 +82,12 @@ def _has_size_line(table: Table) -> bool:
 
 
 def recognises(document: Document) -> bool:
-    return document.options.header is None and _has_size_line(document.body)
+    options = document.options
+    return (
+        options.header is None
+        and not (options.columns or document.body.printed)
+        and _has_size_line(document.body)
+    )
 
 
 FORMAT = Format(("gset", "biqmac", "mqlib"), parse, recognises, {"rudy": "gset"})

@@ -1,29 +1,34 @@
 """Lists with no size line: edge lists, CSV and Ising triplets."""
 
+import dataclasses
 import re
 
 import numpy as np
 
 from jpamc.errors import InputError
-from jpamc.io import labels
+from jpamc.io import foreign, labels
 from jpamc.io.columns import find_columns
 from jpamc.io.document import Document
+from jpamc.io.formats import dense_text
 from jpamc.io.formats.base import Format
 from jpamc.io.listing import Listing
-from jpamc.io.table import is_whole
+from jpamc.problem.columns import describe
 
 
 def parse(document: Document) -> Listing:
     """Rows of `u v` or `u v weight`, with numbers or names as labels and perhaps a header."""
-    table, format, problem = document.body, document.options.format, document.options.problem
-    columns = find_columns(table, document.options.header)
+    options = document.options
+    table, format, problem = document.body, options.format, options.problem
+    if format is None and options.header is None and not options.columns:
+        dense_text.doubt(table, problem)
+    columns = find_columns(table, options.header, options.columns)
     rows = range(columns is not None, len(table))
     if not rows:
         table.fail(None, "it lists no edges")
     name, kind = format or "edges", problem or ("ising" if format == "triplets" else "maxcut")
-    plain = columns is None or columns == list(range(len(table.fields(0))))
+    notes = () if columns is None else (describe(table.fields(0), columns),)
     listing = None
-    if plain and all(map(is_whole, table.fields(rows[0])[:2])):
+    if columns is None or columns == list(range(len(table.fields(0)))):
         try:
             listing = labels.numbered(
                 table, rows, name, kind, (len(columns),) if columns else (2, 3)
@@ -32,7 +37,13 @@ def parse(document: Document) -> Listing:
             # A few names among many numbers are more likely typing errors than labels.
             if labels.mostly_numbered(table, rows):
                 raise
-    listing = listing or labels.named(table, rows, name, kind, columns)
+    if listing is None:
+        listing = labels.named(table, rows, name, kind, columns)
+        if format is None and columns is None:
+            foreign.refuse_fragments(table, list(map(str, listing.labels)))
+    if foreign.is_bipartite(table):
+        listing = _two_sided(listing)
+    listing.notes = (*notes, *listing.notes)
     weighted = len(columns or table.fields(rows[0])) > 2
     if kind == "qubo":
         listing.repeats = "sum"
@@ -68,5 +79,17 @@ def parse(document: Document) -> Listing:
     return listing
 
 
+def _two_sided(listing: Listing) -> Listing:
+    """KONECT numbers each side of a bipartite graph from 1."""
+    (left, u), (right, v) = (np.unique(end, return_inverse=True) for end in (listing.u, listing.v))
+    names = [
+        f"{side} {listing.labels[i]}"
+        for side, some in (("left", left), ("right", right))
+        for i in some
+    ]
+    note = "it is bipartite, so the two columns name different vertices"
+    return dataclasses.replace(listing, labels=names, u=u, v=len(left) + v, notes=(note,))
+
+
 _ALIASES = {"csv": "edges", "edgelist": "edges", "ising": "triplets"}
-FORMAT = Format(("edges", "triplets"), parse, lambda _: True, _ALIASES)
+FORMAT = Format(("edges", "triplets"), parse, lambda _: True, _ALIASES, named_columns=True)

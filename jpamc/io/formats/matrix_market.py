@@ -12,8 +12,15 @@ from jpamc.io.table import Table
 
 def banner(table: Table) -> list[str] | None:
     """The words of the `%%MatrixMarket` line."""
-    words = (comment.lower().split() for _, comment in table.comments[:3])
-    return next((line[1:] for line in words if line[0] == "%%matrixmarket"), None)
+    words = (comment.lower().lstrip("% ").split() for _, comment in table.comments[:100])
+    return next(
+        (
+            line[1:]
+            for line in words
+            if line[:2] in (["matrixmarket", "matrix"], ["matrixmarket", "vector"])
+        ),
+        None,
+    )
 
 
 def parse(document: Document) -> Listing:

@@ -2,7 +2,18 @@
 
 from jpamc.errors import check_choice
 from jpamc.io.document import Document
-from jpamc.io.formats import coo, counted, dimacs, edges, matrix_market, numpy_file, orlib, qbsolv
+from jpamc.io.formats import (
+    coo,
+    counted,
+    dense_text,
+    dimacs,
+    edges,
+    matrix_market,
+    numpy_file,
+    orlib,
+    qbsolv,
+    tgf,
+)
 from jpamc.io.formats.base import Format
 
 FORMATS = (
@@ -11,8 +22,10 @@ FORMATS = (
     coo.FORMAT,
     qbsolv.FORMAT,
     dimacs.FORMAT,
+    tgf.FORMAT,
     orlib.FORMAT,
     counted.FORMAT,
+    dense_text.FORMAT,
     edges.FORMAT,
 )
 BY_NAME = {name: format for format in FORMATS for name in format.names}

@@ -33,7 +33,7 @@ def move_sparse(labels: jax.Array, model: SparseModel, seeds: jax.Array, trials:
         return by_site(jax.ops.segment_sum, jnp.where(held, model.weights[None, :], 0))
 
     def consider(k: jax.Array, best: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        label = k.astype(jnp.uint8)
+        label = jnp.uint8(k)
         priority = hash32(seeds[:, None], (site * model.states + k)[None, :]) | 1
         better = (labels != label) & (cost_of(label) == own) & (priority > best[0])
         return jnp.where(better, priority, best[0]), jnp.where(better, label, best[1])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,11 +19,14 @@ from jpamc.kernels.noise import (
 from jpamc.model.arrays import SparseModel
 
 _Reader = Callable[[jax.Array, jax.Array], jax.Array]
-_Update = Callable[[jax.Array, jax.Array, jax.Array, jax.Array], jax.Array]
+_Update = Callable[..., jax.Array]
 
 
 class Rule(NamedTuple):
-    """`update(the sweep's seed, sites[n], labels[n, lanes], costs)` gives new labels."""
+    """`update(the sweep's seed, sites[n], labels[n, lanes], costs)` gives new labels.
+
+    In wide arithmetic the second word of the costs follows.
+    """
 
     update: _Update
     binary: bool  # Whether `costs` is [n, lanes], of going from 0 to 1; else [states, n, lanes].
@@ -32,7 +35,7 @@ class Rule(NamedTuple):
 def with_real_noise(model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int) -> Rule:
     """Any rule, for any number of states."""
     read = _reader(noise[0], sweeps, words, sliced=False)
-    return Rule(_potts(read, model.states, sweeps, _slack_reader(model, sweeps)), binary=False)
+    return Rule(_potts(read, model, sweeps, _slack_reader(model, sweeps)), binary=False)
 
 
 def with_thresholds(
@@ -143,16 +146,21 @@ def _three_way(readers: list[_Reader]) -> _Update:
 
 
 def _potts(
-    read: _Reader, states: int, sweeps: Sweeps, slack_at: Callable[[jax.Array], jax.Array]
+    read: _Reader, model: SparseModel, sweeps: Sweeps, slack_at: Callable[[jax.Array], jax.Array]
 ) -> _Update:
-    def rule(seed: jax.Array, sites: jax.Array, labels: jax.Array, costs: jax.Array) -> jax.Array:
+    states = model.states
+
+    def rule(
+        seed: jax.Array, sites: jax.Array, labels: jax.Array, costs: jax.Array, fine: Any = None
+    ) -> jax.Array:
         draws = {"metropolis": 1, "cascade": 2}.get(sweeps.rule, states)
         counters = sites[None, :] * states + jnp.arange(draws, dtype=jnp.int32)[:, None]
         noise = read(seed, counters.ravel()).reshape(draws, *labels.shape)
-        cost = _relative(labels, costs)
+        whole = _relative(labels, costs).astype(jnp.int32)
+        whole -= slack_at(sites)[None] if sweeps.rule == "metropolis" else 0
+        cost = model.real(whole, None if fine is None else _relative(labels, fine))
         if sweeps.rule == "metropolis":
-            return _next_within(labels, (cost - slack_at(sites)[None]).astype(jnp.float32) <= noise)
-        cost = cost.astype(jnp.float32)
+            return _next_within(labels, cost <= noise)
         if sweeps.rule == "gibbs":
             return jnp.argmax(noise - cost, axis=0).astype(jnp.uint8)
         p = jax.nn.softmax(-jnp.minimum(2 * sweeps.beta * (cost - cost.min(0)[None]), 80), axis=0)

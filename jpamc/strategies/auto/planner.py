@@ -6,7 +6,6 @@ from jpamc.anneal import schedules
 from jpamc.anneal.state import State
 from jpamc.forms.graph import Graph
 from jpamc.kernels.merge import merge
-from jpamc.runtime.devices import to_host
 from jpamc.runtime.job import Job, Loaded
 from jpamc.search.search import Search
 from jpamc.strategies import temperature
@@ -84,7 +83,7 @@ class Planner:
         self, loaded: Loaded, state: State, donors: int, origin: np.ndarray | None = None
     ) -> np.ndarray:
         """The run's best, merged with replicas from all over its population, and with `origin`."""
-        found = loaded.best(state)
+        found = loaded.leader(state)
         if not loaded.dense and not self.search.budget.pressed():
             graph, replicas = _listed(loaded), len(state.energy)
             donors = min(donors, replicas, _batch(graph))
@@ -102,7 +101,7 @@ class Planner:
         self, loaded: Loaded, state: State, donors: int, groups: int
     ) -> list[np.ndarray]:
         """Deals the best replicas into groups, and merges each group into one answer."""
-        chosen, found = np.argsort(to_host(state.energy), kind="stable")[:donors], []
+        chosen, found = np.argsort(loaded.energies(state), kind="stable")[:donors], []
         for group in range(min(groups, len(chosen))):
             rows = loaded.replicas(state, chosen[group::groups])
             found.append(self.merge(_listed(loaded), rows[0], rows[1:]))

@@ -35,10 +35,10 @@ struct SparseSweeps : Sweeps {
 };
 
 // Sweeps the population. A Kernel has a kWidth in words, and Run(first_word) sweeps so many.
-template <class Kernel>
-void RunSparse(Call& call, const SparseSweeps& job) {
+template <class Kernel, class... More>
+void RunSparse(Call& call, const SparseSweeps& job, More... more) {
   ParallelFor(call, job.threads, job.Tasks(Kernel::kWidth), [&] {
-    return [&job, kernel = std::make_unique<Kernel>(job)](int task) {
+    return [&job, kernel = std::make_unique<Kernel>(job, more...)](int task) {
       kernel->Run(job.FirstWordOf(task, Kernel::kWidth));
     };
   });

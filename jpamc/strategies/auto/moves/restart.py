@@ -55,7 +55,7 @@ class Restart(Move):
         state.restarts = Restarts(
             last=energy,
             lowest=min(energy, before.lowest),
-            improving=energy < before.lowest - tolerance,
+            improving=bool(energy < before.lowest - tolerance),
             repeats=before.repeats + 1 if abs(energy - before.last) <= tolerance else 0,
             confirmations=before.confirmations + 1
             if energy <= state.best.energy + tolerance

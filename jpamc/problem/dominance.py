@@ -1,0 +1,59 @@
+"""Shortens the QUBO terms that are so large that every optimum obeys them.
+
+This has to happen before the QUBO becomes a graph, where one such term turns into three edges of
+which none dominates.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse
+
+from jpamc.forms.dominance import GAIN, MARGIN, MOST_ROUNDS, is_worth_trying
+
+
+def shorten_qubo(
+    u: np.ndarray, v: np.ndarray, w: np.ndarray, movable: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float] | None:
+    """A minimised QUBO's new terms, and the constant to add; None if that gains too little."""
+    if not is_worth_trying(w):
+        return None
+    n = len(movable)
+    merged = scipy.sparse.coo_array((w, (np.minimum(u, v), np.maximum(u, v))), (n, n))
+    merged.sum_duplicates()
+    merged.eliminate_zeros()
+    u, v, w = merged.row, merged.col, merged.data
+    before, constant, least = np.abs(w).sum(), 0, np.abs(w).min(initial=np.abs(w).max(initial=0))
+    for _ in range(MOST_ROUNDS):
+        changed = False
+        for applies, bound in _bounds(u, v, w, movable):
+            short = np.maximum(MARGIN * bound, least)
+            places = np.flatnonzero(applies & (np.abs(w) > MARGIN * short))
+            new = (np.sign(w[places]) * short[places]).astype(w.dtype)
+            constant += np.minimum(w[places] - new, 0).sum()  # Every optimum has the negative ones.
+            w[places], changed = new, changed or bool(len(places))
+        if not changed:
+            break
+    return (u, v, w, constant) if GAIN * float(np.abs(w).sum()) < before else None
+
+
+def _bounds(
+    u: np.ndarray, v: np.ndarray, w: np.ndarray, movable: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For positive terms, then negative ones: the size beyond which every optimum obeys each.
+
+    A bound reads only terms of the other sign, so all terms of one sign can shrink at once.
+    """
+    n = len(movable)
+
+    def most(sign: int) -> np.ndarray:
+        """What all the terms of one sign can add up to at each bit. A fixed bit has no limit."""
+        size = np.maximum(sign * w, 0)
+        return np.where(
+            movable, np.bincount(u, size, n) + np.bincount(v, size * (u != v), n), np.inf
+        )
+
+    gain = most(-1)  # A positive term that is on loses more than clearing one of its bits can.
+    yield w > 0, np.minimum(gain[u], gain[v])
+    loss = most(1)  # A negative term that is off would gain more than setting its bits can lose.
+    yield w < 0, loss[u] + np.where(u != v, loss[v], 0)
