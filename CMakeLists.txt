@@ -67,5 +67,7 @@ list(REVERSE kernels)
 foreach(build IN LISTS builds)
   add_library(_${build} MODULE ${kernels} $<TARGET_OBJECTS:dispatch>)
   target_compile_options(_${build} PRIVATE ${${build}_flags})
+  # Reading these takes longer than compiling the smaller kernels.
+  target_precompile_headers(_${build} PRIVATE "${sources}/simd.h" "${sources}/parallel.h" <cmath>)
   install(TARGETS _${build} DESTINATION jpamc/kernels/native)
 endforeach()

@@ -5,10 +5,14 @@ PIP := $(BIN)/pip install --quiet --no-compile
 NATIVE := jpamc/kernels/native/src
 CXX_SOURCES := $(wildcard $(NATIVE)/*.h $(NATIVE)/*.cc $(NATIVE)/kernels/*.cc)
 CXX_FILES := $(CXX_SOURCES) $(wildcard experiments/common/*.cc)
+HAS_CMAKE = $(shell cmake --version 2>/dev/null | grep -E 'version (3\.[2-9][0-9]|[4-9])')
 
 .PHONY: demo test lint format
+.SECONDARY:
 
-demo: $(VENV)/kernels-host
+# The kernels compile while the dependencies are installed.
+demo:
+	@$(MAKE) --no-print-directory -j2 $(VENV)/kernels-host $(VENV)/dependencies
 	$(BIN)/jpamc info
 	$(BIN)/jpamc solve --generate=torus:100x100 --time_limit=5
 
@@ -29,10 +33,16 @@ format: $(VENV)/extra-lint
 listed = $(shell $(PYTHON) -c "import shlex, tomllib; \
   print(shlex.join(tomllib.load(open('pyproject.toml', 'rb'))['project']$(1)))")
 
-$(VENV)/dependencies: pyproject.toml
+# What compiling needs. jaxlib has the headers of XLA's interface.
+$(VENV)/builder:
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@$(PIP) scikit-build-core $(if $(HAS_CMAKE),,cmake) $(if $(shell command -v ninja),,ninja)
+	@$(PIP) --no-deps jaxlib
+	@touch $@
+
+$(VENV)/dependencies: $(VENV)/builder pyproject.toml
 	@echo "Installing the dependencies into $(VENV)."
-	@$(PIP) scikit-build-core cmake ninja $(call listed,['dependencies'])
+	@$(PIP) $(call listed,['dependencies'])
 	@touch $@
 
 $(VENV)/extra-%: $(VENV)/dependencies
@@ -42,7 +52,7 @@ $(VENV)/extra-%: $(VENV)/dependencies
 
 # kernels-host has this machine's instruction set, and kernels-all has each. The build folder stays,
 # so only what has changed is compiled again.
-$(VENV)/kernels-%: $(VENV)/dependencies CMakeLists.txt $(CXX_SOURCES)
+$(VENV)/kernels-%: $(VENV)/builder pyproject.toml CMakeLists.txt $(CXX_SOURCES)
 	@echo "Compiling the kernels."
 	@rm -f $(VENV)/kernels-*
 	@PATH="$(abspath $(BIN)):$$PATH" JPAMC_BUILDS=$* $(PIP) --no-deps --no-build-isolation \

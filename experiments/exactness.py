@@ -27,8 +27,8 @@ def _batch(exact_search: bool, first_seed: int) -> Row:
 
 def measure(results: Results) -> None:
     for exact_search in (True, False):
-        for batch in range(harness.scaled(_BATCHES, 1)):
-            results.measure(_batch, exact_search=exact_search, first_seed=batch * _BATCH)
+        for batch in harness.chosen(map(str, range(_BATCHES))):
+            results.measure(_batch, exact_search=exact_search, first_seed=int(batch) * _BATCH)
 
 
 def report(results: Results) -> None:

@@ -14,12 +14,14 @@ from jpamc.errors import InputError
 from jpamc.io.gset import fetch
 from jpamc.io.read import read
 from jpamc.problem.base import Problem
-from jpamc.problem.constructors import ising, maxcut, qubo
+from jpamc.problem.constraints import Constraint
+from jpamc.problem.constructors import ising, maxcut, polynomial, qubo
 from jpamc.problem.generators import generate
 
 __version__ = "0.1.0"
 __all__ = [
     "Config",
+    "Constraint",
     "Info",
     "InputError",
     "Problem",
@@ -31,6 +33,7 @@ __all__ = [
     "ising",
     "make_model",
     "maxcut",
+    "polynomial",
     "qubo",
     "read",
     "run",

@@ -53,3 +53,10 @@ def annealing():
     """Switches the exact search off, which would otherwise solve every small problem."""
     with small_problems.without_exact_search():
         yield
+
+
+@pytest.fixture(params=["exact search", "annealing"])
+def exact_search(request):
+    if request.param == "annealing":
+        request.getfixturevalue("annealing")
+    return request.param == "exact search"

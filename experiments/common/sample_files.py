@@ -17,6 +17,58 @@ _PIECES = (
     *(b" ", b"\t", b"\r", b"\n1\n", b"\n#\n", b"9" * 25, b"99999999", b"2147483648", "²".encode()),
     *(piece * 8000 for piece in (b"1", b" ", b"\t", b"(", b'"', b",", b"\n", b"1 ", b"a")),
 )
+# One model in three formats: maximise 3a + 2b - 4n + 2an + 5, with n from -1 to 3.
+LP = """\\ a comment
+Maximize
+ gain: 3 a + 2 b - 4 n + [ 4 a * n ] / 2 + 5
+Subject To
+ pick: a + b <= 1
+ need: 2 a + b + n >= 2
+Bounds
+ -1 <= n <= 3
+Binary
+ a b
+General
+ n
+End
+"""
+MPS = """NAME model
+OBJSENSE
+    MAX
+ROWS
+ N gain
+ L pick
+ G need
+COLUMNS
+ M1 'MARKER' 'INTORG'
+ a gain 3 pick 1
+ a need 2
+ b gain 2 pick 1
+ b need 1
+ n gain -4 need 1
+ M2 'MARKER' 'INTEND'
+RHS
+ rhs gain -5 pick 1
+ rhs need 2
+BOUNDS
+ BV bound a
+ BV bound b
+ LO bound n -1
+ UP bound n 3
+QUADOBJ
+ a n 2
+ENDATA
+"""
+QPLIB = (
+    "model|QIL|maximize|3 # variables|2|1|3 1 4.0|0|3|1 3|2 2|3 -4|5|5|1 1 1|1 2 1|2 1 2|2 2 "
+    "1|2 3 1|"
+    "1e30|-1e30|1|2 2|1e30|1|1 1|0|1|3 -1|1|1|3 3|0|0|0|0|0|0|3|1 a|2 b|3 n|2|1 pick|2 need|"
+).replace("|", "\n")
+OPB = """* #variable= 4 #constraint= 2
+min: -3 x1 +2 x2 ~x3 -5 x1 x2 x3 ;
++1 x1 +1 x2 +1 ~x3 >= 2 ;
++2 x1 x2 -1 x3 = 1;
+"""
 
 
 def _rows(pattern: str, shift: int = 0) -> str:
@@ -56,6 +108,17 @@ def files() -> dict[str, tuple[bytes, dict[str, Any]]]:
         "matrix": _saved(np.savetxt, matrix),
         "mtx": _saved(scipy.io.mmwrite, scipy.sparse.coo_array(matrix)),
         "mtx, array": _saved(scipy.io.mmwrite, matrix),
+        "lp": LP,
+        "lp, quadratic constraint": LP.replace("pick: ", "pick: [ a * b ] + "),
+        "mps": MPS,
+        "opb": OPB,
+        "cnf": "c clauses\np cnf 3 3\n1 -2 0\n2 3\n-1 0\n-3 0\n%\n0\n",
+        "cnf, weighted": "p wcnf 3 3 9\n9 1 -2 0\n4 2 3 0\n2 -1 0\n",
+        "cnf, no header": "h 1 -2 0\n4 2 3 0\n2 -1 0\n",
+        "qplib": QPLIB,
+        "qs": b"# ObjectiveOffset 7\n" + counted,
+        "metis": ("4 3 1\n2 5 3 1\n1 5 3 2\n1 1 2 2\n\n", {"format": "metis"}),
+        "qaplib": "3\n\n0 1 2\n1 0 4\n2 3 0\n\n0 5 1\n5 0 7\n1 7 0\n",
         "npy": _saved(np.save, matrix),
         "npy, sparse": _saved(scipy.sparse.save_npz, scipy.sparse.csr_array(matrix)),
     }

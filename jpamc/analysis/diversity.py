@@ -16,7 +16,7 @@ _MOST_PERMUTED = 5  # Beyond this many parts an assignment solver beats trying e
 
 def population(state: State, model: Model) -> jax.Array:
     """The replicas' labels, uint8[replicas, variables]. Works under `jit`."""
-    return bits.unpack(state.spins)[model.site_of, : len(state.energy)].T
+    return model.by_variable(bits.unpack(state.spins).T[: len(state.energy)])
 
 
 def hamming_distances(labels: ArrayLike, k: int = 2) -> np.ndarray:

@@ -1,23 +1,24 @@
 """The state of a run, and its start."""
 
-import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.sharding import PartitionSpec
 
-from jpamc.anneal import controller
+from jpamc.anneal import controller, pricing
 from jpamc.anneal.config import Config, check_rule_fits
 from jpamc.anneal.sharding import Shard
 from jpamc.errors import InputError
 from jpamc.hashing import hash32
 from jpamc.kernels import bits
+from jpamc.kernels.base import Records
 from jpamc.kernels.gather import gather
 from jpamc.kernels.noise import Sweeps
 from jpamc.kernels.registry import kernel_for
 from jpamc.meshes import on_any_mesh, vary_like
 from jpamc.model.arrays import Model
+from jpamc.model.program import ProgramModel
 
 
 class State(NamedTuple):
@@ -30,7 +31,7 @@ class State(NamedTuple):
     fine: jax.Array | None  # int32[replicas]: the energies' second word, in wide arithmetic
     family: jax.Array  # int32[replicas]: each replica's ancestor in the first population, sorted
     best: jax.Array  # uint8[variables]: the best labels so far
-    best_energy: jax.Array  # int32[]
+    best_energy: jax.Array  # int32[]: the largest there is, until a replica has been feasible
     best_fine: jax.Array  # int32[]
     # ln Z is kept with energies counted from `origin`, near the population's own. Counted from
     # zero, a large penalty would leave float32 no digits for it.
@@ -39,6 +40,7 @@ class State(NamedTuple):
     knows_log_z: jax.Array  # bool[]
     effective_size: jax.Array  # float32[]: of the last resampling
     controller: controller.Controller
+    market: pricing.Market | None  # for a program
 
 
 def state_specs(axis_name: str) -> State:
@@ -73,6 +75,8 @@ def _init(key: jax.Array, model: Model, config: Config, start: jax.Array | None)
     control = controller.init(config)
     known = jnp.bool(config.resample and config.rule != "softmax" and start is None)
     known &= (control.beta == 0) & (config.selection == 1)
+    if isinstance(model, ProgramModel):  # Prices that change leave no one distribution.
+        known &= (model.margins.used[0] == 0) & (config.rule == "gibbs")
     state = State(
         seed=seed,
         step=jnp.int32(0),
@@ -84,12 +88,14 @@ def _init(key: jax.Array, model: Model, config: Config, start: jax.Array | None)
         best_energy=jnp.int32(2**31 - 1),
         best_fine=jnp.int32(0),
         origin=jnp.zeros(2, jnp.int32),
-        log_z=jnp.float32(model.free) * math.log(model.states),
+        log_z=model.log_states,
         knows_log_z=known,
         effective_size=jnp.float32(config.replicas),
         controller=control,
+        market=pricing.init(model) if isinstance(model, ProgramModel) else None,
     )
-    return record(sweep(vary_like(state, seed), model, config, 0, 0), model, config)
+    state = record(sweep(vary_like(state, seed), model, config, 0, 0), model, config)
+    return state._replace(market=state.market and pricing.close(state.market))
 
 
 def sweep(
@@ -108,26 +114,58 @@ def sweep(
         rule=config.rule,
         random_order=config.order == "random",
         slack=config.slack_at(state.step),
+        prices=pricing.quoted(state.market, model) if state.market else None,  # type: ignore[arg-type]
     )
-    spins, *words = kernel_for(model, config.rule).sweep(config.kernels, state.spins, model, sweeps)
-    energy, fine = jax.tree.map(shard.collect, words)
-    return state._replace(spins=spins, energy=energy, fine=fine)
+    swept = kernel_for(model, config.rule).sweep(config.kernels, state.spins, model, sweeps)
+    energy, fine = jax.tree.map(shard.collect, (swept.energy, swept.fine))
+    state = state._replace(spins=swept.spins, energy=energy, fine=fine)
+    return _take_records(state, model, shard, swept.records) if swept.records else state
 
 
 def record(state: State, model: Model, config: Config) -> State:
     """Keeps the population's best replica if it beats the best so far."""
-    shard = Shard.of(config)
+    if state.market:  # A program's sweeps have looked after every move.
+        return state
     replica, (lowest, fine) = leader(state)
     better = (lowest < state.best_energy) | (lowest == state.best_energy) & (fine < state.best_fine)
-
-    def take() -> jax.Array:
-        return shard.total(bits.extract(state.spins, shard.local(replica)[None]))[0][model.site_of]
-
     return state._replace(
-        best=jax.lax.cond(better, take, lambda: state.best),
+        best=_best_labels(state, model, Shard.of(config), better, state.spins, replica),
         best_energy=jnp.minimum(lowest, state.best_energy),
         best_fine=jnp.where(better, fine, state.best_fine),
     )
+
+
+def _take_records(state: State, model: Model, shard: Shard, records: Records) -> State:
+    """Keeps the best record if it beats the best so far: first by violation, then by objective."""
+    assert state.market
+    replicas = jnp.arange(shard.replicas, dtype=jnp.int32)
+    ranks = jnp.column_stack(
+        [state.market.best, jnp.stack([*map(shard.collect, records.rank), replicas])]
+    )
+    tied = jnp.ones(1 + shard.replicas, bool)
+    for figures in ranks:
+        tied &= figures == jnp.where(tied, figures, pricing.NONE).min()
+    violation, whole, fine, replica = best = ranks[:, jnp.argmax(tied)]
+    return state._replace(
+        best=_best_labels(state, model, shard, ~tied[0], records.spins, replica),
+        best_energy=jnp.where(violation == 0, whole, pricing.NONE),
+        best_fine=fine,
+        market=state.market._replace(broken=shard.total(records.broken), best=best),
+    )
+
+
+def _best_labels(
+    state: State,
+    model: Model,
+    shard: Shard,
+    better: jax.Array,
+    spins: jax.Array,
+    replica: jax.Array,
+) -> jax.Array:
+    def take() -> jax.Array:
+        return model.by_variable(shard.total(bits.extract(spins, shard.local(replica)[None]))[0])
+
+    return jax.lax.cond(better, take, lambda: state.best)
 
 
 def leader(state: State) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
@@ -163,14 +201,7 @@ def _copies(start: jax.Array, model: Model, config: Config) -> jax.Array:
             f"start must have {len(model.site_of)} labels a row, got shape {start.shape}"
         )
     shard = Shard.of(config)
-    site = jnp.where(
-        jnp.arange(start.shape[1], dtype=jnp.int32) < model.free, model.site_of, model.sites
-    )
-    labels = jnp.zeros((model.sites, -(-len(start) // 32) * 32), jnp.uint8)
-    labels = labels.at[site, : len(start)].set(
-        jnp.clip(start.T, 0, model.states - 1).astype(jnp.uint8), mode="drop"
-    )
-    packed = bits.pack(labels, model.planes)
+    packed = bits.pack(jnp.pad(model.by_site(start), ((0, 0), (0, -len(start) % 32))), model.planes)
     if shard.axis_name is not None:
         packed = jax.lax.pcast(packed, shard.axis_name, to="varying")
     parents = jnp.arange(config.replicas, dtype=jnp.int32) % len(start)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jpamc.anneal import controller, resampling
+from jpamc.anneal import controller, pricing, resampling
 from jpamc.anneal.config import Config
 from jpamc.anneal.sharding import Shard
 from jpamc.anneal.state import State, leader, record, sweep
@@ -18,6 +18,7 @@ from jpamc.kernels.gather import gather
 from jpamc.kernels.registry import kernel_for
 from jpamc.meshes import on_any_mesh, vary_like
 from jpamc.model.arrays import Model
+from jpamc.model.program import ProgramModel
 
 
 class Info(NamedTuple):
@@ -84,9 +85,15 @@ def close_step(state: State, model: Model, config: Config) -> tuple[State, Info]
         state.controller, state.best_energy, model.resolution, config
     )
     beta = state.controller.beta
+    best = model.offset + model.unit * state.best_energy.astype(jnp.float32)
+    if state.market and isinstance(model, ProgramModel):
+        market = pricing.update(state.market, model, state.controller, config, state.step)
+        state = state._replace(market=market)
     info = Info(
         beta=beta,
-        best_energy=model.offset + model.unit * state.best_energy.astype(jnp.float32),
+        best_energy=jnp.where(state.best_energy == pricing.NONE, jnp.inf, best)
+        if state.market
+        else best,
         mean_energy=model.offset + model.unit * state.energy.astype(jnp.float32).mean(),
         effective_size=state.effective_size,
         families=1 + jnp.count_nonzero(jnp.diff(state.family)).astype(jnp.int32),

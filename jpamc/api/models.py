@@ -1,10 +1,12 @@
 """A problem's model, for the pure core."""
 
 import dataclasses
+from typing import Any
 
 import jax
 import numpy as np
 
+from jpamc.api.prepare import as_problem
 from jpamc.errors import InputError
 from jpamc.forms.graph import Graph
 from jpamc.isolation import check_not_forked
@@ -12,11 +14,13 @@ from jpamc.kernels.registry import lay_out
 from jpamc.model import tiles
 from jpamc.model.arrays import Model, SparseModel
 from jpamc.model.layout import Layout
+from jpamc.model.program import ProgramModel
 from jpamc.problem.base import Problem
+from jpamc.problem.encodings import OneHot
 
 
 def make_model(
-    problem: Problem, *, dense: bool | None = None, platform: str | None = None
+    problem: Problem | Any, *, dense: bool | None = None, platform: str | None = None
 ) -> Model:
     """The arrays that `init`, `step` and `run` read, as a pytree.
 
@@ -24,6 +28,7 @@ def make_model(
     not JAX's default: any model runs anywhere, only slower.
     """
     check_not_forked()
+    problem = as_problem(problem)
     graph = problem.lower()
     if dense and graph.k != 2:
         raise InputError(f"a dense model needs k = 2, got k = {graph.k}")
@@ -37,6 +42,19 @@ def make_model(
         unit=np.float32(host.quantum),  # type: ignore[arg-type]
         offset=np.float32(graph.offset),  # type: ignore[arg-type]
     )
+    if isinstance(model, ProgramModel):
+        model = _for_variables(model, problem)
     if isinstance(model, SparseModel) and isinstance(graph, Graph):
         model = dataclasses.replace(model, edges=np.stack([graph.u, graph.v], axis=1))  # type: ignore[arg-type]
     return jax.device_put(model)
+
+
+def _for_variables(model: ProgramModel, problem: Problem) -> ProgramModel:
+    """Has a state's labels be those of the problem's variables, where a byte can hold them."""
+    variables = problem.variables
+    if not isinstance(variables, OneHot) or variables.k > 256:
+        return model
+    case = np.arange(variables.k)
+    bit = np.where(case <= variables.high[:, None], variables.start[:-1, None] + case, -1)
+    cases = np.append(model.site_of, np.int32(model.sites - 1))[bit]
+    return dataclasses.replace(model, cases=cases, site_of=cases[:, 0])  # type: ignore[arg-type]

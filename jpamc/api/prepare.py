@@ -6,6 +6,7 @@ from typing import Any
 
 from jpamc.errors import InputError
 from jpamc.problem.base import Problem
+from jpamc.problem.ocean import from_dimod
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Loaded
 from jpamc.transform.route import Route
@@ -13,12 +14,15 @@ from jpamc.transform.route import Route
 _HALF_A_UNIT = 0.5  # With so much error in each, two whole values can change places.
 
 
-def check_problem(problem: Any) -> None:
-    """Requires a `Problem`."""
-    if not isinstance(problem, Problem):
+def as_problem(given: Any) -> Problem:
+    """Requires a `Problem`, or one of dimod's models."""
+    problem = given if isinstance(given, Problem) else from_dimod(given)
+    if problem is None:
         raise InputError(
-            f"expected a problem from maxcut, ising, qubo or read; got {type(problem).__name__}"
+            "expected a problem from maxcut, ising, qubo, polynomial or read, or a model of "
+            f"dimod's; got {type(given).__name__}"
         )
+    return problem
 
 
 def load(

@@ -28,7 +28,7 @@ def best_reads(
     """One anneal of about `sweeps` sweeps: its best replicas' states, and its range of beta."""
     engine = Engine()
     # A given range of beta speaks of the weights as they are.
-    route = Route.of(problem, None, shortened=beta_range is None)
+    route = Route.of(problem, None, optimum_only=beta_range is None)
     loaded = load(route, engine)
     warn_of_rounding(route, loaded)
     least = engine.population(loaded)

@@ -1,6 +1,6 @@
 """The way out of a search: its answers are lifted, polished and counted on the stated problem."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -32,26 +32,35 @@ def recount_seconds(problem: Problem, answers: int) -> float:
 def require_room(problem: Problem, answers: int) -> None:
     """Refuses answers, or tables of label costs, that would not fit in memory."""
     n = len(problem.labels)
-    needed = n * (_BYTES_A_VARIABLE * answers + LABEL_COST_BYTES * problem.k)
+    needed = n * (_BYTES_A_VARIABLE * answers + LABEL_COST_BYTES * problem.variables.states)
     what = f"counting {answers:,} answer(s) of {n:,} variables with k = {problem.k}"
     limits.require_memory(what, needed, limits.host_bytes())
 
 
 def recount(
     route: Route, candidates: Iterable[np.ndarray], size: int, budget: Budget
-) -> list[Answer]:
-    """The best of some distinct states. Once time is up, it leaves out the later ones."""
-    problem = route.problem
-    counted: list[tuple[int | float, Any]] = []
+) -> tuple[list[Answer], dict[Hashable, int | float]]:
+    """The best distinct answers among some states, and the constraints that the first breaks.
+
+    They are all feasible, if any is. Once time is up, it leaves out the later candidates.
+    """
+    problem, sense = route.problem, route.problem.value_line[0]
+    counted: dict[bytes, tuple[float, Any, Any, Any]] = {}
     for states in candidates:
-        value = problem.evaluate(states)
-        counted.append((value, problem.variables.assignment(states) if size > 1 else states))
+        if (key := problem.variables.decode(states).tobytes()) not in counted:
+            broken, value = problem.violations(states), problem.evaluate(states)
+            # Of a single answer, only the winner is worth a dict.
+            held = problem.variables.assignment(states) if size > 1 else states
+            counted[key] = (sum(broken.values()), value, held, broken)
         if size > 1 and budget.overdue():
             break
-    counted.sort(key=lambda pair: pair[0], reverse=problem.maximize)
-    if size == 1:  # Only the winner is worth a dict.
-        return [Answer(counted[0][0], problem.variables.assignment(counted[0][1]))]
-    return [Answer(*pair) for pair in counted[:size]]
+    ranked = sorted(
+        counted.values(), key=lambda entry: (entry[0], entry[1] if sense > 0 else -entry[1])
+    )
+    violation, value, held, broken = ranked[0]
+    if size == 1:
+        return [Answer(value, problem.variables.assignment(held))], broken
+    return [Answer(*entry[1:3]) for entry in ranked[:size] if violation or not entry[0]], broken
 
 
 def candidates(
@@ -67,13 +76,14 @@ def candidates(
     best = route.lift(archive.best)
     rounded = not (search.loaded.host.rounding.exact and problem.whole) or route.shortened
     small = isinstance(route.form, Graph) and len(route.form.w) <= _MOST_POLISHED
-    if budget.steps != 0 and (rounded or (always_polish and small)):
+    listed = isinstance(route.chain.source, Graph)
+    if listed and budget.steps != 0 and (rounded or (always_polish and small)):
         polished = _descend(route, best, budget)
         if archive.size == 1 or route.project(polished) not in archive:
             yield polished
     yield best
-    if archive.size == 1 and route.shortened and starts is not None:
-        yield from starts * route.movable + route.frozen  # Their energies were not the true ones.
+    if archive.size == 1 and starts is not None and (route.shortened or not listed):
+        yield from starts * route.movable + route.frozen  # The search may have seen them changed.
     rest = archive.labels[1:]
     for first in range(0, len(rest), 32):
         yield from route.lift(rest[first : first + 32])

@@ -17,7 +17,7 @@ class Result:
 
     value: int | float
     assignment: dict[Any, int] = dataclasses.field(repr=False)
-    stop_reason: str  # target, time_limit, steps, converged or interrupted
+    stop_reason: str  # target, time_limit, steps, converged, infeasible or interrupted
     answers: list[Answer] = dataclasses.field(repr=False)  # The best distinct ones, best first.
     seconds: float
     search_seconds: float  # `seconds` without compiling
@@ -29,3 +29,10 @@ class Result:
     proven: bool = False  # Whether no assignment is better. Only exact methods can tell.
     # The search saw rounded weights, so it can have passed over a value better by at most this.
     rounding_error: float = 0.0
+    # The excess of each hard constraint that the answer breaks, by its name or else its index.
+    violations: dict[Any, int | float] = dataclasses.field(default_factory=dict)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the answer satisfies every hard constraint."""
+        return not self.violations

@@ -10,14 +10,15 @@ import numpy as np
 from jpamc import limits
 from jpamc.anneal import schedules
 from jpamc.anneal.config import GAMMA, METHODS, MOST_REPLICAS
-from jpamc.api.prepare import check_problem, load
+from jpamc.api.prepare import as_problem, load
 from jpamc.errors import InputError, check_choice, check_count, check_number, check_seed
 from jpamc.isolation import isolated
+from jpamc.model.program import ProgramModel
 from jpamc.problem.base import Problem
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.devices import to_host
 from jpamc.runtime.engine import ENDLESS, Engine
-from jpamc.runtime.job import Job
+from jpamc.runtime.job import Job, Loaded
 from jpamc.runtime.runner import Runner
 from jpamc.strategies import temperature
 from jpamc.transform.route import Route
@@ -48,7 +49,7 @@ class Samples:
 
 @isolated
 def sample(
-    problem: Problem,
+    problem: Problem | Any,
     beta: float,
     seed: int = 0,
     *,
@@ -68,14 +69,14 @@ def sample(
     The energy is the value of a minimised problem and minus the value of a maximised one. For
     Max-Cut it is the total weight less twice the cut.
     """
-    check_problem(problem)
+    problem = as_problem(problem)
     beta, seed = check_number("beta", beta, 0), check_seed(seed)
     steps, replicas = (
         check_count("steps", steps, 2),
         check_count("replicas", replicas, 1, MOST_REPLICAS),
     )
     check_choice("method", method, METHODS)
-    engine, route = Engine(backend, threads, devices), Route.of(problem, fixed, shortened=False)
+    engine, route = Engine(backend, threads, devices), Route.of(problem, fixed, optimum_only=False)
     n = len(problem.labels)
     limits.require_memory(
         f"{replicas:,} samples of {n:,} variables",
@@ -84,6 +85,7 @@ def sample(
     )
     most_noise = _MOST_BIAS / math.sqrt(replicas) / beta if beta else math.inf
     loaded = load(route, engine, rule, most_noise)
+    _require_exact(route, loaded, rule)
     if (noise := loaded.host.rounding.noise + route.form.error) > most_noise:
         raise InputError(
             f"cannot sample at beta = {beta:g}: the weights span so many orders of magnitude that "
@@ -127,3 +129,19 @@ def sample(
         float(1 / (shares**2).sum()),
         log_z,
     )
+
+
+def _require_exact(route: Route, loaded: Loaded, rule: str) -> None:
+    """Refuses a problem whose Boltzmann distribution the moves would not reach."""
+    model, cause = loaded.host.model, None
+    if route.problem.variables.redundant:
+        cause = "the bits of its integer variables would count some values twice"
+    elif isinstance(model, ProgramModel) and (model.margins.used[0] or np.isnan(model.log_count)):
+        cause = (
+            "its moves keep only permutations and small counts that share no variable, and it has "
+            "other hard constraints. Give those a weight, or use solve"
+        )
+    elif isinstance(model, ProgramModel) and rule != "gibbs":
+        cause = "with constraints or products, only the rule gibbs is exact"
+    if cause:
+        raise InputError(f"cannot sample this problem exactly: {cause}")

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from jpamc.anneal.config import GAMMA, check_rule_fits
 from jpamc.api import recount
-from jpamc.api.prepare import check_problem, load, warn_of_rounding
+from jpamc.api.prepare import as_problem, load, warn_of_rounding
 from jpamc.api.result import Result
 from jpamc.checkpoint.file import Checkpoint
 from jpamc.checkpoint.snapshot import Snapshot
@@ -17,16 +18,18 @@ from jpamc.checkpoint.version1.migrate import migrate
 from jpamc.errors import InputError, check_number, check_optional_count
 from jpamc.files import PathLike
 from jpamc.forms.base import digest_of
+from jpamc.forms.program import Program
 from jpamc.isolation import isolated
 from jpamc.problem.base import Problem
 from jpamc.runtime.budget import Budget, Stop
 from jpamc.runtime.engine import Engine
+from jpamc.runtime.job import Loaded
 from jpamc.runtime.signals import catching_signals
 from jpamc.search.archive import Archive
 from jpamc.search.goal import Goal
 from jpamc.search.progress import Progress, Reporter
 from jpamc.search.search import Search
-from jpamc.strategies import exact, paper, temperature
+from jpamc.strategies import exact, freezing, paper, temperature
 from jpamc.strategies.auto import tuning
 from jpamc.strategies.auto.strategy import Auto
 from jpamc.strategies.mean_field import mean_field_start
@@ -34,12 +37,13 @@ from jpamc.strategies.settings import Settings
 from jpamc.transform.route import Route
 
 DEFAULT_SECONDS = 10.0
+_BRIEF = 100  # steps
 _MOST_RESERVED = 0.3  # The share of a time limit that counting many answers may take.
 
 
 @isolated
 def solve(
-    problem: Problem,
+    problem: Problem | Any,
     seed: int = 0,
     time_limit: float | None = None,
     target: float | None = None,
@@ -70,7 +74,7 @@ def solve(
     when it has converged or after 10 s. A seed and a step budget fix the result.
     """
     began = time.perf_counter()
-    check_problem(problem)
+    problem = as_problem(problem)
     settings = Settings(method, seed, replicas, sweeps, beta_range, rule, gamma, order, answers)
     answers, auto = settings.answers, method == "auto"
     target = None if target is None else check_number("target", target)
@@ -81,13 +85,13 @@ def solve(
         raise InputError("give start or mean_field, not both")
     starts = None if start is None else problem.variables.encode_several(start, "start")
     engine = Engine(backend, threads, devices)
-    budget = Budget(engine, time_limit, steps)
+    budget = Budget(engine, time_limit, steps, began=began)
     recount.require_room(problem, answers)
 
     with catching_signals(budget.interrupt):
         # Zero steps return a start as it is.
         as_given = steps == 0 and checkpoint is None
-        route, solved = Route.of(problem, fixed, answers == 1 and not as_given), None
+        route, solved = Route.of(problem, fixed, answers == 1 and not as_given, as_given), None
         if auto and not as_given:
             route, solved = exact.simplify(route, answers, budget.side_work)
         loaded = load(route, engine, rule)
@@ -112,15 +116,24 @@ def solve(
             warn_of_rounding(route, loaded)
             reason = _search(search, settings, starts, mean_field, patience)
             states = recount.candidates(search, starts, always_polish=auto)
-        found = recount.recount(route, states, answers, budget)
+        found, violations = recount.recount(route, states, answers, budget)
 
+    if violations:
+        names = ", ".join(map(repr, list(violations)[:5])) + ", ..." * (len(violations) > 5)
+        cause = (
+            "the constraints contradict one another"
+            if route.contradiction
+            else "no feasible answer was found"
+        )
+        warnings.warn(f"{cause}; the least violated answer breaks {names}", stacklevel=3)
+        reason = "infeasible" if route.contradiction and reason != "interrupted" else reason
     # An assignment at the bound is optimal whatever the integers were; so is the only one there is.
     bounded = answers == 1 and not solved and route.form.at_bound(archive.best)
     doubt = solved.doubt if solved else 2 * route.form.error
     doubt += 0 if solved or bounded else 2 * loaded.host.rounding.error
     error = doubt * abs(problem.value_line[0])
     error *= not recount.is_negligible(problem, error, found[0].value)
-    betas = temperature.estimate(loaded) if search.betas is None else search.betas
+    betas = _thermometer(loaded).estimate(loaded) if search.betas is None else search.betas
     hot, cold = map(float, settings.beta_range or betas[[0, -1]] / loaded.quantum)
     used = settings.as_dict() | _strategy(settings).defaults(search, settings)
     used |= {"beta_range": [hot, cold], "k": problem.k, "time_limit": time_limit, "steps": steps}
@@ -128,7 +141,7 @@ def solve(
     return Result(
         *found[0],
         stop_reason="target"
-        if reason != "interrupted" and goal.reached(found[0].value)
+        if reason != "interrupted" and not violations and goal.reached(found[0].value)
         else reason,
         answers=found,
         seconds=seconds,
@@ -139,8 +152,9 @@ def solve(
         beta_range=(hot, cold),
         settings=used
         | {"target": target, "devices": engine.devices.count, "threads": engine.threads},
-        proven=bool((solved or bounded) and error == 0),
+        proven=bool((solved or bounded) and error == 0 and not violations),
         rounding_error=float(error),
+        violations=violations,
     )
 
 
@@ -170,6 +184,12 @@ def _search(
     """Anneals, fills the archive, and returns the reason for stopping."""
     budget, archive, strategy = search.budget, search.archive, _strategy(settings)
     counting = 0.0
+    if (
+        search.route.contradiction
+    ):  # A short look for the least violated answer is all that is left.
+        budget.steps = min(
+            search.runner.steps + _BRIEF, math.inf if budget.steps is None else budget.steps
+        )  # type: ignore[assignment]
     if archive.size > 1 and budget.time_limit:
         counting = recount.recount_seconds(search.route.problem, archive.size)
         counting = min(counting, _MOST_RESERVED * budget.time_limit)
@@ -213,11 +233,16 @@ def _offer_start(
         start = pools["start"]
     for labels in () if start is None else start:
         search.archive.offer(labels)
-    if not loaded.host.variance.any():
+    if not loaded.host.variance.any() and not isinstance(loaded.form, Program):
         search.archive.offer(np.zeros(loaded.form.n, np.uint8))
         raise Stop("steps" if search.budget.steps == 0 else "converged")
     search.check()
     return start
+
+
+def _thermometer(loaded: Loaded) -> Any:
+    """The module that finds where a form freezes."""
+    return freezing if isinstance(loaded.form, Program) else temperature
 
 
 def _find_temperatures(search: Search, settings: Settings) -> None:
@@ -227,7 +252,9 @@ def _find_temperatures(search: Search, settings: Settings) -> None:
     replicas = engine.population(loaded) if settings.method == "auto" else 0  # The pilot's.
     if settings.beta_range is not None:
         search.betas = temperature.given(loaded, settings.beta_range)
-    elif temperature.pilot_work(loaded, replicas) >= search.budget.side_work:
-        search.betas = temperature.estimate(loaded)
+    elif _thermometer(loaded).pilot_work(loaded, replicas) >= search.budget.side_work:
+        search.betas = _thermometer(loaded).estimate(loaded)
     else:
-        search.betas = temperature.freezing_schedule(loaded, engine, replicas, search.watch)
+        search.betas = _thermometer(loaded).freezing_schedule(
+            loaded, engine, replicas, search.watch
+        )

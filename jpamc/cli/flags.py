@@ -1,5 +1,7 @@
 """The flags of `jpamc`, and its help."""
 
+import textwrap
+
 from absl import flags
 
 from jpamc.io.formats.registry import BY_NAME
@@ -58,8 +60,11 @@ ACCEPTED = {
     "info": {"json", "devices"},
 }
 
+_FORMATS = textwrap.fill(
+    " ".join(sorted(BY_NAME)), 90, initial_indent="  --format=  ", subsequent_indent=" " * 13
+)
 HELP = f"""\
-jpamc solves Max-Cut, Max-K-Cut, Ising and QUBO problems by population annealing.
+jpamc solves Max-Cut, Ising, QUBO and constrained problems by population annealing.
 
   jpamc solve FILE | --generate=torus:AxB | regular:N:D | random:N:M | dense:N
   jpamc verify FILE SOLUTION     recount a solution
@@ -68,8 +73,8 @@ jpamc solves Max-Cut, Max-K-Cut, Ising and QUBO problems by population annealing
   jpamc --help | --version
 
 Input (FILE may be .gz, .xz or .bz2, or - for standard input)
-  --problem=maxcut|ising|qubo  --k=2  --maximize
-  --format={"|".join(sorted(BY_NAME))}
+  --problem=maxcut|ising|qubo|bisection  --k=2  --maximize
+{_FORMATS}
   --index=N  --repeats=sum|once  --[no]header  --encoding=NAME  --columns=U,V[,WEIGHT]
 When to stop (by default: on convergence, or after 10 s)
   --time_limit=SECONDS  --target=VALUE  --steps=T
@@ -90,7 +95,7 @@ Examples
   jpamc solve couplings.txt --problem=ising --json
 
 Exit status: 0 for an answer, 1 if verify finds another value than the file claims,
-2 for bad input or flags, 130 after Ctrl-C, 143 after SIGTERM."""
+2 for bad input or flags, 3 for an infeasible answer, 130 after Ctrl-C, 143 after SIGTERM."""
 
 
 def define() -> flags.FlagValues:

@@ -24,6 +24,7 @@ from jpamc.io import solution
 from jpamc.kernels.backend import resolve
 from jpamc.kernels.native import library
 from jpamc.limits import available_cores
+from jpamc.problem.constrained import Constrained
 from jpamc.runtime.signals import handling
 
 Options = dict[str, Any]
@@ -219,7 +220,9 @@ def _solve(operands: list[str], options: Options) -> int:
                 if options.get("json")
                 else report.summary(problem, record, "output" in options)
             )
-    return 143 if terminated else 130 if result.stop_reason == "interrupted" else 0
+    if terminated or result.stop_reason == "interrupted":
+        return 143 if terminated else 130
+    return 0 if result.feasible else 3
 
 
 def _verify(operands: list[str], options: Options) -> int:
@@ -227,11 +230,13 @@ def _verify(operands: list[str], options: Options) -> int:
     if not operands:
         raise InputError(f"expected jpamc {usage}")
     claimed = solution.load(operands[-1])
-    if "k" in claimed:
+    if "k" in claimed and claimed.get("problem", "maxcut") == "maxcut":
         options.setdefault("k", claimed["k"])
     problem = _problem(operands[:-1], options, usage)
-    value = problem.value(solution.values_for(problem, claimed, operands[-1]))
+    states = problem.variables.encode(solution.values_for(problem, claimed, operands[-1]), "")
+    value, violations = problem.evaluate(states), problem.violations(states)
     record = {"value": value, **report.comparison(problem, value)}
+    record |= report.feasibility(violations) if isinstance(problem, Constrained) else {}
     print(json.dumps(record) if options.get("json") else report.value_lines(problem, record))
     stated = claimed.get("value", value)
     if not isinstance(stated, int | float) or abs(stated - value) > 1e-12 * abs(value) * isinstance(
@@ -239,7 +244,7 @@ def _verify(operands: list[str], options: Options) -> int:
     ):
         print(f"jpamc: {operands[-1]} claims the value {stated}", file=sys.stderr)
         return 1
-    return 0
+    return 3 if violations else 0
 
 
 def _fetch(operands: list[str], _: Options) -> int:

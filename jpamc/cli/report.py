@@ -12,6 +12,7 @@ from jpamc.problem.base import Problem
 from jpamc.search.progress import Progress
 
 _MOST_SHOWN = 200  # An assignment of more variables is printed only with --json.
+_MOST_NAMED = 10  # broken constraints
 
 
 class Watcher:
@@ -63,6 +64,14 @@ def comparison(problem: Problem, value: float) -> dict[str, Any]:
     return {"instance": known.name, "best_known": best, "gap": best - value}
 
 
+def feasibility(violations: dict[Any, Any]) -> dict[str, Any]:
+    """An answer's standing with the hard constraints."""
+    return {
+        "feasible": not violations,
+        "violations": {str(name): x for name, x in violations.items()},
+    }
+
+
 def record(problem: Problem, result: Result) -> dict[str, Any]:
     """The object that --json prints and --output writes."""
     labels = solution.own_labels(problem)
@@ -86,6 +95,7 @@ def record(problem: Problem, result: Result) -> dict[str, Any]:
         "problem": problem.kind,
         "k": problem.k,
         "value": result.value,
+        **feasibility(result.violations),
         **comparison(problem, result.value),
         **{name: getattr(result, name) for name in names},
         **({} if labels is None else {"labels": labels}),
@@ -97,6 +107,12 @@ def record(problem: Problem, result: Result) -> dict[str, Any]:
 def value_lines(problem: Problem, record: dict[str, Any]) -> str:
     """The value, and how it compares."""
     lines = [f"{problem.value_name:12}{record['value']}"]
+    if broken := list(record.get("violations", {}).items()):
+        shown = ", ".join(f"{name} by {excess:g}" for name, excess in broken[:_MOST_NAMED])
+        lines.append(
+            f"infeasible  it breaks {len(broken):,}: {shown}"
+            + ", ..." * (len(broken) > _MOST_NAMED)
+        )
     if "instance" in record:
         gap = record["gap"]
         standing = f"gap {gap}" if gap >= 0 else f"this is {-gap} above it"

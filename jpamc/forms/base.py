@@ -38,6 +38,11 @@ class Form(abc.ABC):
         """No energy is lower than this."""
         return -math.inf
 
+    @property
+    def ceiling(self) -> float:
+        """An energy above this is that of an infeasible assignment."""
+        return math.inf
+
     def at_bound(self, labels: np.ndarray) -> bool:
         """Whether the assignment reaches `bound`, which proves it optimal."""
         return False

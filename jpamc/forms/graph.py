@@ -58,6 +58,35 @@ class Graph(Form):
         u = np.repeat(np.arange(n, dtype=np.int32), np.diff(summed.indptr))
         return cls(n, k, u, summed.indices.astype(np.int32), summed.data, offset, error)
 
+    @classmethod
+    def from_ising(
+        cls, terms: tuple[np.ndarray, ...], fields: np.ndarray, n: int, offset: float, error: float
+    ) -> Self:
+        """From couplings (u, v, w) and the first spins' fields. A field is an anchor's edge."""
+        each = np.arange(len(fields), dtype=np.int32)
+        u, v, w = map(np.append, terms, (each, np.full_like(each, n), fields))
+        return cls.from_edges(n, 2, u, v, w, offset, error)
+
+    @classmethod
+    def from_qubo(
+        cls, n: int, u: np.ndarray, v: np.ndarray, w: np.ndarray, offset: float, error: float
+    ) -> Self:
+        """From terms w * x[u] * x[v]. A label is a bit."""
+
+        def at_ends(terms: np.ndarray) -> np.ndarray:
+            return np.bincount(u, terms, n) + np.bincount(v, terms, n)
+
+        coarse, fine = rounding.split(quarters := w / 4)  # x = (1 - s) / 2
+        fields, lost = rounding.join(-at_ends(coarse), -at_ends(fine))
+        if fine.any():
+            error += lost + 2 * rounding.summing_error(fine, len(w) + 1)
+        if fine.any() and (w % 1).any():
+            # What is left of decimals that cancel, as 0.1 + 0.2 - 0.3, is not meant as a field.
+            residue = np.abs(fields) <= 2 * rounding.EPSILON * at_ends(np.abs(quarters))
+            error, fields = error + np.abs(fields[residue]).sum(), np.where(residue, 0, fields)
+        offset += rounding.accurate_sum(quarters)
+        return cls.from_ising((u, v, quarters), fields, n, offset, float(error))
+
     @functools.cached_property
     def rows(self) -> scipy.sparse.csr_array:
         """The [n, n + k] adjacency matrix, with each edge in the row of each free end."""

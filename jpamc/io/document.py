@@ -21,6 +21,7 @@ class Options:
     header: bool | None
     encoding: str | None
     columns: tuple[str, ...] | None
+    bisection: bool  # Whether a graph's cut is to be minimised, between parts of equal size.
 
 
 @dataclasses.dataclass

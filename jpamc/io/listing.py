@@ -9,8 +9,10 @@ import numpy as np
 from jpamc import limits
 from jpamc.forms.rounding import accurate_sum
 from jpamc.io.document import Options
+from jpamc.problem.base import Problem
+from jpamc.problem.bisection import bisection
 from jpamc.problem.generators import BYTES_PER_EDGE
-from jpamc.problem.quadratic import KINDS, Quadratic
+from jpamc.problem.quadratic import KINDS, MaxCut
 
 REPEATS = ("sum", "once")
 
@@ -33,7 +35,7 @@ class Listing:
     offset: float = 0
     notes: tuple[str, ...] = ()
 
-    def build(self, name: str, options: Options) -> tuple[Quadratic, str]:
+    def build(self, name: str, options: Options) -> tuple[Problem, str]:
         """The problem, and one line that says how the file was read."""
         needed = BYTES_PER_EDGE * (len(self.w) + len(self.labels))
         limits.require_memory(name, needed, limits.host_bytes())
@@ -47,9 +49,12 @@ class Listing:
         offset = self.offset
         if self.whole_matrix and self.kind == "ising":  # s * s = 1
             offset, u, v, w = offset + accurate_sum(w[u == v]), u[u != v], v[u != v], w[u != v]
+        problem: Problem
         problem, size, aim = KINDS[self.kind].listed(
             self.labels, (u, v, w), options.k, offset, options.maximize or self.maximize
         )
+        if options.bisection and isinstance(problem, MaxCut):
+            problem, aim = bisection(problem), f"{aim}, between parts of equal size"
         objective = f"{'maximise' if problem.maximize else 'minimise'} {aim}"
         return problem, "; ".join([f"{self.format}, {size}", objective, *notes])
 

@@ -32,7 +32,10 @@ def read(
     logger "jpamc" in one line, at level INFO.
     """
     format = None if format is None else registry.proper_name(format)
-    for option, value, choices in (("problem", problem, KINDS), ("repeats", repeats, REPEATS)):
+    for option, value, choices in (
+        ("problem", problem, (*KINDS, "bisection")),
+        ("repeats", repeats, REPEATS),
+    ):
         if value is not None:
             check_choice(option, value, choices)
     index, k = check_optional_count("index", index, 1), check_count("k", k, 2, MOST_PARTS)
@@ -42,7 +45,10 @@ def read(
             raise InputError(
                 f"columns must name a source, a target and perhaps a weight; got {columns}"
             )
-    options = Options(format, problem, k, maximize, index, repeats, header, encoding, columns)
+    problem = "maxcut" if (bisection := problem == "bisection") else problem
+    options = Options(
+        format, problem, k, maximize, index, repeats, header, encoding, columns, bisection
+    )
     name = source.display_name(path)
     document = Document(name, source.load(path), options)
     reader = registry.format_of(document)

@@ -60,9 +60,11 @@ def load(path: PathLike) -> dict[str, Any]:
     fields = [
         (number, field) for number, line in lines for field in re.split(r"[\s,;]+", line) if field
     ]
+    record: dict[str, Any] = {}
     if all(field.isdigit() for _, field in fields) and any(len(field) > 3 for _, field in fields):
+        record["fields"] = [field for _, field in fields]  # They may be large integers after all.
         fields = [(number, digit) for number, field in fields for digit in field]
-    record = {"assignment": [_whole(field, name, number) for number, field in fields]}
+    record["assignment"] = [_whole(field, name, number) for number, field in fields]
     return record | {"digits": fields[0][1]} if len(fields) == 1 else record
 
 
@@ -71,6 +73,8 @@ def values_for(problem: Problem, record: dict[str, Any], name: str) -> np.ndarra
     values, n = record["assignment"], len(problem.labels)
     if n > 1 and record.get("digits", "").isdigit():  # One short field, with a digit a variable.
         values = [int(digit) for digit in record["digits"]]
+    if len(record.get("fields", ())) == n and problem.k > 1000:
+        values = [int(field[:30]) for field in record["fields"]]
     if "labels" in record:
         given = dict(zip(record["labels"], values, strict=True))
         if len(given) < len(values):
@@ -78,13 +82,13 @@ def values_for(problem: Problem, record: dict[str, Any], name: str) -> np.ndarra
         if missing := [label for label in problem.labels if str(label) not in given]:
             raise InputError(f"{name}: it gives no value for {missing[0]!r}")
         values = [given[str(label)] for label in problem.labels] if len(given) == n else values
-    if problem.interchangeable and problem.k == 2 and set(values) in ({-1}, {-1, 1}):
+    if problem.kind == "maxcut" and problem.k == 2 and set(values) in ({-1}, {-1, 1}):
         values = [(1 - value) // 2 for value in values]
     return problem.variables.decode(problem.variables.encode(values, name))
 
 
 def _whole(field: str, name: str, line: int) -> int:
-    if not re.fullmatch(r"[+-]?\d{1,9}", field.strip(), re.A):
+    if not re.fullmatch(r"[+-]?\d{1,18}", field.strip(), re.A):
         raise InputError(f"{name}, line {line}: expected a whole number, found {field[:40]!r}")
     return int(field)
 
@@ -107,6 +111,7 @@ def _from_json(text: str, name: str) -> dict[str, Any]:
             raise InputError(f"{name}: 'labels' and 'assignment' differ in length")
         record["labels"] = [str(label) for label in labels]
     record.pop("digits", None)
+    record.pop("fields", None)
     return record
 
 

@@ -15,12 +15,21 @@ from jpamc.model.layout import HostModel, Request
 M = TypeVar("M", bound=Model)  # The models that a kernel runs.
 
 
+class Records(NamedTuple):
+    """The best assignment that each replica of a program has passed through in some sweeps."""
+
+    spins: jax.Array
+    rank: jax.Array  # int32[3, 32 * words]: its violation, and the two words of its objective
+    broken: jax.Array  # int32[margins]: how many replicas break each at the end
+
+
 class Swept(NamedTuple):
     """A population after some sweeps."""
 
     spins: jax.Array
     energy: jax.Array  # int32[32 * words]
-    fine: jax.Array | None = None  # The energies' second word, from 0 up, in wide arithmetic.
+    fine: jax.Array | None = None  # The energies' second word, from 0 up, if they have two.
+    records: Records | None = None
 
 
 class Hardware(enum.Enum):

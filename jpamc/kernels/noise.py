@@ -42,6 +42,7 @@ class Sweeps(NamedTuple):
     rule: str
     random_order: bool
     slack: jax.Array | float = 0.0  # float32[]: the share of its excess that a site gets as slack
+    prices: jax.Array | None = None  # float32[margins], for a program
 
 
 def site_slack(model: SparseModel, sweeps: Sweeps) -> jax.Array:

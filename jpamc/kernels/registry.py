@@ -4,7 +4,7 @@ from typing import Any
 
 from jpamc.errors import InputError
 from jpamc.forms.base import Form
-from jpamc.kernels import dense, potts, unit, weighted, wide
+from jpamc.kernels import dense, permutation, potts, sums, unit, weighted, wide
 from jpamc.kernels.base import Kernel
 from jpamc.model.arrays import Model
 from jpamc.model.layout import HostModel, Layout, Request
@@ -17,6 +17,8 @@ KERNELS: tuple[Kernel[Any], ...] = (
     unit.UnitPotts(),
     weighted.Weighted(),
     potts.Potts(),
+    permutation.Permutation(),
+    sums.Sums(),
 )
 
 
@@ -31,4 +33,4 @@ def kernel_for(model: Model, rule: str = "metropolis") -> Kernel[Any]:
     for kernel in KERNELS:
         if kernel.runs(model, rule):
             return kernel
-    raise InputError(f"rule {rule} needs a sparse model")
+    raise InputError(f"rule {rule} needs a sparse model with no constraints")

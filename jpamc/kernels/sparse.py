@@ -68,9 +68,9 @@ class SparseKernel(Kernel[SparseModel]):
         )
 
     def xla(self, spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array) -> Swept:
-        return Swept(
-            *sparse.sweep(spins, model, sweeps, self.rule(model, sweeps, noise, len(spins)))
-        )
+        rule = self.rule(model, sweeps, noise, len(spins))
+        swept, energy, *fine = sparse.sweep(spins, model, sweeps, rule)
+        return Swept(swept, energy, fine[0] if fine else None)
 
     def cluster(
         self, backend: Backend, labels: jax.Array, model: SparseModel, seeds: jax.Array, trials: int

@@ -46,7 +46,7 @@ class Wide(Potts):
     def sweep(
         self, backend: Backend, spins: jax.Array, model: SparseModel, sweeps: Sweeps
     ) -> Swept:
-        spins, whole, fine = super().sweep(backend, spins, model, sweeps)
+        spins, whole, fine, _ = super().sweep(backend, spins, model, sweeps)
         assert fine is not None and model.fine_bits is not None
         carry = fine >> model.fine_bits
         return Swept(spins, whole + carry, fine - (carry << model.fine_bits))

@@ -1,6 +1,7 @@
 """The pytrees that the kernels read. Their weights and energies are integers."""
 
 import dataclasses
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ from jpamc.errors import InputError
 from jpamc.meshes import on_any_mesh
 from jpamc.model.fixed_point import TOTAL_LIMIT
 
-_STATIC = {"static": True}
+STATIC = {"static": True}
 
 
 def excess_coupling(start: Any, neighbours: Any, weights: Any, free: Any, unit: bool) -> Any:
@@ -45,8 +46,9 @@ class Model:
     unit: jax.Array  # float32[]: the problem's energy is offset + unit * the integer energy
     offset: jax.Array  # float32[]
     resolution: jax.Array  # int32[]: a gain this small is not progress to the controller
-    states: int = dataclasses.field(metadata=_STATIC)
-    arithmetic: str = dataclasses.field(metadata=_STATIC)  # unit, int16, int32, potts or wide
+    fine_bits: jax.Array | None  # int32[]: an energy's second word is in units of 2^-fine_bits
+    states: int = dataclasses.field(metadata=STATIC)
+    arithmetic: str = dataclasses.field(metadata=STATIC)  # Which kernels can read it.
 
     @property
     def planes(self) -> int:
@@ -58,9 +60,31 @@ class Model:
         """The padded number of sites."""
         raise NotImplementedError
 
+    @property
+    def log_states(self) -> jax.Array:
+        """ln Z at infinite temperature."""
+        return jnp.float32(self.free) * math.log(self.states)
+
     def real(self, whole: jax.Array, fine: Any) -> jax.Array:
-        """A difference of energies as float32. `fine` counts only in wide arithmetic."""
-        return whole.astype(jnp.float32)
+        """A difference of energies as float32. `fine` counts only where they have two words."""
+        if self.fine_bits is None:
+            return whole.astype(jnp.float32)
+        # Whatever cancels does so among integers, before anything is rounded.
+        one = jnp.int32(1) << self.fine_bits
+        carry = (fine + (one >> 1)) >> self.fine_bits
+        rest = (fine - carry * one).astype(jnp.float32) / one.astype(jnp.float32)
+        return (whole + carry).astype(jnp.float32) + rest
+
+    def by_variable(self, labels: jax.Array) -> jax.Array:
+        """Labels [..., variables] from labels [..., sites]."""
+        return labels[..., self.site_of]
+
+    def by_site(self, labels: jax.Array) -> jax.Array:
+        """Labels [sites, some] from labels [some, variables]."""
+        real = jnp.arange(len(self.site_of), dtype=jnp.int32) < self.free
+        empty = jnp.zeros((self.sites, len(labels)), jnp.uint8)
+        values = jnp.clip(labels.T, 0, self.states - 1).astype(jnp.uint8)
+        return empty.at[jnp.where(real, self.site_of, self.sites)].set(values, mode="drop")
 
 
 @jax.tree_util.register_dataclass
@@ -69,7 +93,7 @@ class SparseModel(Model):
     """Compressed rows over sites sorted by colour, then degree. The anchors follow them.
 
     In unit arithmetic every weight is +1 or -1, and a small integer is a repeated entry. In wide
-    arithmetic a weight has a second word, in units of 2^-fine_bits, and so has an energy.
+    arithmetic a weight has a second word, as an energy does.
     """
 
     start: jax.Array  # int32[sites + 1]
@@ -81,20 +105,10 @@ class SparseModel(Model):
     edge_of: jax.Array | None  # int32[entries]: the entry's edge; -1 for repeats and padding
     edges: jax.Array | None  # int32[edges, 2]: pairs of variables
     fine_weights: jax.Array | None  # int32[entries]
-    fine_bits: jax.Array | None  # int32[]
 
     @property
     def sites(self) -> int:
         return self.positives.shape[-1]
-
-    def real(self, whole: jax.Array, fine: Any) -> jax.Array:
-        if self.fine_bits is None:
-            return super().real(whole, fine)
-        # Whatever cancels does so among integers, before anything is rounded.
-        one = jnp.int32(1) << self.fine_bits
-        carry = (fine + (one >> 1)) >> self.fine_bits
-        rest = (fine - carry * one).astype(jnp.float32) / one.astype(jnp.float32)
-        return (whole + carry).astype(jnp.float32) + rest
 
     def with_weights(self, weights: jax.Array) -> "SparseModel":
         """The same graph with `weights[i]` on `edges[i]`. Works under `jit` and `vmap`."""

@@ -47,7 +47,7 @@ def to_fixed_point(graph: Graph, most_noise: float = math.inf) -> FixedPoint:
     size, edges = np.abs(graph.w), len(graph.w)
     if not edges:
         return FixedPoint(np.zeros(0, np.int32), 1.0, True)
-    if quantum := _common_quantum(size):
+    if quantum := common_quantum(size, float(size.sum())):
         fixed = _rounded(graph, quantum, exact=True)
         if fixed.rounding.noise <= most_noise:
             return fixed
@@ -113,20 +113,20 @@ def _detail(graph: Graph) -> float:
     return float(min(scales))
 
 
-def _common_quantum(size: np.ndarray) -> float | None:
-    """The largest number of which every size is a multiple, if the multiples fit the limit."""
-    quantum, total = float(size.min()), float(size.sum())
+def common_quantum(size: np.ndarray, total: float, limit: float = TOTAL_LIMIT - 1) -> float | None:
+    """The largest common divisor of the sizes, if `total` is less than `limit` times it."""
+    quantum = float(size.min())
     if quantum >= 0.25 and not (np.rint(4 * size) != 4 * size).any() and total < 2**60:
         quantum = float(np.gcd.reduce((4 * size).astype(np.int64))) / 4  # No need to guess.
-        return quantum if total < quantum * (TOTAL_LIMIT - 1) else None
-    while total < quantum * (TOTAL_LIMIT - 1):
+        return quantum if total < quantum * limit else None
+    while total < quantum * limit:
         ratio = size / quantum
         off = np.abs(ratio - np.rint(ratio)) > 1e-13 * ratio
         if not off.any():
             return quantum
         odd = float(ratio[off].min())
-        for limit in (2**10, 2**15, 2**20, 2**25):
-            fraction = Fraction(odd).limit_denominator(limit)
+        for most in (2**10, 2**15, 2**20, 2**25):
+            fraction = Fraction(odd).limit_denominator(most)
             if abs(fraction - odd) <= 1e-14 * odd:
                 break
         else:

@@ -11,6 +11,8 @@ import numpy as np
 from jpamc.forms.base import Form
 from jpamc.forms.colouring import greedy_colours
 from jpamc.forms.graph import Graph
+from jpamc.forms.groups import Grid, find_grid
+from jpamc.forms.program import Program
 from jpamc.model.arrays import Model
 from jpamc.model.fixed_point import FixedPoint, Rounding, row_sums, to_fixed_point
 
@@ -65,6 +67,11 @@ class Request:
         """A gain this small is not progress to the controller."""
         return int(self.typical_weight / 10)
 
+    @functools.cached_property
+    def grid(self) -> Grid | None:
+        """The permutation that a program holds, if any."""
+        return find_grid(self.form) if isinstance(self.form, Program) else None
+
     def answer(self, model: Model, entries: int) -> HostModel:
         """Wraps a model of the graph."""
         weights = self.fixed.weights.astype(np.float64)
@@ -81,7 +88,9 @@ def bucket(size: int, least: int) -> int:
     return -(-size // step) * step
 
 
-def common_fields(n: int, site_of: np.ndarray, resolution: int) -> dict[str, Any]:
+def common_fields(
+    n: int, site_of: np.ndarray, resolution: int, fine_bits: int | None = None
+) -> dict[str, Any]:
     """What every model has."""
     return {
         "free": np.int32(n),
@@ -89,11 +98,12 @@ def common_fields(n: int, site_of: np.ndarray, resolution: int) -> dict[str, Any
         "unit": np.float32(1),
         "offset": np.float32(0),
         "resolution": np.int32(resolution),
+        "fine_bits": None if fine_bits is None else np.int32(fine_bits),
     }
 
 
-def pad(values: np.ndarray, size: int, fill: int = 0) -> Any:
-    """`values` as the first of `size` integers."""
-    padded = np.full(size, fill, np.int32)
+def pad(values: np.ndarray, size: int, fill: float = 0, dtype: type = np.int32) -> Any:
+    """`values` as the first of `size` numbers."""
+    padded: np.ndarray = np.full(size, fill, dtype)
     padded[: len(values)] = values
     return padded

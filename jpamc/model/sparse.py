@@ -40,14 +40,15 @@ def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
     excess = excess_coupling(start, neighbours, weight, n, unit)
     if unit:
         excess = np.minimum(excess, LARGEST_UNIT_DEGREE - np.diff(start))
-    fine, fine_weights, fine_bits, tiles = request.fixed.fine, None, None, None
+    fine, fine_weights, tiles = request.fixed.fine, None, None
     if fine is not None:
         fine_weights, excess = pad(fine[edge[by_row]], entries), np.zeros_like(excess)
-        fine_bits = np.int32(request.fixed.fine_bits)
     if layout.tile_rows:
         tiles = cut_into_tiles(start[: n + 1], colours[order], layout.tile_rows)
     model = SparseModel(
-        **common_fields(n, pad(site_of[:n], sites), request.resolution),
+        **common_fields(
+            n, pad(site_of[:n], sites), request.resolution, request.fixed.fine_bits or None
+        ),
         states=k,
         arithmetic=arithmetic,
         start=start,
@@ -59,6 +60,5 @@ def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
         edge_of=pad(edge[by_row], entries, -1) if tiles else None,
         edges=None,
         fine_weights=fine_weights,
-        fine_bits=fine_bits,  # type: ignore[arg-type]
     )
     return request.answer(model, len(row))

@@ -2,25 +2,28 @@
 
 import abc
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
+from jpamc.errors import InputError
 from jpamc.forms.base import Form, digest_of
+from jpamc.forms.program import Program
 from jpamc.problem.variables import Variables
 
 
 class Problem(abc.ABC):
     """An objective over labelled variables. Build one with `maxcut`, `ising`, `qubo` or `read`.
 
-    `kind`, `labels`, `k`, `maximize` and `value` are public. The other members are the protocol
-    that jpamc's own packages use, and may change. They speak of states: variable i holds one from
-    0 to k - 1, which is its part, its bit, or 0 for the spin +1 and 1 for the spin -1.
+    `kind`, `labels`, `k`, `maximize`, `value` and `subject_to` are public. The other members are
+    the protocol that jpamc's own packages use, and may change. They speak of states: variable i
+    holds one from 0 to k - 1, which is its part, its bit, or 0 for the spin +1 and 1 for the
+    spin -1. Where a variable takes several bits (encodings.py), the states are those bits.
     """
 
-    kind: ClassVar[str]
-    value_name: ClassVar[str] = "value"  # What reports call the objective.
-    interchangeable: ClassVar[bool] = False  # Whether renaming the states gives the same answer.
+    kind: str
+    value_name = "value"  # What reports call the objective.
+    interchangeable = False  # Whether renaming the states gives the same answer.
     whole = True  # Whether all values are whole numbers.
 
     def __init__(self, variables: Variables, maximize: bool) -> None:
@@ -37,7 +40,7 @@ class Problem(abc.ABC):
     @property
     def k(self) -> int:
         """How many values a variable can take."""
-        return len(self.variables.values)
+        return self.variables.k
 
     def value(self, assignment: Mapping[Any, int] | Sequence[int] | np.ndarray) -> int | float:
         """The exact objective of a mapping from labels, or of values in the order of `labels`."""
@@ -50,6 +53,20 @@ class Problem(abc.ABC):
     @abc.abstractmethod
     def lower(self) -> Form:
         """The energy to minimise. Its labels are the problem's states."""
+
+    def violations(self, states: np.ndarray) -> dict[Hashable, int | float]:
+        """The excess of each hard constraint that is broken, by its name or its index."""
+        return {}
+
+    def subject_to(self, *constraints: Any) -> "Problem":
+        """A new problem, with these `Constraint`s, or lists of them, after any that it has."""
+        from jpamc.problem.constrained import constrain  # It is a kind of `Problem` itself.
+
+        return constrain(self, constraints)
+
+    def program(self) -> tuple[Variables, Program]:
+        """The energy as a program that constraints can join, and the variables with its bits."""
+        raise InputError("a generated dense problem cannot have constraints")
 
     def shortened(self, movable: np.ndarray) -> "Problem":
         """A problem with the same optimal assignments and value, but without its huge weights.

@@ -1,5 +1,7 @@
-"""`maxcut`, `ising` and `qubo`: problems from Python's containers."""
+"""`maxcut`, `ising`, `qubo` and `polynomial`: problems from Python's containers."""
 
+import collections
+import itertools
 import numbers
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
@@ -8,10 +10,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from jpamc.errors import InputError
+from jpamc.errors import InputError, check_number
+from jpamc.forms.rounding import accurate_sum
 from jpamc.problem import frames, matrices
 from jpamc.problem.base import Problem
+from jpamc.problem.polynomial import Polynomial
 from jpamc.problem.quadratic import Ising, MaxCut, Qubo, Terms
+from jpamc.problem.variables import BITS, SPINS, Variables
+from jpamc.problem.weights import common_weights
 
 
 def maxcut(graph: Any, k: int = 2) -> Problem:
@@ -61,6 +67,47 @@ def qubo(Q: Any, offset: float = 0, *, maximize: bool = False) -> Problem:
     """Minimise `offset + x' Q x` over bits. `Q` is a dict of pairs or a matrix."""
     labels, terms, _ = _terms(Q, "Q")
     return Qubo(labels, terms, offset, maximize)
+
+
+def polynomial(
+    terms: Any, spins: bool = False, offset: float = 0, maximize: bool = False
+) -> Problem:
+    """Minimise `offset` + the sum of weight * product, over bits or, with `spins`, over ±1.
+
+    `terms` maps tuples of labels to weights. The empty tuple is a constant.
+    """
+    terms = frames.series_as_dict(terms, "terms") if frames.is_series(terms) else terms
+    if not isinstance(terms, Mapping):
+        raise InputError(f"terms must map tuples of labels to weights, got {terms!r:.60}")
+    index: dict[Hashable, int] = {}
+    products = []
+    for key in terms:
+        if not isinstance(key, tuple | frozenset):
+            raise InputError(f"the keys of terms must be tuples of labels, got {key!r}")
+        factors = key if isinstance(key, tuple) else sorted(key, key=repr)
+        times = collections.Counter(
+            index.setdefault(_plain(label), len(index)) for label in factors
+        )
+        products.append([i for i, count in times.items() if count % 2 or not spins])
+    labels, place = _in_order(list(index))
+    keys, sizes = list(terms), np.array(list(map(len, products)), np.int64)
+    w, (offset,) = common_weights(
+        (list(terms.values()), lambda i: repr(keys[i])),
+        ([check_number("offset", offset)], lambda _: "the offset"),
+    )
+    members = place[np.fromiter(itertools.chain.from_iterable(products), np.int64)]
+    start, offset = (
+        np.append(0, np.cumsum(sizes[sizes > 0])),
+        accurate_sum(np.append(w[sizes == 0], offset)),
+    )
+    return Polynomial(
+        Variables(labels, SPINS if spins else BITS),
+        start,
+        members,
+        (w[sizes > 0], str),
+        offset,
+        maximize,
+    )
 
 
 def _terms(
@@ -142,10 +189,14 @@ def _labelled(edges: Any, known: Iterable[Hashable] = ()) -> tuple[Sequence[Hash
                 f"edge {number} must be (u, v) or (u, v, weight), got {edge!r}"
             ) from None
         w.append(weight)
-    labels: list[Any] = list(index)
+    labels, place = _in_order(list(index))
+    return labels, (place[u], place[v], w)
+
+
+def _in_order(labels: list[Any]) -> tuple[list[Any], np.ndarray]:
+    """The labels, sorted if they can be compared, and where each has gone."""
     try:
         order = sorted(range(len(labels)), key=labels.__getitem__)
     except (TypeError, ValueError):
-        return labels, (u, v, w)
-    place = np.argsort(order)
-    return [labels[i] for i in order], (place[u], place[v], w)
+        order = list(range(len(labels)))
+    return [labels[i] for i in order], np.argsort(order)

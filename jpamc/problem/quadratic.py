@@ -10,8 +10,11 @@ import numpy as np
 from jpamc.errors import InputError, check_count, check_number
 from jpamc.forms import rounding
 from jpamc.forms.graph import Graph
+from jpamc.forms.program import Program
 from jpamc.problem.base import Problem
 from jpamc.problem.dominance import shorten_qubo
+from jpamc.problem.encodings import OneHot
+from jpamc.problem.polynomial import Polynomial
 from jpamc.problem.variables import BITS, SPINS, Variables
 from jpamc.problem.weights import common_weights
 
@@ -46,16 +49,12 @@ class Quadratic(Problem):
     @abc.abstractmethod
     def lower(self) -> Graph: ...
 
+    def program(self) -> tuple[Variables, Program]:
+        terms = self.linear, self.u, self.v, self.w
+        return Polynomial.of_pairs(self.variables, *terms, self.offset, self.maximize).program()
+
     def numbers(self) -> tuple[np.ndarray, ...]:
         return self.u, self.v, self.w, self.linear, np.atleast_1d(self.offset)
-
-    def _spin_graph(self, w: np.ndarray, fields: np.ndarray, offset: float, error: float) -> Graph:
-        """The graph of an Ising objective on the problem's pairs. A field is an anchor's edge."""
-        n, sign = len(self.labels), self.value_line[0]
-        each = np.arange(len(fields), dtype=np.int32)
-        u, v = np.concatenate([self.u, each]), np.concatenate([self.v, np.full_like(each, n)])
-        weights = sign * np.concatenate([w, fields])
-        return Graph.from_edges(n, 2, u, v, weights, sign * offset, error)
 
 
 class Cut(Problem):
@@ -99,6 +98,21 @@ class MaxCut(Cut, Quadratic):
         w, error = rounding.as_floats(self.w)
         return Graph.from_edges(len(self.labels), self.k, self.u, self.v, w, error=error)
 
+    def program(self) -> tuple[Variables, Program]:
+        n, k, none = len(self.labels), self.k, np.zeros(0, np.int64)
+        u, v, w = (
+            x[self.u != self.v] for x in (self.u.astype(np.int64), self.v.astype(np.int64), self.w)
+        )
+        if k == 2:  # A cut edge is x + y - 2xy.
+            ends = np.append(u, v)
+            terms = np.append(u, ends), np.append(v, ends), np.concatenate([-2 * w, w, w])
+            return Polynomial.of_pairs(self.variables, none, *terms, 0, self.maximize).program()
+        u, v = ((k * end[:, None] + np.arange(k)).ravel() for end in (u, v))
+        cases, total = OneHot(self.labels, np.full(n, k)), rounding.accurate_sum(w)
+        return Polynomial.of_pairs(
+            cases, none, u, v, -np.repeat(w, k), total, self.maximize
+        ).program()
+
 
 class Ising(Quadratic):
     """offset + sum of linear * s + sum of w * s[u] * s[v], over spins of +1 and -1."""
@@ -134,7 +148,10 @@ class Ising(Quadratic):
 
     def lower(self) -> Graph:
         (w, lost), (fields, more) = map(rounding.as_floats, (self.w, self.linear))
-        return self._spin_graph(w, fields, float(self.offset), lost + more)
+        sign, n = self.value_line[0], len(self.labels)
+        return Graph.from_ising(
+            (self.u, self.v, sign * w), sign * fields, n, sign * float(self.offset), lost + more
+        )
 
 
 class Qubo(Quadratic):
@@ -160,21 +177,10 @@ class Qubo(Quadratic):
         return rounding.accurate_sum(np.append(active, self.offset))
 
     def lower(self) -> Graph:
-        n, (w, error) = len(self.labels), rounding.as_floats(self.w)
-        w = w / 4  # x = (1 - s) / 2
-
-        def at_ends(terms: np.ndarray) -> np.ndarray:
-            return np.bincount(self.u, terms, n) + np.bincount(self.v, terms, n)
-
-        coarse, fine = rounding.split(w)
-        fields, lost = rounding.join(-at_ends(coarse), -at_ends(fine))
-        if fine.any():
-            error += lost + 2 * rounding.summing_error(fine, len(w) + 1)
-        if not self.whole:
-            # What is left of decimals that cancel, as 0.1 + 0.2 - 0.3, is not meant as a field.
-            residue = np.abs(fields) <= 2 * rounding.EPSILON * at_ends(np.abs(w))
-            error, fields = error + np.abs(fields[residue]).sum(), np.where(residue, 0, fields)
-        return self._spin_graph(w, fields, float(self.offset) + rounding.accurate_sum(w), error)
+        (w, error), sign = rounding.as_floats(self.w), self.value_line[0]
+        return Graph.from_qubo(
+            len(self.labels), self.u, self.v, sign * w, sign * float(self.offset), error
+        )
 
     def shortened(self, movable: np.ndarray) -> Problem:
         sign = -1 if self.maximize else 1

@@ -3,11 +3,13 @@
 import functools
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array
 
 from jpamc.errors import InputError, check_count
+from jpamc.forms.sums import Sums
 from jpamc.problem.frames import has_default_index, is_frame, is_series, series_as_dict
 
 MOST_VARIABLES = 100_000_000
@@ -17,21 +19,55 @@ SPINS, BITS = np.array([1, -1], np.int8), np.array([0, 1], np.int16)
 class Variables:
     """Labelled variables. One that is in state i has the value `values[i]`.
 
+    Sums and products are stated over atoms, which here are just the variables' values.
     `what` is always the name that an error gives to the assignment.
     """
+
+    redundant = False  # Whether two rows of states can mean one assignment.
 
     def __init__(self, labels: Sequence[Hashable], values: np.ndarray) -> None:
         check_count("the number of variables", len(labels), 0, MOST_VARIABLES)
         self.labels, self.values = labels, values
+        self.k = len(values)  # The most values that a variable can take.
+        self.size, self.states = (
+            len(labels),
+            len(values),
+        )  # The length of a row of states; their range.
 
     @functools.cached_property
     def index(self) -> Mapping[Hashable, int]:
         """Each label's place."""
         return {label: i for i, label in enumerate(self.labels)}
 
+    @property
+    def are_spins(self) -> bool:
+        """Whether the values are +1 and -1."""
+        return np.array_equal(self.values, SPINS)
+
     def decode(self, states: np.ndarray) -> np.ndarray:
         """The values of one row of states, or of several."""
         return self.values[states]
+
+    def atoms(self, states: np.ndarray) -> np.ndarray:
+        """The atoms' values."""
+        return self.decode(states)
+
+    def atom(self, key: Any) -> tuple[int, int, int] | None:
+        """(i, a, b) if a constraint's key means a * atom i + b; None if it names nothing."""
+        if key in self.index:
+            return self.index[key], 1, 0
+        if isinstance(key, tuple) and len(key) == 2 and key[0] in self.index and not self.are_spins:
+            return {0: (self.index[key[0]], -1, 1), 1: (self.index[key[0]], 1, 0)}.get(key[1])
+        return None
+
+    def in_bits(self) -> tuple[csr_array, np.ndarray]:
+        """For two states: (matrix, constant) such that the atoms are matrix @ states + constant."""
+        first, second = self.values.tolist()
+        return csr_array(eye_array(self.size) * (second - first)), np.full(self.size, float(first))
+
+    def required(self) -> Sums:
+        """What every row of states has to satisfy."""
+        return Sums.none(self.size)
 
     def assignment(self, states: np.ndarray) -> dict[Any, int]:
         """States as a mapping from labels to values."""
@@ -43,7 +79,7 @@ class Variables:
             assignment = series_as_dict(assignment, what)
         if isinstance(assignment, Mapping):
             places, states = self.encode_some(assignment, what)
-            if len(places) < len(self.labels):
+            if len(assignment) < len(self.labels):
                 missing = next(label for label in self.labels if label not in assignment)
                 raise InputError(f"{what} gives no value for variable {missing!r}")
             return states[np.argsort(places)]
@@ -52,7 +88,7 @@ class Variables:
             raise InputError(
                 f"{what} must have {len(self.labels)} values, got shape {values.shape}"
             )
-        return self._checked(values, self.labels, what)
+        return self.states_of(np.arange(len(values)), values, what)[1]
 
     def encode_several(self, given: Any, what: str) -> np.ndarray:
         """States, uint8[some, n], from one assignment or a sequence of them."""
@@ -74,7 +110,7 @@ class Variables:
                 raise InputError(f"{what} names {label!r}, which is not a variable")
         places = np.array([self.index[label] for label in assignment], np.int64)
         values = np.fromiter(assignment.values(), object, len(assignment))
-        return places, self._checked(values, list(assignment), what)
+        return self.states_of(places, values, what)
 
     def _only_counts(self, series: Any, what: str) -> bool:
         """Whether a Series has pandas' default index, and that is not the variables' labels."""
@@ -88,14 +124,26 @@ class Variables:
         )
         return True
 
-    def _checked(self, values: np.ndarray, labels: Sequence[Hashable], what: str) -> np.ndarray:
+    def states_of(
+        self, places: np.ndarray, values: np.ndarray, what: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Where in a row of states some variables lie, and the states for their values."""
         states = np.full(len(values), -1)
         for state, value in enumerate(self.values.tolist()):
             states[values == value] = state
         if len(bad := np.flatnonzero(states < 0)):
             word = "or" if len(self.values) == 2 else "to"
-            raise InputError(
-                f"{what} gives {labels[bad[0]]!r} the value {values[bad[:1]].tolist()[0]!r}; "
-                f"expected {self.values.min()} {word} {self.values.max()}"
+            self.refuse(
+                places[bad[0]],
+                values[bad[:1]],
+                f"{self.values.min()} {word} {self.values.max()}",
+                what,
             )
-        return states.astype(np.uint8)
+        return places, states.astype(np.uint8)
+
+    def refuse(self, place: int, value: np.ndarray, expected: str, what: str) -> NoReturn:
+        """Raises the error for a value that a variable cannot take."""
+        found = value.tolist()[0]
+        raise InputError(
+            f"{what} gives {self.labels[place]!r} the value {found!r}; expected {expected}"
+        )

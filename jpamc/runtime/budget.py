@@ -24,14 +24,14 @@ class Budget:
     steps: int | None = None
     interrupted: bool = False
     seconds: float = 0.0  # As of the last `tick`.
-    _began: float = dataclasses.field(default_factory=time.perf_counter)
+    began: float = dataclasses.field(default_factory=time.perf_counter)
     stopping: bool = False  # `interrupted` in any process, as of the last `tick`.
     reserve: float = 0.0  # The end of the time limit, kept for the work after the search.
 
     @property
     def now(self) -> float:
         """This process's clock."""
-        return time.perf_counter() - self._began - self.engine.compiler.seconds
+        return time.perf_counter() - self.began - self.engine.compiler.seconds
 
     def tick(self) -> float:
         """Reads the clock, and returns the seconds since the last reading."""

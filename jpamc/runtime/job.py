@@ -43,6 +43,11 @@ class Loaded(NamedTuple):
         """Whether the model is a matrix."""
         return isinstance(self.model, DenseModel)
 
+    @property
+    def regional(self) -> bool:
+        """Whether two answers can differ in separate regions, which can then be merged."""
+        return isinstance(self.model, SparseModel)
+
     def sweep_cost(self, replicas: int) -> float:
         """See `Kernel.sweep_cost`."""
         return kernel_for(self.model).sweep_cost(self.host, replicas)
@@ -58,7 +63,7 @@ class Loaded(NamedTuple):
     def in_quanta(self, whole: Any, fine: Any) -> np.ndarray:
         """Energies of the model as float64, from their words."""
         model, energy = self.host.model, to_host(whole).astype(np.float64)
-        if isinstance(model, SparseModel) and model.fine_bits is not None:
+        if model.fine_bits is not None:
             return energy + to_host(fine) * 2.0 ** -int(model.fine_bits)
         return energy
 
@@ -70,12 +75,12 @@ class Loaded(NamedTuple):
         """The best labels of a run by the true weights, even in the middle of a step."""
         energies, rounding = self.energies(state), self.host.rounding
         found, lowest = self.best(state), self.in_quanta(state.best_energy, state.best_fine)
-        if energies.min() < lowest:
+        if energies.min() < lowest and not state.market:  # A program's best is never behind.
             found = self.replicas(state, np.argmin(energies, keepdims=True))[0]
         if rounding.exact:
             return found
         doubt = _DOUBT * rounding.noise / self.quantum
-        near = np.flatnonzero(energies <= min(lowest, energies.min()) + doubt)
+        near = np.flatnonzero(energies <= energies.min() + doubt)
         rows = self.replicas(state, near[:: 1 + len(near) // _LOOKED_AT])
         distinct = list({row.tobytes(): row for row in rows}.values())
         return min([found, *distinct[:_RECOUNTED]], key=self.form.energy)

@@ -21,9 +21,9 @@ class Goal:
     target: float | None
     stops_at_bound: bool
 
-    def reached(self, value: float) -> bool:
-        """Whether a recounted value meets the target."""
-        if self.target is None:
+    def reached(self, value: float | None) -> bool:
+        """Whether a recounted value meets the target. That of an infeasible answer is None."""
+        if self.target is None or value is None:
             return False
         short = self.target - value if self.route.problem.maximize else value - self.target
         return short <= (0 if isinstance(value, int) else _TARGET_TOLERANCE * abs(self.target))

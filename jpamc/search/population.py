@@ -6,7 +6,6 @@ import jax
 import numpy as np
 
 from jpamc.anneal import controller
-from jpamc.anneal.state import State
 from jpamc.checkpoint.snapshot import Arrays, Population, pack_states
 from jpamc.kernels.bits import pack_on_host
 from jpamc.runtime.devices import to_host
@@ -25,7 +24,7 @@ def capture(run: Run, route: Route) -> Population:
         for first in replicas[::32]
     )
     return Population(
-        pack_states(batches, route.problem.k),
+        pack_states(batches, route.problem.variables.states),
         route.lift(job.lift(job.loaded.best(state))),
         state.family,
         float(state.controller.beta) / job.loaded.quantum,
@@ -49,7 +48,9 @@ def restore(saved: Population, run: Run, route: Route, engine: Engine) -> tuple[
     best[: len(site_of)] = job.project(route.project(saved.best))
     state = fresh.state._replace(spins=spins, best=best, family=saved.family[source[:replicas]])
     if saved.job == job.digest() and saved.core.keys() == _core(fresh).keys():
-        return run._replace(position=engine.place(_with_core(state, saved.core))), True
+        return run._replace(
+            position=engine.place(_with_core(fresh._replace(state=state), saved.core))
+        ), True
 
     beta = np.float32(saved.beta * job.loaded.quantum)
     phases = np.arange(min(job.steps, job.config.cycle), dtype=np.int32)
@@ -62,16 +63,13 @@ def restore(saved: Population, run: Run, route: Route, engine: Engine) -> tuple[
 
 def _core(position: Position) -> Arrays:
     """All of a position but its assignments and their families."""
-    fields = position.state._asdict()
-    fields |= fields.pop("controller")._asdict() | {"swept": position.swept}
-    return {
-        name: array
-        for name, array in fields.items()
-        if name not in ("spins", "best", "family") and array is not None
-    }
+    named = {_name(path): leaf for path, leaf in jax.tree.leaves_with_path(position)}
+    return {name: leaf for name, leaf in named.items() if name not in ("spins", "best", "family")}
 
 
-def _with_core(state: State, core: dict[str, Any]) -> Position:
-    control = controller.Controller(*(core[name] for name in controller.Controller._fields))
-    own = {name: core[name] for name in State._fields if name in core}
-    return Position(state._replace(**own, controller=control), core["swept"])
+def _with_core(position: Position, core: Arrays) -> Position:
+    return jax.tree.map_with_path(lambda path, leaf: core.get(_name(path), leaf), position)
+
+
+def _name(path: Any) -> str:
+    return jax.tree_util.keystr(path, simple=True, separator=".").removeprefix("state.")

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from jpamc.anneal.pricing import NONE
 from jpamc.anneal.step import Info
+from jpamc.runtime.devices import to_host
 from jpamc.runtime.runner import Run, Runner
 from jpamc.transform.route import Route
 
@@ -16,7 +18,9 @@ from jpamc.transform.route import Route
 class Progress:
     """What a callback is told, about ten times a second."""
 
-    value: float  # The best so far. Unlike a result's, it is not recounted.
+    value: (
+        float  # The best so far. Unlike a result's, it is not recounted. NaN until one is feasible.
+    )
     search_seconds: float
     steps: int
     info: Info  # Arrays over the steps since the last call, in the problem's units.
@@ -31,7 +35,7 @@ class Reporter:
     def report(self, runner: Runner, run: Run, info: Info, lowest: float) -> None:
         """`lowest` is the best energy that finished jobs have found."""
         loaded, part, budget = run.job.loaded, run.job.part, runner.budget
-        if not part:
+        if not part and to_host(run.state.best_energy) < NONE:
             lowest = min(
                 lowest,
                 loaded.quantum
@@ -47,7 +51,7 @@ class Reporter:
         }
         beta = info.beta.astype(np.float64) / loaded.quantum
         info = info._replace(**scaled, beta=beta, log_z=np.nan * beta)
-        value = self._route.value_of(self._lowest)
+        value = self._route.value_of(self._lowest) if self._lowest < math.inf else math.nan
         if self._callback(Progress(value, budget.seconds, runner.steps, info)):
             budget.interrupt()
             budget.tick()

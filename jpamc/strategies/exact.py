@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from jpamc.forms import enumeration, rounding
+from jpamc.forms import branching, enumeration, rounding
 from jpamc.forms.enumeration import Ranking
 from jpamc.forms.graph import Graph
+from jpamc.forms.program import Program
 from jpamc.kernels.dense import is_dense
 from jpamc.transform.reduce import paying_reduction
 from jpamc.transform.restrict import fix
@@ -32,9 +33,12 @@ class Solved(NamedTuple):
 
 def simplify(route: Route, answers: int, side_work: float) -> tuple[Route, Solved | None]:
     """The route to what is left to anneal; or to a form that is solved, with its answers."""
+    allowed = min(MOST_WORK, _SHARE * side_work)
+    if isinstance(route.form, Program):
+        return _solve_program(route, answers, allowed)
     if not isinstance(route.form, Graph) or is_dense(route.form):
         return route, None
-    graph, allowed = route.form, min(MOST_WORK, _SHARE * side_work)
+    graph = route.form
     whole = enumeration.work(graph.n, graph.k, route.interchangeable)
     # Whole weights that a float cannot hold would be rounded for good by a reduction.
     blurred = route.problem.whole and not (graph.error == 0 and rounding.sums_exactly(graph.w))
@@ -48,13 +52,38 @@ def simplify(route: Route, answers: int, side_work: float) -> tuple[Route, Solve
     groups = [np.arange(graph.n)] if together else _components(graph)
     parts = _affordable(graph, groups, allowed, answers, route.interchangeable)
     if len(parts) == len(groups):
-        return route, _solve(graph, parts, answers, spared=not reduced)
+        return route, _solve(graph, parts, _wanted(route, answers), spared=not reduced)
     if answers > 1 or not parts:
         return route, None
     ranking = _rank(graph, parts, 1)
     rest = np.sort(np.concatenate(groups[len(parts) :]))
     graph = dataclasses.replace(graph, error=graph.error + ranking.error)
     return route.then(fix(graph, rest, ranking.labels[0])), None
+
+
+def _solve_program(route: Route, answers: int, allowed: float) -> tuple[Route, Solved | None]:
+    """The best feasible assignments; or, if there are none, the least violated."""
+    program, count = route.program, _wanted(route, answers)
+    count += 0 if program.exact and not program.error else _SPARES[-1]
+    ranking = branching.lowest(program, count, allowed / 2, program.sums.hard)
+    if ranking and (not len(ranking.labels) or program.energy(ranking.labels[0]) > program.ceiling):
+        route, count = dataclasses.replace(route.as_given(), contradiction=True), count + _SPARES[0]
+        ranking = branching.lowest(route.program, count, allowed / 2, route.program.sums.required)
+    if not ranking:
+        return route, None
+    labels, excess, error = ranking
+    doubt = 2 * (route.form.error + error)
+    close = excess <= excess[: _wanted(route, answers)][-1] + doubt
+    return route, Solved(labels[close], 0.0 if len(labels) < count or not close[-1] else doubt)
+
+
+def _wanted(route: Route, answers: int) -> int:
+    """How many rows of labels to list for so many distinct answers."""
+    return (
+        answers
+        if answers == 1 or not route.problem.variables.redundant
+        else _SPARES[-1] + 64 * answers
+    )
 
 
 class _Part(NamedTuple):

@@ -25,6 +25,8 @@ def mean_field_start(loaded: Loaded, budget: Budget, optimizer: Any, seed: int) 
     """
     if loaded.form.k != 2:
         raise InputError(f"a mean-field start needs k = 2, got k = {loaded.form.k}")
+    if not isinstance(loaded.model, DenseModel | SparseModel):
+        raise InputError("a mean-field start needs a quadratic problem with no constraints")
     if optimizer is True:
         optimizer = _default_optimizer()
     if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):

@@ -23,6 +23,18 @@ class Transform(Protocol):
 
 
 @dataclasses.dataclass(frozen=True)
+class Restatement:
+    """Another form of the same variables."""
+
+    form: Form
+
+    def lift(self, labels: np.ndarray) -> np.ndarray:
+        return labels
+
+    project = lift
+
+
+@dataclasses.dataclass(frozen=True)
 class Chain:
     """Transforms of `source`, one after another."""
 

@@ -1,17 +1,18 @@
-"""Freezes some of a graph's vertices."""
+"""Freezes some of a form's variables."""
 
 import dataclasses
 
 import numpy as np
 
+from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
 
 
 @dataclasses.dataclass(frozen=True)
 class Restriction:
-    """The graph on the vertices `kept`, with the others held at their labels in `frozen`."""
+    """A form on the variables `kept`, with the others held at their labels in `frozen`."""
 
-    form: Graph
+    form: Form
     kept: np.ndarray
     frozen: np.ndarray
 

@@ -40,13 +40,6 @@ TIED = {
 }
 
 
-@pytest.fixture(params=["exact search", "annealing"])
-def exact_search(request):
-    if request.param == "annealing":
-        request.getfixturevalue("annealing")
-    return request.param == "exact search"
-
-
 def one_of(costs, penalty):
     """The costs plus penalty * (sum of the bits - 1)^2."""
     n = len(costs)

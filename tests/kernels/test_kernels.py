@@ -89,7 +89,7 @@ def test_all_back_ends_agree(case, builds):
             lambda *x: kernel_for(model, config.rule).sweep(Backend(backend, threads), *x, sweeps),
             compiler_options=compile_options(backend),
         )
-        packed, energy, fine = jax.device_get(program(spins, model))
+        packed, energy, fine, _ = jax.device_get(program(spins, model))
         energy = energy if fine is None else energy + fine * 2.0 ** -int(model.fine_bits)
         return bits.extract_on_host(packed, np.arange(config.replicas))[:, model.site_of], energy[
             : config.replicas

@@ -1,7 +1,9 @@
 """The C++ under AddressSanitizer and UBSan, on the cases of the back-end test."""
 
+import functools
 import os
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import pytest
@@ -16,7 +18,7 @@ from jpamc.kernels import noise
 from jpamc.kernels.native import library
 from jpamc.kernels.registry import kernel_for
 from tests import support
-from tests.kernels import test_kernels, test_merge
+from tests.kernels import test_kernels, test_merge, test_programs
 
 usual = library._open
 library._open = lambda build: ctypes.CDLL(sys.argv[1]) if usual(build) else None
@@ -37,6 +39,8 @@ torus = jpamc.generate("torus:5x5")
 jpamc.solve(torus, method="augmented", steps=50, sweeps=1, beta_range=(2, 3), fixed={1: 0})
 test_merge.test_a_merge_never_worsens_and_both_versions_agree(3)
 test_kernels.test_the_native_colouring_is_rustworkx_s()
+for case in test_programs.CASES:
+    test_programs.swept("native", 2, *test_programs.prepared(case)[1:])
 print("clean")
 """
 
@@ -49,8 +53,11 @@ def test_the_kernels_are_clean_under_sanitizers(tmp_path):
     options += " -fsanitize=address,undefined -fno-sanitize-recover=all"
     folder = ROOT / "jpamc/kernels/native/src"
     includes = ["-I", folder, "-isystem", jax.ffi.include_dir()]
-    sources = sorted(folder.rglob("*.cc"))
-    subprocess.run(["g++", *options.split(), *includes, *sources, "-o", built], check=True)
+    compiler, sources = ["g++", *options.split(), *includes], sorted(folder.rglob("*.cc"))
+    with ThreadPoolExecutor(2) as pool:
+        commands = ([*compiler, "-c", source] for source in sources)
+        list(pool.map(functools.partial(subprocess.run, cwd=tmp_path, check=True), commands))
+    subprocess.run([*compiler, *tmp_path.glob("*.o"), "-o", built], check=True)
     runtimes = [
         subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()
         for name in ("libasan.so", "libstdc++.so")

@@ -81,7 +81,7 @@ def test_the_reduced_optimum_is_the_true_one_for_every_kind_of_weight():
     shortened = 0
     for seed in range(900):
         case = small_problems.draw(seed)
-        route = Route.of(case.problem, case.fixed, shortened=True)
+        route = Route.of(case.problem, case.fixed, optimum_only=True)
         route, shortened = route.then(reduce(route.graph, stars=True)), shortened + route.shortened
         graph, (best,) = route.graph, case.best()
         states = graph.with_anchors(all_states(graph.n, graph.k))

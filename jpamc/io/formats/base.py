@@ -10,8 +10,13 @@ from jpamc.problem.base import Problem
 class Contents(Protocol):
     """What a file was found to hold."""
 
-    format: str
-    kind: str  # of its problem
+    @property
+    def format(self) -> str:
+        """The name of its format."""
+
+    @property
+    def kind(self) -> str:
+        """The kind of its problem."""
 
     def build(self, name: str, options: Options) -> tuple[Problem, str]:
         """The problem, and one line that says how the file `name` was read."""

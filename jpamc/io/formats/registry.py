@@ -3,26 +3,41 @@
 from jpamc.errors import check_choice
 from jpamc.io.document import Document
 from jpamc.io.formats import (
+    cnf,
     coo,
     counted,
     dense_text,
     dimacs,
     edges,
+    lp,
     matrix_market,
+    metis,
     numpy_file,
+    opb,
     orlib,
+    qaplib,
     qbsolv,
+    qplib,
+    qs,
     tgf,
 )
 from jpamc.io.formats.base import Format
 
 FORMATS = (
     numpy_file.FORMAT,
+    lp.LP,
+    lp.MPS,
+    opb.FORMAT,
+    cnf.FORMAT,
+    qplib.FORMAT,
+    qs.FORMAT,
     matrix_market.FORMAT,
     coo.FORMAT,
     qbsolv.FORMAT,
     dimacs.FORMAT,
     tgf.FORMAT,
+    metis.FORMAT,
+    qaplib.FORMAT,
     orlib.FORMAT,
     counted.FORMAT,
     dense_text.FORMAT,

@@ -5,6 +5,7 @@ import numpy as np
 from jpamc.anneal import schedules
 from jpamc.anneal.state import State
 from jpamc.forms.graph import Graph
+from jpamc.forms.program import Program
 from jpamc.kernels.merge import merge
 from jpamc.runtime.job import Job, Loaded
 from jpamc.search.search import Search
@@ -28,6 +29,9 @@ class Planner:
         self.betas = search.betas / self.whole.quantum  # In units that the parts share.
         self.random = np.random.RandomState([*divmod(settings.seed, 2**32), state.jobs])
         self.couplings_merged = 0
+        self.recipe = state.recipe
+        if isinstance(self.whole.form, Program) and state.jobs:
+            self.recipe = state.recipe.varied(self.random)
 
     @property
     def graph(self) -> Graph:
@@ -43,6 +47,9 @@ class Planner:
         """One with slack; but once restarts stall, now and then a plain one."""
         settings, state = self.settings, self.state
         given = settings.beta_range is not None or (settings.rule or RULE) != RULE
+        if isinstance(self.whole.form, Program):
+            cooling = self.recipe.cooling(self.whole, self.betas)
+            return (cooling._replace(betas=self.betas) if given else cooling).after(skipped)
         if given or (not state.restarts.improving and self.random.rand() < tuning.PLAIN_SHARE):
             return Cooling.plain(self.betas).after(skipped)
         margin = tuning.USUAL_HUB_MARGIN if state.hub_margin is None else state.hub_margin
@@ -84,7 +91,7 @@ class Planner:
     ) -> np.ndarray:
         """The run's best, merged with replicas from all over its population, and with `origin`."""
         found = loaded.leader(state)
-        if not loaded.dense and not self.search.budget.pressed():
+        if loaded.regional and not self.search.budget.pressed():
             graph, replicas = _listed(loaded), len(state.energy)
             donors = min(donors, replicas, _batch(graph))
             spread = np.arange(donors) * replicas // donors
@@ -95,7 +102,7 @@ class Planner:
         """The better of two answers, with the good regions of the other. `new` wins a tie."""
         energy = loaded.form.energy
         better, other = (new, old) if energy(new) <= energy(old) else (old, new)
-        return better if loaded.dense else self.merge(_listed(loaded), better, other[None])
+        return self.merge(_listed(loaded), better, other[None]) if loaded.regional else better
 
     def merged_groups(
         self, loaded: Loaded, state: State, donors: int, groups: int

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 from jpamc.checkpoint.snapshot import Arrays
 from jpamc.forms.base import Form
 from jpamc.strategies.auto.elite import EliteSet, Member
+from jpamc.strategies.auto.recipes import Recipe
 
 
 class Account(NamedTuple):
@@ -40,6 +41,7 @@ class AutoState:
     offspring: EliteSet = dataclasses.field(default_factory=EliteSet)  # of recombinations
     restarts: Restarts = Restarts()
     hub_margin: float | None = None  # See cooling.py.
+    recipe: Recipe = Recipe()  # of the job that last improved the incumbent
 
     @property
     def best(self) -> Member:
@@ -52,6 +54,7 @@ class AutoState:
         notes: dict[str, Any] = {
             "jobs": self.jobs,
             "hub_margin": self.hub_margin,
+            "recipe": list(self.recipe),
             "restarts": self.restarts._asdict(),
             "accounts": {name: account._asdict() for name, account in self.accounts.items()},
         }
@@ -75,6 +78,7 @@ class AutoState:
         with contextlib.suppress(KeyError, TypeError, ValueError):
             self.jobs, self.hub_margin = notes["jobs"], notes["hub_margin"]
             self.restarts = Restarts(**notes["restarts"])
+            self.recipe = Recipe(*notes.get("recipe", ()))
             for name, pool in self._sets().items():
                 saved = zip(pool.members, notes[name]["failures"], strict=True)
                 pool.members = [member._replace(failures=int(count)) for member, count in saved]

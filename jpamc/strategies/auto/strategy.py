@@ -57,7 +57,7 @@ class Auto:
         state, whole, form = self._state, planner.whole, planner.whole.form
         before = state.incumbent.energy if state.incumbent else math.inf
         energy = own = form.energy(found)
-        if state.incumbent and not job.part and not whole.dense:
+        if state.incumbent and not job.part and whole.regional:
             found = planner.combine(whole, found, state.incumbent.labels)
             energy = form.energy(found)
         if energy <= before + form.tolerance:  # Ties too: drifting over a plateau opens new doors.
@@ -66,6 +66,7 @@ class Auto:
 
         if gained := energy < before - form.tolerance:
             state.restarts = state.restarts._replace(confirmations=0)
+            state.recipe = planner.recipe
         move.review(planner, own, found)
         scheduler.settle(state, Outcome(move, gained, form.n), _work(planner, job))
         state.jobs += 1

@@ -120,6 +120,7 @@ struct Lanes {
     if constexpr (sizeof(T) == 2) return (Value)_mm512_mask_add_epi16(a, mask, a, b);
     return (Value)_mm512_mask_add_epi32(a, mask, a, b);
   }
+  static JPAMC_INLINE Value Expand(Mask mask) { return AddWhere(mask, Value{}, Fill(-1)); }
   static JPAMC_INLINE Value NegateWhere(Mask mask, Value value) {
     const __m512i a = (__m512i)value, zero = _mm512_setzero_si512();
     if constexpr (sizeof(T) == 2) return (Value)_mm512_mask_sub_epi16(a, mask, zero, a);
@@ -160,6 +161,21 @@ struct Lanes {
   }
 #endif
 };
+
+// table[index] in each lane.
+JPAMC_INLINE Lanes<int32_t>::Value Gather(const int32_t* table, Lanes<int32_t>::Value index) {
+  using Value = Lanes<int32_t>::Value;
+#if defined(__AVX512BW__)
+  return (Value)_mm512_mask_i32gather_epi32(_mm512_setzero_si512(), 0xFFFF, (__m512i)index, table,
+                                            4);
+#elif defined(__AVX2__)
+  return (Value)_mm256_i32gather_epi32(table, (__m256i)index, 4);
+#else
+  Value found;
+  for (int lane = 0; lane < Lanes<int32_t>::kCount; ++lane) found[lane] = table[index[lane]];
+  return found;
+#endif
+}
 
 // Transposes eight rows of eight words.
 JPAMC_INLINE void Transpose(Words<8> (&rows)[8]) {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jpamc.forms.program import Program
 from jpamc.strategies.auto import tuning
 from jpamc.strategies.auto.cooling import measure_hub_margin
 from jpamc.strategies.auto.moves.base import Anneal, Move, Outcome, Structure, Traits
@@ -40,7 +41,11 @@ class Restart(Move):
         if settled and whole.form.n <= _LARGEST_WIDENED and random.rand() < 0.5:
             length = sweeps / max(whole.form.n, _LEAST_SIZE)
             wider = next((times for least, times in _WIDENINGS if length > least), 1)
-        skipped = 0 if settings.beta_range or whole.dense else random.uniform(0, _MOST_SKIPPED)
+        skipped = (
+            0
+            if settings.beta_range or whole.dense or isinstance(whole.form, Program)
+            else random.uniform(0, _MOST_SKIPPED)
+        )
         cooling, selection = planner.cooling(skipped), random.choice(_SELECTIONS)
         job = planner.job(whole, cooling, sweeps / wider, wider=wider, selection=selection)
         return Anneal(
