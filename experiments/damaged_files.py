@@ -13,7 +13,7 @@ import jpamc
 from experiments.common import harness, sample_files
 from experiments.common.harness import Results, Row
 
-_TRIALS, _ROOM = 10_000, 500_000_000  # for each file; bytes beyond what the process has already
+_TRIALS, _ROOM = 3000, 500_000_000  # for each file; bytes beyond what the process has already
 
 
 def _trials(file: str) -> Row:

@@ -12,6 +12,7 @@ from jpamc.model.layout import bucket, pad
 _MOST_TOTAL = 2**28  # A margin's amounts add up to at most this...
 _MOST_SOFT_TOTAL = 2**22  # ...and a rounded soft one's to this, which float32 still holds.
 _DECIMALS = 6
+_FEW_TERMS = 16  # A sum of so few that ends within rounding of its bound is meant to be on it.
 _MOST_VIOLATION = 2**29
 
 
@@ -39,7 +40,8 @@ def sides_of(sums: Sums) -> Sides:
     error = np.where(exact, 0, np.bincount(row, np.abs(w * scale[row] - amount), m))
     low, high = (sums.low - sums.tolerance) * scale, (sums.high + sums.tolerance) * scale
     # A rounded inequality is tightened, so that what passes is feasible. An equality has no room.
-    error = np.where(high - low > 4 * error, error, -error)
+    tightened = (high - low > 4 * error) & (np.bincount(row, minlength=m) > _FEW_TERMS)
+    error = np.where(tightened, error, -error)
     low = np.where(sums.hard, np.ceil(low + error - 1e-9 * exact), np.rint(low))
     high = np.where(sums.hard, np.floor(high - error + 1e-9 * exact), np.rint(high))
     least, most = (np.bincount(row, part(amount, 0), m) for part in (np.minimum, np.maximum))
