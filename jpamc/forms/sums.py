@@ -67,7 +67,7 @@ class Sums:
         row, w = sums.coefficients
         scale = np.maximum(*(np.where(np.isfinite(x), np.abs(x), 0) for x in (low, high)))
         np.maximum.at(scale, row, np.abs(w))
-        real = (np.bincount(row, w % 1 != 0, m) > 0) & sums.hard
+        real = (np.bincount(row, w != np.rint(w), m) > 0) & sums.hard
         # Whole sums are exact, so only their bounds can be a rounding off.
         whole_bounds = (low == np.rint(low)) & (high == np.rint(high))
         tolerance = np.where(real, TOLERANCE * scale, TOLERANCE * (sums.hard & ~whole_bounds))

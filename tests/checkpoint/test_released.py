@@ -66,3 +66,18 @@ def test_each_version_resumes(tmp_path, version, method):
     assert (before.steps, before.spin_updates, after.steps) == (30, saved, 35)
     assert after.spin_updates == saved + 5 * 2 * 32 * 324
     assert after.value >= 180
+
+
+def test_a_constrained_run_resumes(tmp_path):
+    """The fixture is `solve(knapsack(), sweeps=2, steps=25)`."""
+    path = shutil.copy(FIXTURES / "checkpoint_v2_program.npz", tmp_path)
+    held = np.load(path)["pool.incumbent"][0]
+    result = jpamc.solve(knapsack(), sweeps=2, steps=26, checkpoint=path)
+    assert (result.steps, result.feasible) == (26, True)
+    assert result.value >= knapsack().value(held) > 0
+
+
+def knapsack():
+    profits, weights = np.random.RandomState(0).randint(1, 99, (2, 60))
+    rule = jpamc.Constraint(dict(enumerate(weights)), high=900)
+    return jpamc.qubo(np.diag(profits), maximize=True).subject_to(rule)

@@ -61,6 +61,8 @@ def test_qs_metis_and_qaplib(read):
         ("lp", "General\n n\n", "", "'n' is continuous"),
         ("lp", " -1 <= n <= 3", "", "'n' is unbounded"),
         ("lp", "<= 1", "<= one", "HiGHS cannot read it"),
+        ("lp", "pick: ", "pick: a = 1 -> ", "line 5: .*indicator"),
+        ("lp", "need: 2 a", "need: [ a * b ] + 1e999 a", "'need' has coefficients that are"),
         ("mps", "a need 2", "a need 2x", "line 11: expected a number, found '2x'"),
         ("mps", "a need 2", "a want 2", "want"),
         ("mps", "ENDATA", "", "cut off"),
@@ -131,3 +133,19 @@ def test_published_values(data, name):
     problem, best = constrained.load(name), constrained.best_known(name)
     result = jpamc.solve(problem, target=best + 1e-7 * problem.value_line[0], steps=20_000)
     assert (result.value, result.feasible) == (pytest.approx(best, abs=1e-6), True)
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps", "opb", "cnf", "wcnf", "qplib", "qs", "graph"])
+def test_an_empty_file_is_no_model(tmp_path, suffix):
+    (path := tmp_path / f"empty.{suffix}").write_text("")
+    with pytest.raises(jpamc.InputError):
+        jpamc.read(path)
+
+
+def test_a_long_npy_header_is_refused_unparsed(tmp_path, monkeypatch):
+    parsed = []
+    monkeypatch.setattr("ast.literal_eval", parsed.append)
+    (path := tmp_path / "long.npy").write_bytes(b"\x93NUMPY\x01\x00\x00\x20" + b" " * 2**13)
+    with pytest.raises(jpamc.InputError):
+        jpamc.read(path)
+    assert not parsed

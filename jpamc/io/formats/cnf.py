@@ -52,6 +52,8 @@ def parse(document: Document) -> stated.Stated:
             len(numbers),
             "the last clause does not end with 0; is the file cut off?",
         )
+    if not (sizes or len(ends)):
+        stated.fail(document, 0, "it holds no clauses")
     if sizes and len(ends) != sizes[1]:
         cause = f"there are {len(ends):,} clauses, but the header promises {sizes[1]:,}"
         stated.fail_at_field(document, text, len(numbers), cause)

@@ -41,6 +41,8 @@ def parse_lp(document: Document) -> stated.Stated:
         stated.fail(document, len(text) - len(text.lstrip()), "expected Minimize or Maximize")
     if not re.fullmatch(r"\send", text.rstrip()[-4:], re.I):
         stated.fail(document, len(text.rstrip()), "expected End; is the file cut off?")
+    if (arrow := text.find("->")) >= 0:
+        stated.fail(document, arrow, "jpamc does not read indicator constraints")
     constraints = _CONSTRAINTS.search(text)
     if constraints and re.compile(r"\s\[\s*+[-+\w]").search(text, constraints.end()):
         return stated.Stated("lp", lambda: _by_dimod(text, opening[1].lower() == "max"))

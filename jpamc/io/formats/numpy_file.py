@@ -15,6 +15,9 @@ from jpamc.io.listing import Listing
 from jpamc.io.matrix import as_matrix, matrix_listing
 from jpamc.problem.variables import MOST_VARIABLES
 
+# A matrix's header has 128 bytes. NumPy takes quadratic time over a long one that is malformed.
+_LONGEST_HEADER = 512
+
 
 def parse(document: Document) -> Listing:
     """A dense `.npy`, an `.npz` with one such array, or the `.npz` of a SciPy sparse matrix."""
@@ -62,7 +65,7 @@ def _array(data: bytes, name: str) -> np.ndarray:
     header = (
         np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0
     )
-    shape, _, dtype = header(stream)
+    shape, _, dtype = header(stream, max_header_size=_LONGEST_HEADER)
     if dtype.hasobject:
         raise InputError(f"{name}: it holds pickled objects, which are never loaded")
     if math.prod(shape) * dtype.itemsize > len(data):
