@@ -199,7 +199,7 @@ def _assignment_as_cqm(path: Path) -> jpamc.Problem:
     cqm, pairs = dimod.ConstrainedQuadraticModel(), both.nonzero()
     cqm.set_objective(
         dimod.BQM.from_numpy_vectors(
-            couplings.diagonal(), (*pairs, both[pairs]), 0, "BINARY", variable_order=labels
+            couplings.diagonal(), (*pairs, both[pairs]), 0, dimod.BINARY, variable_order=labels
         )
     )
     for rule in grid_rules(int(n)):
