@@ -13,6 +13,7 @@ from jpamc.kernels.backend import BACKENDS, Backend
 from jpamc.kernels.noise import RULES
 
 ORDERS = ("colour", "random")
+DRAWN = "drawn"  # Not public: each replica of a two-state model draws its own sites to update.
 # What each of the paper's methods switches on.
 METHODS = {
     "augmented": {"resample": True, "control": True, "cluster_move": True},
@@ -68,7 +69,8 @@ class Config:
             if not isinstance(checked[name], jax.Array):
                 checked[name] = check_number(name, checked[name], 0)
         check_choice("rule", self.rule, RULES)
-        check_choice("order", self.order, ORDERS)
+        if self.order != DRAWN:
+            check_choice("order", self.order, ORDERS)
         check_choice("backend", self.backend, BACKENDS)
 
     @classmethod

@@ -12,6 +12,7 @@ from jax.tree_util import Partial
 
 Schedule = Callable[[jax.Array], jax.Array]  # optax.Schedule, without the cost of importing optax
 KNOTS = 64
+_SHORTEST_LIST = 2048  # Lists are padded, so that most share one program.
 
 
 def linear(first: float, increment: float) -> Schedule:
@@ -25,6 +26,17 @@ def through(betas: np.ndarray, steps: int) -> Schedule:
     if steps == 1:
         knots[:] = knots[-1]
     return Partial(_through, knots.astype(np.float32), np.float32((KNOTS - 1) / max(steps - 1, 1)))
+
+
+def listed(betas: np.ndarray) -> Schedule:
+    """One value for each step."""
+    table = np.zeros(max(_SHORTEST_LIST, 1 << len(betas).bit_length()), np.float32)
+    table[: len(betas)] = betas
+    return Partial(_listed, table)
+
+
+def _listed(table: jax.Array, step: jax.Array) -> jax.Array:
+    return jax.lax.dynamic_index_in_dim(table, step, keepdims=False)
 
 
 def _linear(first: jax.Array, increment: jax.Array, step: jax.Array) -> jax.Array:

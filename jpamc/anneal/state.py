@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax.sharding import PartitionSpec
 
 from jpamc.anneal import controller, pricing
-from jpamc.anneal.config import Config, check_rule_fits
+from jpamc.anneal.config import DRAWN, Config, check_rule_fits
 from jpamc.anneal.sharding import Shard
 from jpamc.errors import InputError
 from jpamc.hashing import hash32
 from jpamc.kernels import bits
 from jpamc.kernels.base import Records
 from jpamc.kernels.gather import gather
-from jpamc.kernels.noise import Sweeps
+from jpamc.kernels.noise import DRAWING_PASSES, Sweeps
 from jpamc.kernels.registry import kernel_for
 from jpamc.meshes import on_any_mesh, vary_like
 from jpamc.model.arrays import Model
@@ -116,7 +116,10 @@ def sweep(
         slack=config.slack_at(state.step),
         prices=pricing.quoted(state.market, model) if state.market else None,  # type: ignore[arg-type]
     )
-    swept = kernel_for(model, config.rule).sweep(config.kernels, state.spins, model, sweeps)
+    if config.order == DRAWN:
+        passes = {name: DRAWING_PASSES * getattr(sweeps, name) for name in ("first", "number")}
+        sweeps = sweeps._replace(rule="metropolis", drawn=config.rule, **passes)
+    swept = kernel_for(model, sweeps.rule).sweep(config.kernels, state.spins, model, sweeps)
     energy, fine = jax.tree.map(shard.collect, (swept.energy, swept.fine))
     state = state._replace(spins=swept.spins, energy=energy, fine=fine)
     return _take_records(state, model, shard, swept.records) if swept.records else state

@@ -33,9 +33,9 @@ def load(
     return engine.load(route.form, dense=dense, most_noise=most_noise)
 
 
-def warn_of_rounding(route: Route, loaded: Loaded) -> None:
+def warn_of_rounding(problem: Problem, loaded: Loaded) -> None:
     """Warns if the search cannot see all of the objective."""
-    if loaded.host.rounding.hides or (route.problem.whole and route.form.error >= _HALF_A_UNIT):
+    if loaded.host.rounding.hides or (problem.whole and loaded.form.error >= _HALF_A_UNIT):
         warnings.warn(
             "the weights span too many orders of magnitude: rounding hides some of them from the "
             "search, and could change the answer. Smaller penalties would mend that",

@@ -1,53 +1,95 @@
-"""The reads of the dimod sampler."""
+"""The reads of a single anneal of a population, for the dimod sampler."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from jpamc.anneal import schedules
+from jpamc.anneal.state import State
 from jpamc.api.prepare import load, warn_of_rounding
+from jpamc.forms.graph import Graph
 from jpamc.isolation import isolated
-from jpamc.problem.base import Problem
+from jpamc.problem.quadratic import Binary
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.engine import Engine
-from jpamc.runtime.job import Job
+from jpamc.runtime.job import Job, Loaded
 from jpamc.runtime.runner import Runner
-from jpamc.strategies import temperature
+from jpamc.strategies import temperature, thermometer
+from jpamc.strategies.auto.cooling import Cooling
+from jpamc.strategies.auto.recipes import Recipe
+from jpamc.structure.guess import guess_structure
 from jpamc.transform.route import Route
 
 
+class _Anneal(NamedTuple):
+    runner: Runner
+    reads: int
+    sweeps: int
+    seed: int
+
+    def last_state(
+        self, loaded: Loaded, cooling: Cooling, start: np.ndarray | None = None
+    ) -> State:
+        """Beta is in the model's units here."""
+        engine, steps = self.runner.engine, max(1, round(math.sqrt(self.sweeps)))
+        least = engine.population(loaded)
+        config = engine.plain(
+            schedules.through(cooling.betas, steps),
+            least << max(0, math.ceil(math.log2(self.reads / least))),  # Few sizes, so few programs.
+            round(self.sweeps / steps),
+            schedules.through(cooling.slack, steps),
+            selection=cooling.selection,
+        )
+        job = Job(loaded, config, steps, self.seed, start, elastic=self.sweeps > 0)
+        return self.runner.finish(job)[0]
+
+    def fair(self, loaded: Loaded, betas: np.ndarray, start: np.ndarray | None) -> np.ndarray:
+        """Relatives lie side by side. Reads with starts of their own are never resampled."""
+        cooling = Cooling.plain(betas)._replace(selection=float(start is None))
+        state, chosen = self.last_state(loaded, cooling, start), np.arange(self.reads)
+        spread = chosen * len(state.energy) // self.reads
+        return loaded.replicas(state, spread if start is None else chosen)
+
+    def best(self, loaded: Loaded, cooling: Cooling, start: np.ndarray | None = None) -> np.ndarray:
+        """The best labels of the run, and its best replicas."""
+        quenched = cooling._replace(betas=temperature.quenched(cooling.betas))
+        state = self.last_state(loaded, quenched, start)
+        lowest = np.argsort(loaded.energies(state), kind="stable")[: self.reads]
+        return np.vstack([loaded.leader(state)[None], loaded.replicas(state, lowest)])
+
+
 @isolated
-def best_reads(
-    problem: Problem,
+def annealed_reads(
+    problem: Binary,
     reads: int,
     sweeps: int,
     beta_range: tuple[float, float] | None,
     seed: int,
     start: np.ndarray | None,
+    time_limit: float | None,
 ) -> tuple[np.ndarray, list[float]]:
-    """One anneal of about `sweeps` sweeps: its best replicas' states, and its range of beta."""
+    """The states of the reads of an anneal of about `sweeps` sweeps, and its range of beta.
+
+    With a range they are a fair draw, and otherwise the best that it saw.
+    """
     engine = Engine()
+    anneal = _Anneal(Runner(Budget(engine, time_limit)), reads, sweeps, seed)
     # A given range of beta speaks of the weights as they are.
     route = Route.of(problem, None, optimum_only=beta_range is None)
     loaded = load(route, engine)
-    warn_of_rounding(route, loaded)
-    least = engine.population(loaded)
-    if beta_range is None:
-        betas = temperature.freezing_schedule(loaded, engine, least, lambda *_: None)
-    else:
-        betas = temperature.given(loaded, beta_range)
-    used = (betas[[0, -1]] / loaded.quantum).tolist()
+    guess = guess_structure(route.form) if not beta_range and isinstance(route.form, Graph) else None
+    guide = engine.load(guess.chain.form) if guess else None
+    warn_of_rounding(problem, guide or loaded)
+    betas = temperature.given(loaded, beta_range) if beta_range else thermometer.pilot(loaded, engine)
+    used, first = (betas[[0, -1]] / loaded.quantum).tolist(), None if start is None else route.project(start)
     if start is not None and sweeps == 0:
         return start, used
-    steps = max(1, round(math.sqrt(sweeps)))
-    replicas = least << max(0, math.ceil(math.log2(reads / least)))  # Few sizes, so few programs.
-    schedule = schedules.through(
-        betas if beta_range is not None else temperature.quenched(betas), steps
-    )
-    config = engine.plain(schedule, replicas, round(sweeps / steps))
-    job = Job(loaded, config, steps, seed, None if start is None else route.project(start))
-    state, _ = Runner(Budget(engine)).finish(job)
-    labels = loaded.replicas(state, np.argsort(loaded.energies(state), kind="stable")[:reads])
-    if loaded.form.energy(leader := loaded.leader(state)) < loaded.form.energy(labels[0]):
-        labels = np.vstack([leader[None], labels[:-1]])
-    return route.lift(labels), used
+    if beta_range:
+        return route.lift(anneal.fair(loaded, betas, first)), used
+    found = anneal.best(loaded, Cooling.plain(betas), first)
+    if guess and guide:
+        guided = anneal.best(guide, Recipe().cooling(guide, thermometer.pilot(guide, engine)))
+        found = np.vstack([found, guess.chain.lift(guided)])
+    states = route.lift(found)
+    return states[np.argsort(problem.evaluate_all(states), kind="stable")[:reads]], used

@@ -7,6 +7,7 @@ import numpy as np
 
 from jpamc import limits
 from jpamc.api.result import Answer
+from jpamc.forms.descent import descend_once
 from jpamc.forms.graph import Graph
 from jpamc.forms.rows import LABEL_COST_BYTES
 from jpamc.problem.base import Problem
@@ -98,21 +99,12 @@ def _descend(route: Route, states: np.ndarray, budget: Budget) -> np.ndarray:
     """Makes single changes that gain with the true weights, which the search may have rounded."""
     problem, graph = route.problem, route.chain.source
     assert isinstance(graph, Graph)
-    u, v = graph.u[graph.v < graph.n], graph.v[graph.v < graph.n]
     value, sense = problem.evaluate(states), -1 if problem.maximize else 1
-    while True:
-        costs = graph.label_costs(states)
-        gain = (costs[np.arange(graph.n), states] - costs.min(axis=1)) * route.movable
-        if not (gain > 0).any():
-            return states
-        # Of two neighbours that both gain only the one that gains more moves, so gains add up.
-        rank = np.where(gain > 0, np.argsort(np.argsort(gain)), -1)
-        moves = rank >= 0
-        moves[np.where(rank[u] < rank[v], u, v)] = False
-        moved = np.where(moves, costs.argmin(axis=1), states).astype(np.uint8)
+    while (moved := descend_once(graph, states, route.movable)) is not None:
         # A gain that the recount cannot see is rounding, and could go round in circles.
         if sense * ((better := problem.evaluate(moved)) - value) >= 0:
-            return states
+            break
         states, value = moved, better
         if budget.overdue():
-            return states
+            break
+    return states

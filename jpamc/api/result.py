@@ -31,6 +31,8 @@ class Result:
     rounding_error: float = 0.0
     # The excess of each hard constraint that the answer breaks, by its name or else its index.
     violations: dict[Any, int | float] = dataclasses.field(default_factory=dict)
+    # How many penalties of each kind `auto` recognised in a problem that was given without rules.
+    structure: dict[str, int] = dataclasses.field(default_factory=dict)
 
     @property
     def feasible(self) -> bool:

@@ -18,6 +18,7 @@ from jpamc.checkpoint.version1.migrate import migrate
 from jpamc.errors import InputError, check_number, check_optional_count
 from jpamc.files import PathLike
 from jpamc.forms.base import digest_of
+from jpamc.forms.graph import Graph
 from jpamc.forms.program import Program
 from jpamc.isolation import isolated
 from jpamc.problem.base import Problem
@@ -29,16 +30,24 @@ from jpamc.search.archive import Archive
 from jpamc.search.goal import Goal
 from jpamc.search.progress import Progress, Reporter
 from jpamc.search.search import Search
-from jpamc.strategies import exact, freezing, paper, temperature
+from jpamc.strategies import exact, paper, thermometer
 from jpamc.strategies.auto import tuning
 from jpamc.strategies.auto.strategy import Auto
 from jpamc.strategies.mean_field import mean_field_start
 from jpamc.strategies.settings import Settings
+from jpamc.strategies.guided import Guided
+from jpamc.structure.guess import Guess, guess_structure
+from jpamc.transform.base import Transform
 from jpamc.transform.route import Route
 
 DEFAULT_SECONDS = 10.0
 _BRIEF = 100  # steps
 _MOST_RESERVED = 0.3  # The share of a time limit that counting many answers may take.
+_GUESS_WORK = 20  # for each coupling: low, since a model with penalties is lost without a guess
+
+
+class StepCap(int):
+    """A step budget under which `auto` still ends once it has converged."""
 
 
 @isolated
@@ -92,9 +101,13 @@ def solve(
         # Zero steps return a start as it is.
         as_given = steps == 0 and checkpoint is None
         route, solved = Route.of(problem, fixed, answers == 1 and not as_given, as_given), None
+        guess = None
         if auto and not as_given:
-            route, solved = exact.simplify(route, answers, budget.side_work)
+            reduced, solved = exact.simplify(route, answers, budget.side_work)
+            guess = None if solved else _guess(route, settings, budget)
+            route = route if guess else reduced  # The reductions would take a penalty apart.
         loaded = load(route, engine, rule)
+        guide = (engine.load(guess.chain.form), guess.chain) if guess else None
         file, saved = None, Snapshot()
         if checkpoint is not None:
             identity = _identity(route, settings, starts, mean_field)
@@ -113,8 +126,8 @@ def solve(
             search.finish()
             reason, states = "converged", iter(route.lift(solved.labels))
         else:
-            warn_of_rounding(route, loaded)
-            reason = _search(search, settings, starts, mean_field, patience)
+            warn_of_rounding(problem, guide[0] if guide else loaded)
+            reason = _search(search, settings, starts, mean_field, patience, guide)
             states = recount.candidates(search, starts, always_polish=auto)
         found, violations = recount.recount(route, states, answers, budget)
 
@@ -133,7 +146,7 @@ def solve(
     doubt += 0 if solved or bounded else 2 * loaded.host.rounding.error
     error = doubt * abs(problem.value_line[0])
     error *= not recount.is_negligible(problem, error, found[0].value)
-    betas = _thermometer(loaded).estimate(loaded) if search.betas is None else search.betas
+    betas = thermometer.estimate(loaded) if search.betas is None else search.betas
     hot, cold = map(float, settings.beta_range or betas[[0, -1]] / loaded.quantum)
     used = settings.as_dict() | _strategy(settings).defaults(search, settings)
     used |= {"beta_range": [hot, cold], "k": problem.k, "time_limit": time_limit, "steps": steps}
@@ -155,6 +168,7 @@ def solve(
         proven=bool((solved or bounded) and error == 0 and not violations),
         rounding_error=float(error),
         violations=violations,
+        structure=guess.found if guess else {},
     )
 
 
@@ -171,25 +185,37 @@ def _limits(
             )
         return None, paper.STEPS_WITH_TARGET if targeted else paper.STEPS, math.inf
     seconds = None if time_limit is None else check_number("time_limit", time_limit, 0)
-    return seconds, check_optional_count("steps", steps, 0), math.inf
+    patience = tuning.PATIENCE if isinstance(steps, StepCap) else math.inf
+    return seconds, check_optional_count("steps", steps, 0), patience
 
 
 def _strategy(settings: Settings) -> type[Auto] | type[paper.Paper]:
     return Auto if settings.method == "auto" else paper.Paper
 
 
+def _guess(route: Route, settings: Settings, budget: Budget) -> Guess | None:
+    """A given range of beta, or a rule that programs lack, speaks of the graph as it is."""
+    free = settings.beta_range is None and settings.rule in (None, "metropolis", "gibbs")
+    if not free or not isinstance(route.form, Graph):
+        return None
+    affordable = _GUESS_WORK * len(route.form.w) <= budget.side_work
+    return guess_structure(route.form) if affordable else None
+
+
 def _search(
-    search: Search, settings: Settings, starts: np.ndarray | None, mean_field: Any, patience: float
+    search: Search,
+    settings: Settings,
+    starts: np.ndarray | None,
+    mean_field: Any,
+    patience: float,
+    guide: tuple[Loaded, Transform] | None,
 ) -> str:
     """Anneals, fills the archive, and returns the reason for stopping."""
     budget, archive, strategy = search.budget, search.archive, _strategy(settings)
     counting = 0.0
-    if (
-        search.route.contradiction
-    ):  # A short look for the least violated answer is all that is left.
-        budget.steps = min(
-            search.runner.steps + _BRIEF, math.inf if budget.steps is None else budget.steps
-        )  # type: ignore[assignment]
+    if search.route.contradiction:  # All that is left is a short look for the least violated.
+        brief = search.runner.steps + _BRIEF
+        budget.steps = brief if budget.steps is None else min(brief, budget.steps)
     if archive.size > 1 and budget.time_limit:
         counting = recount.recount_seconds(search.route.problem, archive.size)
         counting = min(counting, _MOST_RESERVED * budget.time_limit)
@@ -198,7 +224,9 @@ def _search(
         start = _offer_start(search, starts, mean_field, settings.seed)
         replicas = strategy.defaults(search, settings)["replicas"]
         search.engine.require_memory(search.loaded.model, replicas)
-        _find_temperatures(search, settings)
+        if guide:
+            search.follow(Guided(search, settings, start, patience, guide))
+        thermometer.of_search(search, settings)
         search.follow(strategy(search, settings, start, patience))
     except Stop as stop:
         (reason,) = stop.args
@@ -238,23 +266,3 @@ def _offer_start(
         raise Stop("steps" if search.budget.steps == 0 else "converged")
     search.check()
     return start
-
-
-def _thermometer(loaded: Loaded) -> Any:
-    """The module that finds where a form freezes."""
-    return freezing if isinstance(loaded.form, Program) else temperature
-
-
-def _find_temperatures(search: Search, settings: Settings) -> None:
-    if search.betas is not None:
-        return
-    loaded, engine = search.loaded, search.engine
-    replicas = engine.population(loaded) if settings.method == "auto" else 0  # The pilot's.
-    if settings.beta_range is not None:
-        search.betas = temperature.given(loaded, settings.beta_range)
-    elif _thermometer(loaded).pilot_work(loaded, replicas) >= search.budget.side_work:
-        search.betas = _thermometer(loaded).estimate(loaded)
-    else:
-        search.betas = _thermometer(loaded).freezing_schedule(
-            loaded, engine, replicas, search.watch
-        )

@@ -88,6 +88,7 @@ def record(problem: Problem, result: Result) -> dict[str, Any]:
         "settings",
         "proven",
         "rounding_error",
+        "structure",
     )
     return {
         "format": solution.FORMAT,
@@ -135,6 +136,9 @@ def summary(problem: Problem, record: dict[str, Any], saved: bool) -> str:
     ]
     if record["proven"]:
         lines.insert(1, "proven      optimal")
+    if record["structure"]:
+        found = ", ".join(f"{name}: {count:,}" for name, count in record["structure"].items())
+        lines.append(f"recognised  {found}")
     if record["rounding_error"]:
         lines.append(
             "rounding    the search used rounded weights, which can hide a gain of at most "

@@ -19,3 +19,12 @@ def greedy_colours(graph: Graph) -> np.ndarray:
     colours = np.empty(graph.n, np.int32)
     colours[np.fromiter(found.keys(), np.int64)] = np.fromiter(found.values(), np.int32)
     return colours
+
+
+def sequential_colours(graph: Graph) -> np.ndarray:
+    """int32[n]: a sweep by these colours has the same effect as one by the vertices' numbers."""
+    colours, inner = [0] * graph.n, graph.v < graph.n
+    for u, v in zip(graph.u[inner].tolist(), graph.v[inner].tolist(), strict=True):
+        if colours[v] <= colours[u]:
+            colours[v] = colours[u] + 1
+    return np.array(colours, np.int32)

@@ -27,6 +27,9 @@ DENSE_GROUP = 32  # In a dense model this many consecutive sites of a replica sh
 RULES = ("gibbs", "metropolis", "softmax", "cascade")
 # Generators of a rank-1 lattice, which spreads triples of quantiles evenly over the unit cube.
 _LATTICE = (1, 6229, 2691)
+# A sweep of drawn sites is so many passes, each of which skips all but its share of them. The visits
+# to a site are then close to Poisson's distribution, and differ from replica to replica.
+DRAWING_PASSES = 32
 
 
 class Sweeps(NamedTuple):
@@ -43,6 +46,7 @@ class Sweeps(NamedTuple):
     random_order: bool
     slack: jax.Array | float = 0.0  # float32[]: the share of its excess that a site gets as slack
     prices: jax.Array | None = None  # float32[margins], for a program
+    drawn: str | None = None  # In passes over drawn sites: the rule that gives the thresholds.
 
 
 def site_slack(model: SparseModel, sweeps: Sweeps) -> jax.Array:
@@ -60,6 +64,11 @@ def draw_pool(sweeps: Sweeps, rows: int = 1, gumbel: bool = False) -> jax.Array:
     whole = shift.astype(jnp.int32)
     ranks = (_ranks()[:rows] + whole) % POOL_SIZE
     u = (ranks.astype(jnp.float32) + jnp.clip(shift % 1, 2.0**-10, 1 - 2.0**-10)) / POOL_SIZE
+    if sweeps.drawn:
+        u *= DRAWING_PASSES
+        visited, u = u < 1, jnp.minimum(u, 1 - 2.0**-20)
+        variate = -jnp.log(u if sweeps.drawn == "metropolis" else u / (1 - u))
+        return jnp.where(visited, variate * (0.5 / jnp.clip(sweeps.beta, 1e-30, 1e30)), -1e35)
     if sweeps.rule == "metropolis":
         variate = -jnp.log(u)
     elif sweeps.rule != "gibbs":

@@ -36,7 +36,7 @@ class Sums(ProgramKernel[SumsModel]):
         return 2048 if hardware is Hardware.GPU else 64
 
     def operands(self, model: SumsModel) -> tuple[jax.Array, ...]:
-        return *model.groups, *model.exchanges
+        return *model.groups, *model.exchanges, model.rebates
 
     def xla(self, spins: jax.Array, model: SumsModel, sweeps: Sweeps, noise: jax.Array) -> Swept:
         return sums.sweep(spins, model, sweeps, noise)

@@ -31,6 +31,8 @@ class Objective(NamedTuple):
     sides: Sides
     factors: Factors = ()  # See `PermutationModel`.
     spread: np.ndarray | float = 0.0  # The variance that the factors give each bit's field.
+    density: np.ndarray | float = 0.5  # How often each bit is set in a random assignment.
+    rebates: np.ndarray | float = 0.0  # For each bit: see rebates.py.
 
 
 class Scaled(NamedTuple):
@@ -49,7 +51,7 @@ def scale(
     objective: Objective, site_of: np.ndarray, sites: int, layout: Layout, group: int = 0
 ) -> Scaled:
     """Rounds the objective, and lays it out by site. `group` is the size of the largest group."""
-    linear, quadratic, sides, factors, _ = objective
+    linear, quadratic, sides, factors = objective[:4]
     n, soft = len(linear), sides.margin >= sides.hard
     ends, size = np.append(quadratic.row, quadratic.col), np.tile(np.abs(quadratic.data), 2)
     swing = np.abs(sides.amount * sides.weight[sides.margin])
@@ -88,12 +90,16 @@ def scale(
     both.sort_indices()
     by_site, couplings = np.zeros(sites), bucket(both.nnz + 1, layout.least_entries // 4)
     by_site[site_of] = np.rint(linear / step)
+    linear = linear + objective.rebates  # From here on, as the moves see it.
     variance = (
         linear**2 + np.bincount(ends, size**2, n) / 4 + np.bincount(sides.bit, swing**2, n) / 4
     )
     variance = (variance + objective.spread) / step**2
     if not variance.any():  # With no objective, the prices alone set the scale.
         variance += (_ROOMY_COST / max(degree.max(initial=1), 1)) ** 2 * bool(sides.hard)
+    chance = np.broadcast_to(objective.density, n)
+    mean = linear + quadratic @ chance + chance @ quadratic
+    pull = np.sqrt(variance + np.maximum(mean**2 - linear**2, 0) / step**2)
     margins = lay_out_margins(sides, site_of, sites, layout.least_entries // 4)
     widths = _widths(both.indptr, margins, group) if layout.tile_rows else None
     fields = common_fields(n, pad(site_of, sites, sites - 1), 0, fine_bits) | {
@@ -105,7 +111,7 @@ def scale(
             pad(both.data, couplings),
         ),
         "margins": margins,
-        "pricing": _pricing(sides, step, variance, degree, len(margins.base), fine_bits),
+        "pricing": _pricing(sides, step, variance, pull, degree, len(margins.base), fine_bits),
         "cases": None,
         "widths": widths,
     }
@@ -149,14 +155,18 @@ def _pricing(
     sides: Sides,
     step: float,
     variance: np.ndarray,
+    pull: np.ndarray,
     degree: np.ndarray,
     margins: int,
     fine_bits: int,
 ) -> arrays.Pricing:
-    """A hard margin starts at the price at which it matches its sites' share of the objective."""
+    """A hard margin starts at the price at which it matches its sites' share of the objective.
+
+    `pull` is the typical size of each site's field, and `variance` leaves out the mean of that.
+    """
     count, size, spread = len(sides.base), np.abs(sides.amount), np.sqrt(variance)
     typical = float(np.median(spread[spread > 0])) if spread.any() else 1.0
-    share = np.where(spread > 0, spread, typical)[sides.bit] / np.sqrt(
+    share = np.where(spread > 0, pull, typical)[sides.bit] / np.sqrt(
         np.maximum(degree[sides.bit], 1)
     )
     first = (np.bincount(sides.margin, share, count) + 1) / (

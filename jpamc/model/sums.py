@@ -14,6 +14,7 @@ from jpamc.model.layout import HostModel, Layout, bucket, pad
 from jpamc.model.margins import Sides, sides_of
 from jpamc.model.objective import Objective, scale
 from jpamc.model.program import GENERAL, Exchanges, Groups, SumsModel
+from jpamc.model.rebates import rebates_of
 
 WINDOW = 16  # The sites among which a flip looks for a second. 64 took twice as long, for no gain.
 
@@ -34,10 +35,12 @@ def with_groups(program: Program, layout: Layout) -> HostModel:
     possible = (group != group_of[terms.col]) | (np.append(count, 0)[group] != 1)
     terms = coo_array((terms.data[possible], (terms.row[possible], terms.col[possible])), (n, n))
     sides = sides_of(sums.take(~np.isin(np.arange(len(sums)), chosen)))
-    scaled = scale(
-        Objective(program.linear, terms, sides), site_of, sites, layout, size.max(initial=0)
-    )
+    density, rebates = np.append(count / size, 0.5)[group_of], rebates_of(program)
+    objective = Objective(program.linear, terms, sides, density=density, rebates=rebates[:-1])
+    scaled = scale(objective, site_of, sites, layout, size.max(initial=0))
 
+    by_site = np.zeros(sites, np.int32)
+    by_site[np.append(site_of, sites - 1)] = np.trunc(rebates / scaled.host["quantum"])
     groups = bucket(len(chosen) + 1, 32)
     held = np.unique(sides.margin * np.int64(n) + sides.bit)
     keys, times = np.unique(held // n * groups + group_of[held % n] + 1, return_counts=True)
@@ -52,6 +55,7 @@ def with_groups(program: Program, layout: Layout) -> HostModel:
             pad(count, groups),
             pad(apart, groups),
         ),
+        "rebates": by_site,
         "exchanges": _exchanges(sides, site_of, loose, len(scaled.fields["margins"].base)),
     }
     return scaled.wrap(SumsModel(**fields, arithmetic="sums"))

@@ -15,7 +15,7 @@ from jpamc.problem.constraints import Rules
 from jpamc.problem.constructors import polynomial
 from jpamc.problem.encodings import OneHot, integers
 from jpamc.problem.polynomial import Polynomial
-from jpamc.problem.quadratic import Ising, Qubo
+from jpamc.problem.quadratic import Binary, Ising, Qubo
 from jpamc.problem.variables import Variables
 
 
@@ -24,7 +24,7 @@ def from_dimod(model: Any) -> Problem | None:
     if (dimod := sys.modules.get("dimod")) is None:
         return None
     if isinstance(model, dimod.BinaryQuadraticModel):
-        return _from_bqm(model)
+        return from_bqm(model)
     if isinstance(model, dimod.BinaryPolynomial):
         return polynomial(dict(model), spins=model.vartype is dimod.SPIN)
     if isinstance(model, dimod.DiscreteQuadraticModel):
@@ -60,8 +60,9 @@ def from_cqm(cqm: Any, maximize: bool = False) -> Problem:
     return Constrained(_objective(cqm.objective, variables, maximize), rules)
 
 
-def _from_bqm(bqm: Any) -> Problem:
-    labels = list(bqm.variables)
+def from_bqm(bqm: Any, order: list[Hashable] | None = None) -> Binary:
+    """`order` lists the variables, if they are wanted in another than the model's own."""
+    labels = list(bqm.variables) if order is None else order
     linear, (u, v, w), offset = bqm.to_numpy_vectors(labels)[:3]
     if bqm.vartype.name == "SPIN":
         return Ising(labels, (u, v, w), linear, offset)

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from jpamc.errors import InputError, check_count, check_number
 from jpamc.forms import rounding
@@ -19,6 +20,7 @@ from jpamc.problem.variables import BITS, SPINS, Variables
 from jpamc.problem.weights import common_weights
 
 MOST_PARTS = 256
+_ROWS_AT_ONCE = 32  # Their values then stay in the cache.
 Terms = tuple[Any, Any, Any]  # u, v and the weight of each pair
 
 
@@ -114,7 +116,21 @@ class MaxCut(Cut, Quadratic):
         ).program()
 
 
-class Ising(Quadratic):
+class Binary(Quadratic):
+    """What Ising problems and QUBOs share: the terms are products of the values."""
+
+    def evaluate_all(self, states: np.ndarray) -> np.ndarray:
+        """The values of many rows of states, to the precision of float64 sums."""
+        values, n = self.variables.values.astype(np.float64), len(self.labels)
+        terms = csr_array((self.w.astype(np.float64), (self.u, self.v)), (n, n))
+        linear, found = np.pad(self.linear, (0, n - len(self.linear)))[:, None], []
+        for first in range(0, len(states), _ROWS_AT_ONCE):
+            x = values.take(np.ascontiguousarray(states[first : first + _ROWS_AT_ONCE].T))
+            found.append(np.einsum("ij,ij->j", terms @ x + linear, x))
+        return np.concatenate(found) + self.offset
+
+
+class Ising(Binary):
     """offset + sum of linear * s + sum of w * s[u] * s[v], over spins of +1 and -1."""
 
     kind = "ising"
@@ -154,7 +170,7 @@ class Ising(Quadratic):
         )
 
 
-class Qubo(Quadratic):
+class Qubo(Binary):
     """offset + sum of w * x[u] * x[v], over bits."""
 
     kind = "qubo"

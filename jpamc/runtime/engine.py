@@ -50,7 +50,7 @@ class Engine:
     def load(self, form: Form, **layout: Any) -> Loaded:
         """Lays a form out as this back end wants it, and puts the model on the devices."""
         if self.native:
-            layout["colouring"] = host.greedy_colours
+            layout.setdefault("colouring", host.greedy_colours)
         else:
             layout["tile_rows"] = tiles.CPU_ROWS if self.devices.on_cpu else tiles.GPU_ROWS
         laid_out = lay_out(form, Layout(**layout))

@@ -90,7 +90,7 @@ class Search:
         try:
             self.budget.check(self.runner.steps)
         except Stop:
-            self._side_answer = job.loaded.best(state)
+            self._side_answer = job.lift(job.loaded.best(state))
             raise
 
     def finish(self) -> None:

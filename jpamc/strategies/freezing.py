@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from jpamc.anneal import schedules
-from jpamc.model.program import ProgramModel
+from jpamc.model.program import PermutationModel, ProgramModel
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Job, Loaded
 from jpamc.runtime.slices import NO_TARGET
 from jpamc.strategies.temperature import KNOTS, Watcher
 
-_SWEEPS, _STEPS_EACH, _RATIO = 3, 2, 1.35  # at each beta; from one beta to the next
-_HOTTEST, _POINTS = 1.0, 30  # over the model's typical field
+_STEPS_EACH, _RATIO = 2, 1.45  # at each beta; from one beta to the next
+_HOTTEST, _POINTS = 0.7, 25  # over the model's typical field
 _WATCHED = 32
 _MIXED = 0.85  # Freezing starts where a replica moves less than this share of the way to another...
 _STILL = 0.08  # ...and ends where this share is left of the movement that cooling can stop.
@@ -47,27 +47,28 @@ def estimate(loaded: Loaded) -> np.ndarray:
 
 def pilot_work(loaded: Loaded, replicas: int) -> float:
     """About what the pilot costs."""
-    return 20 * _SWEEPS * _STEPS_EACH * loaded.sweep_cost(max(replicas, _WATCHED))
+    return 20 * _sweeps(loaded) * _STEPS_EACH * loaded.sweep_cost(max(replicas, _WATCHED))
 
 
 def freezing_schedule(loaded: Loaded, engine: Engine, replicas: int, watch: Watcher) -> np.ndarray:
     """KNOTS increasing values of beta."""
     betas = _typical_beta(loaded) * _HOTTEST * _RATIO ** np.arange(_POINTS)
+    sweeps = _sweeps(loaded)
     steps, watched = _STEPS_EACH * _POINTS, np.arange(_WATCHED)
     cooling, slack = (schedules.through(x, steps) for x in (betas, np.full(2, usual_slack(loaded))))
-    config = engine.plain(cooling, max(replicas, _WATCHED), _SWEEPS, slack, selection=0.0)
+    config = engine.plain(cooling, max(replicas, _WATCHED), sweeps, slack, selection=0.0)
     job, weight = Job(loaded, config, steps, seed=0), np.sqrt(loaded.host.variance) + 1e-30
     position = engine.start(job.seed, loaded.model, config, None)
     before, moved, apart = loaded.replicas(position.state, watched), [], []
     for point in range(_POINTS):
-        until = (_SWEEPS * _STEPS_EACH, _STEPS_EACH * (point + 1), NO_TARGET)
+        until = (sweeps * _STEPS_EACH, _STEPS_EACH * (point + 1), NO_TARGET)
         position, _ = engine.advance(position, loaded.model, config, until)
-        watch(job, position.state, _SWEEPS * _STEPS_EACH)
+        watch(job, position.state, sweeps * _STEPS_EACH)
         after = loaded.replicas(position.state, watched)
         moved.append((before != after).sum(axis=0) @ weight)
         apart.append((after != np.roll(after, 1, axis=0)).sum(axis=0) @ weight)
         before = after
-        if point > 3 and max(moved[-3:]) < _STILL / 4 * min(apart[-3:]):
+        if point > 3 and max(moved[-2:]) < _STILL / 3 * min(apart[-2:]):
             break
     return _range(betas[: len(moved)], np.array(moved), np.array(apart))
 
@@ -82,6 +83,11 @@ def _range(betas: np.ndarray, moved: np.ndarray, apart: np.ndarray) -> np.ndarra
     last = first + np.argmax(moved[first:] - floor <= _STILL * (moved[first] - floor))
     hot, cold = fine[first], fine[last]
     return np.geomspace(hot, np.clip(cold, _NARROWEST * hot, _WIDEST * hot), KNOTS)
+
+
+def _sweeps(loaded: Loaded) -> int:
+    """A step's. A sweep of a permutation offers each swap twice, and a hot one is dear."""
+    return 1 if isinstance(loaded.model, PermutationModel) else 2
 
 
 def _typical_beta(loaded: Loaded) -> float:

@@ -16,6 +16,8 @@ from jpamc.errors import (
 )
 from jpamc.kernels.noise import RULES
 
+MOST_ANSWERS = 100_000
+
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
@@ -37,7 +39,7 @@ class Settings:
         check_number("gamma", self.gamma, 0)
         vars(self).update(
             seed=check_seed(self.seed),
-            answers=check_count("answers", self.answers, 1, 100_000),
+            answers=check_count("answers", self.answers, 1, MOST_ANSWERS),
             replicas=check_optional_count("replicas", self.replicas, 1, MOST_REPLICAS),
             sweeps=check_optional_count("sweeps", self.sweeps, 1),
             beta_range=check_beta_range(self.beta_range),

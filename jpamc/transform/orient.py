@@ -8,6 +8,7 @@ import dataclasses
 
 import numpy as np
 
+from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
 
 
@@ -15,7 +16,7 @@ from jpamc.forms.graph import Graph
 class Reversal:
     """Every spin is turned over."""
 
-    form: Graph
+    form: Form
 
     def lift(self, labels: np.ndarray) -> np.ndarray:
         return labels ^ np.uint8(1)

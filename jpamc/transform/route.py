@@ -14,10 +14,9 @@ from jpamc.forms.program import Program
 from jpamc.problem.base import Problem
 from jpamc.transform.base import Chain, Restatement, Transform
 from jpamc.transform.orient import orient
-from jpamc.transform.propagate import propagate, settle
 from jpamc.transform.restrict import fix
 from jpamc.transform.shorten import shorten
-from jpamc.transform.surplus import drop_slack_bits
+from jpamc.transform.simplify import simplify
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Route:
         stated = problem.shortened(movable) if optimum_only else problem
         route = cls(problem, Chain(form := stated.lower()), frozen, movable, stated is not problem)
         if isinstance(form, Program):
-            route = route._simplified(form, optimum_only, as_given)
+            route = route._simplified(optimum_only, as_given)
         elif len(places) and isinstance(form, Graph):
             route = route.then(fix(form, np.flatnonzero(movable), frozen))
         elif len(places):
@@ -63,15 +62,10 @@ class Route:
             route = dataclasses.replace(route.then(shortening), shortened=True)
         return route
 
-    def _simplified(self, program: Program, optimum_only: bool, as_given: bool) -> "Route":
+    def _simplified(self, optimum_only: bool, as_given: bool) -> "Route":
         given = np.where(self.movable, -1, self.frozen.astype(np.int8))
-        forced = propagate(program.sums, given)
-        contradiction = forced.contradiction
-        # The least violated assignment need not have the bits that a feasible one would.
-        step = settle(program, given if contradiction or as_given else forced.values)
-        route = dataclasses.replace(self.then(step), contradiction=contradiction)
-        if optimum_only and not contradiction and (surplus := drop_slack_bits(route.program)):
-            route = route.then(surplus).then(settle(surplus.form, np.full(surplus.form.n, -1)))
+        chain, contradiction = simplify(self.chain, given, optimum_only, as_given)
+        route = dataclasses.replace(self, chain=chain, contradiction=contradiction)
         if len(route.program.sums):
             return route
         return route.then(Restatement(route.program.as_graph()))
@@ -79,7 +73,7 @@ class Route:
     def as_given(self) -> "Route":
         """For a program: the route on which every assignment can still be reached."""
         source = dataclasses.replace(self, chain=Chain(self.chain.source))
-        return source._simplified(source.program, False, as_given=True)
+        return source._simplified(False, as_given=True)
 
     @property
     def program(self) -> Program:

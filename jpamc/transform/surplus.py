@@ -58,7 +58,7 @@ def drop_slack_bits(program: Program) -> Surplus | None:
     whole = (np.bincount(sums.owner, matrix.data % 1 != 0, len(sums)) == 0) & (
         sums.low == np.rint(sums.low)
     )
-    equal = sums.hard & sums.linear & (sums.low == sums.high) & whole & ~counts(sums).applies
+    equal = sums.hard & sums.linear & (sums.low == sums.high) & whole & ~_groups(program, alone)
     low, high, rate, fillers = sums.low.copy(), sums.high.copy(), np.zeros(len(sums)), []
     for row in np.unique(
         sums.owner[alone[matrix.indices] & equal[sums.owner] & (np.abs(matrix.data) == 1)]
@@ -88,3 +88,12 @@ def drop_slack_bits(program: Program) -> Surplus | None:
     )
     kept = np.setdiff1d(np.arange(n), np.concatenate([filler.bits for filler in fillers]))
     return Surplus(program, free.restrict(kept, np.zeros(n, np.uint8)), kept, fillers)
+
+
+def _groups(program: Program, alone: np.ndarray) -> np.ndarray:
+    """The counts that are better left for moves to keep. Those that cross others seldom can be."""
+    sums, applies = program.sums, counts(program.sums).applies
+    bit, m = sums.matrix.indices, len(sums)
+    crossed = np.bincount(bit, applies[sums.owner], program.n) > 1
+    spare = np.bincount(sums.owner, alone[bit] & (program.linear[bit] == 0), m) == 1
+    return applies & (sums.required | ~spare | (np.bincount(sums.owner, crossed[bit], m) == 0))

@@ -22,8 +22,12 @@ def sweep(spins: jax.Array, model: SumsModel, sweeps: Sweeps, noise: jax.Array) 
     gumbels = thresholds(noise[1] * lax.bitcast_convert_type(127 - shift << 23, jnp.float32))
     groups, exchanges, loose = model.groups, model.exchanges, model.loose[1]
 
+    def cost(replicas: Replicas, site: jax.Array) -> jax.Array:
+        rebate = model.rebates[site] << model.fine_bits
+        return mover.cost(replicas, site) + (1 - 2 * mover.at(replicas.x, site)) * rebate
+
     def flip(seed: jax.Array, site: jax.Array, replicas: Replicas) -> Replicas:
-        within = mover.cost(replicas, site[None]) <= read_pool(limits, hash32(seed, site), lane)
+        within = cost(replicas, site[None]) <= read_pool(limits, hash32(seed, site), lane)
         return mover.record(mover.flip(replicas, site[None], within & real))
 
     def differs(replicas: Replicas, site: jax.Array) -> jax.Array:
@@ -39,7 +43,7 @@ def sweep(spins: jax.Array, model: SumsModel, sweeps: Sweeps, noise: jax.Array) 
         begin = exchanges.start[margin]
         size = jnp.where(entries > 0, exchanges.start[margin + 1] - begin, 0)
         offset = (hash32(hashed, 0) % jnp.maximum(size, 1).astype(jnp.uint32)).astype(jnp.int32)
-        left = read_pool(limits, hash32(~own, site), lane) - mover.cost(replicas, site[None])
+        left = read_pool(limits, hash32(~own, site), lane) - cost(replicas, site[None])
 
         def second(
             turn: jax.Array, carry: tuple[Replicas, jax.Array]
@@ -47,7 +51,7 @@ def sweep(spins: jax.Array, model: SumsModel, sweeps: Sweeps, noise: jax.Array) 
             replicas, waiting = carry
             other = exchanges.member[begin + (offset + turn) % size]
             made = waiting & differs(replicas, other) & (other != site)
-            made &= mover.cost(replicas, other[None]) <= left
+            made &= cost(replicas, other[None]) <= left
             return mover.flip(replicas, other[None], made), waiting & ~made
 
         waiting = differs(replicas, site)
@@ -68,7 +72,7 @@ def sweep(spins: jax.Array, model: SumsModel, sweeps: Sweeps, noise: jax.Array) 
             seed = hash32(own, ~turn)[None]
             ranks = (hash32(~seed, 32 * members[:, None] + lane[None]) >> 2).astype(jnp.int32)
             replicas = mover.flip(replicas, least(ranks, replicas.x[members] > 0), real)
-            costs = jax.vmap(lambda site: mover.cost(replicas, site[None]))(members)
+            costs = jax.vmap(lambda site: cost(replicas, site[None]))(members)
             scores = (costs >> jnp.minimum(shift, 31)) - read_pool(
                 gumbels, hash32(seed, members[:, None]), lane[None]
             )
@@ -88,7 +92,9 @@ def sweep(spins: jax.Array, model: SumsModel, sweeps: Sweeps, noise: jax.Array) 
         return replicas
 
     wanted = vary_like(_valid(bits.unpack(spins).astype(jnp.int32), model), spins)
-    return mover.finish(lax.fori_loop(0, sweeps.number, one_sweep, mover.build(wanted)))
+    replicas = lax.fori_loop(0, sweeps.number, one_sweep, mover.build(wanted))
+    swept, rebates = mover.finish(replicas), (model.rebates[:, None] * replicas.x).sum(0, jnp.int32)
+    return swept._replace(energy=swept.energy + rebates + model.rebates[-1])
 
 
 def _valid(x: jax.Array, model: SumsModel) -> jax.Array:

@@ -13,6 +13,8 @@ from jpamc.strategies import temperature
 from jpamc.strategies.auto import tuning
 from jpamc.strategies.auto.cooling import Cooling, loosened
 from jpamc.strategies.auto.state import AutoState
+from jpamc.strategies.auto.subject import Subject
+from jpamc.strategies.freezing import hard_margins
 from jpamc.strategies.settings import Settings
 from jpamc.transform.base import Transform
 
@@ -22,16 +24,16 @@ RULE = "metropolis"  # unless the user picks another
 class Planner:
     """Serves one job, with random numbers of its own."""
 
-    def __init__(self, search: Search, settings: Settings, state: AutoState) -> None:
-        assert search.betas is not None
+    def __init__(
+        self, search: Search, settings: Settings, state: AutoState, subject: Subject
+    ) -> None:
         self.search, self.settings, self.state = search, settings, state
-        self.whole = search.loaded
-        self.betas = search.betas / self.whole.quantum  # In units that the parts share.
+        self.whole, self.betas = subject.loaded, subject.betas()  # The parts share its units.
         self.random = np.random.RandomState([*divmod(settings.seed, 2**32), state.jobs])
         self.couplings_merged = 0
         self.recipe = state.recipe
-        if isinstance(self.whole.form, Program) and state.jobs:
-            self.recipe = state.recipe.varied(self.random)
+        if isinstance(self.whole.form, Program):
+            self.recipe = state.recipe.varied(state.jobs, self.random)
 
     @property
     def graph(self) -> Graph:
@@ -69,6 +71,8 @@ class Planner:
         """An anneal of `sweeps` sweeps in all, with `wider` times the usual population."""
         settings, engine = self.settings, self.search.engine
         factor = tuning.DENSE_STEPS_FACTOR if loaded.dense else tuning.STEPS_FACTOR
+        if isinstance(loaded.form, Program) and hard_margins(loaded):
+            factor = tuning.PRICED_STEPS_FACTOR
         steps = int(np.clip(factor * np.sqrt(sweeps), tuning.FEWEST_STEPS, tuning.MOST_STEPS))
         betas = (
             temperature.quenched(cooling.betas) if settings.beta_range is None else cooling.betas

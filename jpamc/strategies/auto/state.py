@@ -36,6 +36,7 @@ class AutoState:
 
     accounts: dict[str, Account]  # by the move's name
     jobs: int = 0  # finished
+    work: float = 0.0  # of those jobs
     incumbent: Member | None = None  # The best answer, or the latest of those that tie.
     elite: EliteSet = dataclasses.field(default_factory=EliteSet)
     offspring: EliteSet = dataclasses.field(default_factory=EliteSet)  # of recombinations
@@ -53,6 +54,7 @@ class AutoState:
         """The answers by pool, and the rest as notes."""
         notes: dict[str, Any] = {
             "jobs": self.jobs,
+            "work": self.work,
             "hub_margin": self.hub_margin,
             "recipe": list(self.recipe),
             "restarts": self.restarts._asdict(),
@@ -77,7 +79,7 @@ class AutoState:
                 pool.admit(labels, form.energy(labels))
         with contextlib.suppress(KeyError, TypeError, ValueError):
             self.jobs, self.hub_margin = notes["jobs"], notes["hub_margin"]
-            self.restarts = Restarts(**notes["restarts"])
+            self.restarts, self.work = Restarts(**notes["restarts"]), notes.get("work", 0.0)
             self.recipe = Recipe(*notes.get("recipe", ()))
             for name, pool in self._sets().items():
                 saved = zip(pool.members, notes[name]["failures"], strict=True)

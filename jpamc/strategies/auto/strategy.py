@@ -14,6 +14,7 @@ from jpamc.strategies.auto.elite import Member
 from jpamc.strategies.auto.moves.base import Move, Outcome
 from jpamc.strategies.auto.planner import RULE, Planner
 from jpamc.strategies.auto.state import AutoState
+from jpamc.strategies.auto.subject import Subject
 from jpamc.strategies.settings import Settings
 
 
@@ -21,18 +22,42 @@ class Auto:
     """Runs until the budget ends, or until `patience` restarts in a row tie with the best."""
 
     def __init__(
-        self, search: Search, settings: Settings, start: np.ndarray | None, patience: float
+        self,
+        search: Search,
+        settings: Settings,
+        start: np.ndarray | None,
+        patience: float,
+        subject: Subject | None = None,
     ) -> None:
         self._search, self._settings, self._patience = search, settings, patience
-        form, accounts = (
-            search.loaded.form,
-            scheduler.open_accounts(search.loaded, start is not None),
-        )
-        self._state = state = AutoState(accounts).resume(form, search.pools, search.notes)
+        self._subject = subject = subject or Subject.of(search, settings)
+        form = subject.loaded.form
+        accounts = scheduler.open_accounts(subject.loaded, start is not None)
+        self._state = state = AutoState(accounts).resume(form, subject.pools, subject.notes)
         if start is not None and not state.incumbent:
             for labels in start[: tuning.ELITE_SIZE]:
                 state.elite.admit(labels, form.energy(labels))
             state.incumbent = state.elite.members[0]
+
+    @property
+    def jobs(self) -> int:
+        """How many are finished."""
+        return self._state.jobs
+
+    @property
+    def work(self) -> float:
+        """That of the finished jobs."""
+        return self._state.work
+
+    @property
+    def lowest(self) -> float:
+        """The best energy so far."""
+        return self._state.incumbent.energy if self._state.incumbent else math.inf
+
+    def converged(self, patience: float) -> bool:
+        """Whether so many restarts in a row have tied with the best, or it can get no better."""
+        bounded = patience < math.inf and self.lowest <= self._subject.loaded.form.bound
+        return bounded or self._state.restarts.confirmations >= patience
 
     @staticmethod
     def defaults(search: Search, settings: Settings) -> dict[str, Any]:
@@ -43,10 +68,8 @@ class Auto:
     def plan(self) -> Plan:
         if self._state.restarts.confirmations >= self._patience:
             raise Stop("converged")
-        move, planner = (
-            scheduler.choose(self._state),
-            Planner(self._search, self._settings, self._state),
-        )
+        move = scheduler.choose(self._state)
+        planner = Planner(self._search, self._settings, self._state, self._subject)
         job, answer = move.plan(planner, self._state.accounts[move.name].sweeps)
         return Plan(job, lambda last: self._absorb(move, planner, job, answer(last)))
 
@@ -55,21 +78,21 @@ class Auto:
 
     def _absorb(self, move: Move, planner: Planner, job: Job, found: np.ndarray) -> None:
         state, whole, form = self._state, planner.whole, planner.whole.form
-        before = state.incumbent.energy if state.incumbent else math.inf
+        before = self.lowest
         energy = own = form.energy(found)
         if state.incumbent and not job.part and whole.regional:
             found = planner.combine(whole, found, state.incumbent.labels)
             energy = form.energy(found)
         if energy <= before + form.tolerance:  # Ties too: drifting over a plateau opens new doors.
             state.incumbent = Member(found, min(energy, before))
-        self._search.archive.offer(found, energy)
+        self._subject.offer(found, energy)
 
         if gained := energy < before - form.tolerance:
             state.restarts = state.restarts._replace(confirmations=0)
             state.recipe = planner.recipe
         move.review(planner, own, found)
-        scheduler.settle(state, Outcome(move, gained, form.n), _work(planner, job))
-        state.jobs += 1
+        scheduler.settle(state, Outcome(move, gained, form.n), work := _work(planner, job))
+        state.jobs, state.work = state.jobs + 1, state.work + work
 
 
 def _work(planner: Planner, job: Job) -> float:

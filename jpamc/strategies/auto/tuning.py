@@ -30,6 +30,7 @@ CONTRACT_PASSES = 30  # ...and so is contracting and reducing a graph.
 # The shape of a job. Steps go as the root of the sweeps, which balances resampling and mixing.
 STEPS_FACTOR = 1.3
 DENSE_STEPS_FACTOR = 0.6  # Each step of a dense model pays for building its fields again.
+PRICED_STEPS_FACTOR = 2.6  # Prices move only between steps.
 FEWEST_STEPS, MOST_STEPS = 10, 400  # Fewer is a quench; more only adds overhead.
 PART_SITES, PART_ENTRIES = 2048, 16384  # Parts are padded alike, to share a program or two.
 

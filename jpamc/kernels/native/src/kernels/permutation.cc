@@ -4,49 +4,10 @@
 // move is its own inverse, which the Boltzmann distribution needs. Offering a row a column is not.
 #include <vector>
 
-#include "program.h"
+#include "permutation.h"
 
 namespace jpamc {
 namespace {
-
-constexpr int kMostRows = 1024;
-
-struct PermutationSweeps : ProgramSweeps {
-  explicit PermutationSweeps(Call& call) : ProgramSweeps(call) {
-    const auto shape = call.Operand<int32_t>(1), cells = call.Operand<int32_t>(2),
-               valid = call.Operand<int32_t>(1), lefts = call.Operand<int32_t>(3),
-               rights = call.Operand<int32_t>(3);
-    JPAMC_REQUIRE(shape.Size() == 2 && cells.Size(1) % 16 == 0 && cells.Count() == first_loose);
-    rows = shape.data[0], columns = shape.data[1], height = cells.Size(), stride = cells.Size(1);
-    JPAMC_REQUIRE(0 < rows && rows <= columns && rows <= height && columns <= stride);
-    JPAMC_REQUIRE(height % 16 == 0 && height <= std::min(stride, kMostRows));
-    allowed = cells.data, matching = valid.data, left = lefts.data, right = rights.data;
-    terms = lefts.Size();
-    JPAMC_REQUIRE(lefts.Size(1) == height && lefts.Size(2) == height && rights.Size() == terms);
-    JPAMC_REQUIRE(rights.Size(1) == stride && rights.Size(2) == stride && valid.Size() == height);
-    JPAMC_REQUIRE(AllBelow(matching, rows, columns));
-    // A swap's cost is four fields and two couplings. The fields alone rule most swaps out.
-    int64_t least =
-        start[sites] ? std::min(0, *std::min_element(weights, weights + start[sites])) : 0;
-    if (terms) {  // A second term is antisymmetric, and its two couplings cancel.
-      const auto [a_low, a_high] = std::minmax_element(Left(0, 0), Left(1, 0));
-      const auto [b_low, b_high] = std::minmax_element(Right(0, 0), Right(1, 0));
-      least += std::min(int64_t(*a_low) * *b_high, int64_t(*a_high) * *b_low);
-    }
-    least_couplings = int32_t(std::max<int64_t>(2 * least, -(1 << 29)));
-  }
-
-  const int32_t* Left(int term, int row) const {
-    return left + (size_t(term) * height + row) * height;
-  }
-  const int32_t* Right(int term, int column) const {
-    return right + (size_t(term) * stride + column) * stride;
-  }
-
-  int rows, columns, height, stride, terms;
-  const int32_t *allowed, *matching, *left, *right;
-  int32_t least_couplings;
-};
 
 class PermutationKernel {
   using L = Lanes<int32_t>;
@@ -74,7 +35,8 @@ class PermutationKernel {
         best_column_(scratch_.Take<int32_t>(job.rows)),
         limits_(scratch_.Take<int32_t>(kPoolSize + kBlockLanes + stride_)),
         bits_(scratch_.Take<uint8_t>(job.sites)),
-        kept_(scratch_.Take<uint8_t>(job.sites)) {
+        kept_(scratch_.Take<uint8_t>(job.sites)),
+        factors_(job, scratch_) {
     FillThresholds(job.noise, limits_);
     for (int i = kPoolSize; i < kPoolSize + stride_; ++i) limits_[i] = limits_[i % kPoolSize];
     std::fill_n(field_ + nobody_, stride_, 0);
@@ -84,7 +46,12 @@ class PermutationKernel {
     Read(job_.spins + size_t(replica / 32) * job_.sites, replica % 32);
     for (int sweep = 0; sweep < job_.sweeps; ++sweep) {
       const uint32_t seed = Hash(job_.SweepSeed(sweep), 32 * job_.first_word + replica);
-      for (int c = 0; c < job_.columns; ++c) Offer(c, limits_ + PoolOffset(Hash(seed, c)));
+      if (WantsDirect() != direct_) Rebuild();
+      swaps_ = 0;
+      for (int c = 0; c < job_.columns; ++c) {
+        const int32_t* const limits = limits_ + PoolOffset(Hash(seed, c));
+        direct_ ? OfferDirectly(c, limits) : Offer(c, limits);
+      }
       for (int site = job_.first_loose; site < job_.end_loose; ++site) {
         const int32_t cost = bits_[site] ? -field_[site] : field_[site];
         if (Try({site}, cost, limits_[PoolOffset(Hash(seed, site))])) {
@@ -179,6 +146,32 @@ class PermutationKernel {
     }
   }
 
+  // Both ways to judge a swap give the same cost, so the choice can follow the last sweep.
+  bool WantsDirect() const { return (direct_ ? 3 * swaps_ / 2 : swaps_) > job_.many_swaps; }
+
+  void Rebuild() {
+    direct_ = !direct_;
+    std::copy_n(job_.linear, job_.sites, field_);
+    for (int row = 0; row < job_.rows; ++row) {
+      direct_ ? factors_.Place(row, column_[row]) : AddProducts(row, -1, column_[row], -1);
+    }
+    FindHeld();
+  }
+
+  // As `Offer`, with only the linear terms in the fields.
+  void OfferDirectly(int old, const int32_t* limits) {
+    for (int column = 0; column < job_.columns; ++column) {
+      const bool held = holder_[old] != nobody_;
+      const int from = held ? old : column, to = held ? column : old;
+      const int at = holder_[from], other_at = holder_[to];
+      if (column == old || at == nobody_) continue;
+      const int32_t cost =
+          field_[at + to] - field_[at + from] + field_[other_at + from] - field_[other_at + to] +
+          factors_.Difference(RowAt(at), other_at == nobody_ ? -1 : RowAt(other_at), from, to);
+      if (cost + job_.least_couplings <= limits[column]) Swap(from, to, cost, limits[column]);
+    }
+  }
+
   JPAMC_INLINE bool Swap(int old, int column, int32_t cost, int32_t limit) {
     const int at = holder_[old], row = RowAt(at), other_at = holder_[column];
     if (!job_.allowed[at + column]) return false;
@@ -200,9 +193,15 @@ class PermutationKernel {
       AddRow(other_at + column), AddRow(other_at + old);
     }
     column_[row] = column, holder_[column] = at, holder_[old] = other_at;
-    AddRow(at + old), AddRow(at + column);
-    AddProducts(row, other, column, old);
-    FindHeld();
+    if (direct_) {
+      factors_.Place(row, column);
+      if (other >= 0) factors_.Place(other, old);
+    } else {
+      AddRow(at + old), AddRow(at + column);
+      AddProducts(row, other, column, old);
+      FindHeld();
+    }
+    ++swaps_;
     Record();
     return true;
   }
@@ -316,9 +315,16 @@ class PermutationKernel {
       Flip(site, tally), AddRow(site);
       objective_ += int64_t(field_[site]) + tally.objective, violation_ += tally.violation;
     };
+    direct_ = WantsDirect();
     for (int row = 0; row < job_.rows; ++row) {
       holder_[column_[row]] = row * stride_;
-      set(row * stride_ + column_[row]), AddProducts(row, -1, column_[row], -1);
+      set(row * stride_ + column_[row]);
+      direct_ ? factors_.Place(row, column_[row]) : AddProducts(row, -1, column_[row], -1);
+    }
+    if (direct_) {
+      int64_t twice = 0;
+      for (int row = 0; row < job_.rows; ++row) twice += factors_.Difference(row, -1, -1, column_[row]);
+      objective_ += twice / 2;
     }
     for (int site = job_.first_loose; site < job_.end_loose; ++site) {
       if (spins[site] >> lane & 1) set(site);
@@ -368,6 +374,9 @@ class PermutationKernel {
   int32_t* const held_;    // For each column: the field of its set cell.
   int32_t *const change_, *const best_column_, *const limits_;
   uint8_t *const bits_, *const kept_;  // The record holds only the loose sites.
+  PlacedFactors factors_;
+  bool direct_ = false;  // Whether the products are in `factors_`, and not in the fields.
+  int64_t swaps_ = 0;    // of the last sweep, in this replica or the one before
   int64_t objective_ = 0, violation_ = 0, best_objective_ = 0, best_violation_ = 0;
 };
 

@@ -21,10 +21,13 @@ struct SumsSweeps : ProgramSweeps {
     const auto firsts = call.Operand<int32_t>(1), members = call.Operand<int32_t>(1);
     member_start = RowStarts(firsts, margins, members.Size()), member = members.data;
     JPAMC_REQUIRE(AllBelow(member, member_start[margins], end_loose));
+    const auto rebates = call.Operand<int32_t>(1);
+    JPAMC_REQUIRE(rebates.Size() == sites);
+    rebate = rebates.data;
   }
 
   int groups, window;
-  const int32_t *group_start, *count, *apart, *member_start, *member;
+  const int32_t *group_start, *count, *apart, *member_start, *member, *rebate;
 };
 
 class SumsKernel {
@@ -91,6 +94,8 @@ class SumsKernel {
     return shortfall.Times(size).Max(shortfall.Min(Word::Fill(1)));
   }
 
+  JPAMC_INLINE Word Rebate(int site) const { return Word::Fill(uint32_t(job_.rebate[site]) << job_.fine_bits); }
+
   JPAMC_INLINE bool Differs(int site) const {
     return (bits_[site] & real_) != 0 && (bits_[site] & real_) != real_;
   }
@@ -153,7 +158,7 @@ class SumsKernel {
     const int32_t *const at = job_.entry_start + kKinds * site, *const of = job_.margin;
     Word* const margins = margin_;
     const uint32_t set = bits_[site];
-    Word objective = field_[site], violation = Word::Fill(0), direct = Word::Fill(0);
+    Word objective = field_[site] - Rebate(site), violation = Word::Fill(0), direct = Word::Fill(0);
     if (at[0] < at[kKinds]) {
       const Word x = Word::Fill(1).Where(set), not_x = Word::Fill(1) - x;
       const Word step = Word::Fill(1).NegateWhere(set).Where(mask);
@@ -326,7 +331,8 @@ class SumsKernel {
   void Read(const uint32_t* spins) {
     whole_ = fine_ = violation_ = recorded_ = Word::Fill(epoch_ = 0);
     for (int site = 0; site < job_.sites; ++site) {
-      field_[site] = Word::Fill(job_.linear[site]), bits_[site] = since_[site] = stamp_[site] = 0;
+      field_[site] = Word::Fill(job_.linear[site]) + Rebate(site);
+      bits_[site] = since_[site] = stamp_[site] = 0;
     }
     for (int j = 0; j < job_.margins; ++j) {
       margin_[j] = Word::Fill(job_.base[j]);
@@ -368,6 +374,8 @@ class SumsKernel {
       penalty = (penalty + paid).Min(Word::Fill(kMostPenalty));
     }
     job_.AddBroken(broken_);
+    penalty = penalty + Word::Fill(job_.rebate[job_.sites - 1]);
+    for (int site = 0; site < used_; ++site) penalty = penalty.AddWhere(bits_[site], Word::Fill(job_.rebate[site]));
     const auto put = [&](int32_t* to, const Word& values) {
       std::memcpy(to + 32 * word, &values, sizeof(Word));
     };

@@ -1,0 +1,154 @@
+"""The whole solver as a dimod sampler."""
+
+import math
+import secrets
+import warnings
+from typing import Any
+
+import dimod
+import numpy as np
+
+from jpamc.api.reads import annealed_reads
+from jpamc.api.solve import StepCap, solve
+from jpamc.errors import InputError, check_number, check_optional_count, check_seed
+from jpamc.interop.arguments import initial_states_of, require_model, samples_of
+from jpamc.problem.base import Problem
+from jpamc.problem.ocean import from_bqm, from_dimod
+from jpamc.strategies.settings import MOST_ANSWERS, check_beta_range
+
+_SWEEPS = 1000  # of a single anneal, as in dwave-samplers
+# With no time limit, steps bound the search, so that a seed fixes it. They are so many over the root
+# of the number of terms, which keeps the time near a few seconds, and within these bounds.
+_STEPS, _FEWEST_STEPS, _MOST_STEPS = 80_000, 100, 1500
+
+Samples = tuple[np.ndarray, list[Any]]
+
+
+class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler):
+    """Runs `jpamc.solve`, and returns its best distinct answers as the reads.
+
+    The search ends at `time_limit` seconds. With none it ends once it has converged, or after a
+    number of steps that follows from the model's size, and then a seed fixes the result.
+    """
+
+    @property
+    def parameters(self) -> dict[str, list[str]]:
+        """The keyword arguments of `sample`."""
+        names = "beta_range num_reads num_sweeps seed time_limit label"
+        return {name: [] for name in (*names.split(), "initial_states", "initial_states_generator")}
+
+    @property
+    def properties(self) -> dict[str, Any]:
+        """None so far."""
+        return {}
+
+    def sample(
+        self,
+        bqm: dimod.BinaryQuadraticModel,
+        *,
+        beta_range: tuple[float, float] | None = None,
+        num_reads: int | None = None,
+        num_sweeps: int | None = None,
+        seed: int | None = None,
+        initial_states: Any = None,
+        initial_states_generator: Any = "random",
+        time_limit: float | None = None,
+        label: str | None = None,
+        **unknown: Any,
+    ) -> dimod.SampleSet:
+        """With `beta_range`, or with `num_sweeps` and no `time_limit`, it makes a single anneal."""
+        require_model(bqm, "sample")
+        self.remove_unknown_kwargs(**unknown)
+        seed = secrets.randbits(32) if seed is None else check_seed(seed)
+        sweeps = check_optional_count("num_sweeps", num_sweeps, 0)
+        reads = check_optional_count("num_reads", num_reads, 1)
+        time_limit = None if time_limit is None else check_number("time_limit", time_limit, 0)
+        beta_range, problem = check_beta_range(beta_range), from_bqm(bqm)
+        start = initial_states_of(bqm, problem, initial_states, initial_states_generator, reads, seed)
+        reads = reads or (1 if start is None else len(start))
+        if beta_range is not None or (sweeps is not None and time_limit is None):
+            sweeps = _SWEEPS if sweeps is None else sweeps
+            found, betas = annealed_reads(problem, reads, sweeps, beta_range, seed, start, time_limit)
+            info = {"beta_range": betas} | _labelled(label)
+            return dimod.SampleSet.from_samples_bqm(samples_of(problem, found), bqm, info=info)
+        if sweeps is not None:
+            warnings.warn("num_sweeps has no effect beside time_limit", stacklevel=2)
+        values = None if start is None else problem.variables.decode(start)
+        (found, labels), info = _search(problem, time_limit, reads, seed, label, values)
+        return dimod.SampleSet.from_samples_bqm((found.astype(np.int8), labels), bqm, info=info)
+
+    def sample_cqm(
+        self,
+        cqm: dimod.ConstrainedQuadraticModel,
+        time_limit: float | None = None,
+        **options: Any,
+    ) -> dimod.SampleSet:
+        """The reads have `is_feasible` and `is_satisfied`. The options are as for `sample_poly`."""
+        samples, info = self._solve(cqm, "sample_cqm", time_limit, **options)
+        found = dimod.SampleSet.from_samples_cqm(samples, cqm)
+        found.info.update(info)
+        return found
+
+    def sample_dqm(
+        self, dqm: dimod.DiscreteQuadraticModel, time_limit: float | None = None, **options: Any
+    ) -> dimod.SampleSet:
+        """A variable's value is the number of its case. The options are as for `sample_poly`."""
+        samples, info = self._solve(dqm, "sample_dqm", time_limit, **options)
+        return dimod.SampleSet.from_samples(samples, "INTEGER", dqm.energies(samples), info)
+
+    def sample_poly(
+        self, polynomial: dimod.BinaryPolynomial, time_limit: float | None = None, **options: Any
+    ) -> dimod.SampleSet:
+        """The options are `num_reads`, `seed` and `label`."""
+        (values, labels), info = self._solve(polynomial, "sample_poly", time_limit, **options)
+        samples = values.astype(np.int8), labels
+        energies = polynomial.energies(samples)
+        return dimod.SampleSet.from_samples(samples, polynomial.vartype, energies, info)
+
+    def _solve(
+        self,
+        model: Any,
+        method: str,
+        time_limit: float | None,
+        num_reads: int | None = None,
+        seed: int | None = None,
+        label: str | None = None,
+        **unknown: Any,
+    ) -> tuple[Samples, dict[str, Any]]:
+        require_model(model, method)
+        if misplaced := sorted(unknown.keys() & self.parameters.keys()):
+            raise InputError(f"{method} takes no {misplaced[0]}")
+        self.remove_unknown_kwargs(**unknown)
+        seed, problem = secrets.randbits(32) if seed is None else seed, from_dimod(model)
+        assert problem
+        reads = check_optional_count("num_reads", num_reads, 1) or 1
+        return _search(problem, time_limit, reads, seed, label, None)
+
+
+def _search(
+    problem: Problem,
+    time_limit: float | None,
+    reads: int,
+    seed: int,
+    label: str | None,
+    start: np.ndarray | None,
+) -> tuple[Samples, dict[str, Any]]:
+    """Where there are fewer distinct answers than reads, the best one fills the rest."""
+    terms = max(array.size for array in problem.numbers()) + 1
+    cap = StepCap(np.clip(_STEPS / math.sqrt(terms), _FEWEST_STEPS, _MOST_STEPS))
+    steps = cap if time_limit is None else None
+    result = solve(problem, seed, time_limit, steps=steps, answers=min(reads, MOST_ANSWERS), start=start)
+    rows = np.array([list(answer.assignment.values()) for answer in result.answers], np.int64)
+    rows = rows[np.maximum(np.arange(len(rows) - reads, len(rows)), 0)]
+    info = {
+        "beta_range": list(result.beta_range),
+        "run_time": round(1e6 * result.seconds),  # In microseconds, as Leap's solvers give it.
+        "stop_reason": result.stop_reason,
+        "proven": result.proven,
+        "structure": result.structure,
+    }
+    return (rows, list(problem.labels)), info | _labelled(label)
+
+
+def _labelled(label: str | None) -> dict[str, str]:
+    return {} if label is None else {"problem_label": label}

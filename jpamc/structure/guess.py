@@ -1,0 +1,137 @@
+"""Restates a graph as the program that its modeller probably meant.
+
+Wherever the program's constraints hold, its objective is the graph's energy less a constant. That
+is so whatever was guessed, since only penalties that vanish there are taken out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from jpamc.forms.graph import Graph
+from jpamc.forms.groups import find_grid, find_groups
+from jpamc.forms.program import Program
+from jpamc.forms.sums import Sums
+from jpamc.structure.cliques import find_cliques
+from jpamc.structure.squares import find_single_sum, find_slack_sums, may_have_slack
+from jpamc.structure.terms import Couplings, Square, linear_terms, matrix_of
+from jpamc.structure.totals import fit_totals
+from jpamc.transform.base import Chain, Restatement
+from jpamc.transform.orient import Reversal
+from jpamc.transform.simplify import simplify
+
+_FEWEST_BITS = 6
+_MOST_LEFT = 0.5  # Penalties with slack bits account for the rest of the couplings' total size.
+_CONFLICT = 8  # Couplings that are so many times all else in the objective forbid their pairs.
+
+
+class Guess(NamedTuple):
+    """A chain from a graph to a program, and how many it found of each kind of constraint."""
+
+    chain: Chain
+    found: dict[str, int]
+
+
+def guess_structure(graph: Graph) -> Guess | None:
+    """None if the graph shows no penalties."""
+    n = graph.n
+    # With no field, every penalty asks for half of its sum. Only one on all the bits is usual.
+    if graph.k != 2 or n < _FEWEST_BITS or not (graph.anchored or 4 * len(graph.w) > n * n):
+        return None
+    couplings, terms, slack = Couplings.of(graph), None, []
+    if may_have_slack(couplings):
+        terms = linear_terms(graph, couplings)
+        slack = find_slack_sums(couplings, terms[0])
+    left = couplings.less(slack)
+    if slack and _size(left) > _MOST_LEFT * _size(couplings):
+        slack, left = [], couplings
+    single = None if slack else find_single_sum(left)
+    others = [single] if single else find_cliques(left) if graph.anchored else []
+    if not slack and not others:
+        return None
+    linear, residue, turned = terms or linear_terms(graph, couplings)
+    program = _program(left.less(others), linear, residue, slack, others, graph.anchored)
+    if program is None:
+        return None
+    stated = Chain(graph, (Reversal(program) if turned else Restatement(program),))
+    chain, contradiction = simplify(stated, np.full(n, -1, np.int8), optimum_only=True)
+    assert isinstance(chain.form, Program)
+    return None if contradiction else Guess(chain, _describe(program, chain.form))
+
+
+def _size(couplings: Couplings) -> float:
+    return float(np.abs(couplings.upper.data).sum())
+
+
+def _program(
+    left: Couplings,
+    linear: np.ndarray,
+    residue: np.ndarray,
+    slack: list[Square],
+    others: list[Square],
+    anchored: bool,
+) -> Program | None:
+    """The couplings that are left, under the penalties as constraints."""
+    n, conflicts = left.n, Sums.none(left.n)
+    linear, at_most = linear - _own_terms(slack, n), np.zeros(len(slack), bool)
+    if others:
+        sums, weights = matrix_of(others, n), np.array([square.weight for square in others])
+        totals = fit_totals(sums, weights, linear)
+        total = totals.total if anchored else np.floor(sums.sum(axis=1) / 2)
+        if (sums.data % 1).any():  # A sum of real numbers never meets a total, so it is objective.
+            total = (weights @ sums.power(2) - linear - totals.objective).sum() / (2 * weights * sums.sum())
+        others = [square._replace(total=t) for square, t in zip(others, total, strict=True)]
+        exact = [s for s, loose in zip(others, totals.at_most, strict=True) if not loose]
+        linear, at_most = linear - _own_terms(exact, n), np.append(at_most, totals.at_most)
+        left, conflicts = _without_conflicts(left, totals.objective, weights.min())
+    linear = np.where(np.abs(linear) > residue, linear, 0)
+    squares = slack + others
+    sums, total = matrix_of(squares, n), np.array([square.total for square in squares])
+    if len(squares) == 1 and ((sums.data % 1).any() or not (left.upper.nnz or linear.any())):
+        # The sum is all of the objective, unless real terms are left that it does not drown.
+        if _size(left) > 1e-6 * squares[0].weight * abs(sums).sum() ** 2:
+            return None
+        return Program(np.zeros(n), csr_array((n, n)), Sums.of(sums, total, total, 1.0))
+    rules = Sums.of(sums, np.where(at_most, -np.inf, total), total)
+    for group in find_groups(rules)[0].tolist():  # What all of a group's bits cost is a constant.
+        bits = squares[group].bits
+        linear[bits] -= linear[bits].min()
+    return Program(linear, left.upper, Sums.join([rules, conflicts]))
+
+
+def _own_terms(squares: list[Square], n: int) -> np.ndarray:
+    """What some penalties add to each bit's own term."""
+    sums = matrix_of(squares, n)
+    weights, totals = np.array([(s.weight, s.total) for s in squares]).reshape(-1, 2).T
+    return weights @ sums.power(2) - 2 * (weights * totals) @ sums
+
+
+def _without_conflicts(
+    couplings: Couplings, linear: np.ndarray, penalty: float
+) -> tuple[Couplings, Sums]:
+    """Turns the couplings that are of a penalty's size, and dwarf the others, into constraints."""
+    u, v, w = couplings.listed
+    large = w >= penalty / 2
+    rest = max(np.abs(w[~large]).max(initial=0), np.abs(linear).max())
+    large &= 1e-9 * penalty < rest < w[large].min(initial=0 if not large.any() else np.inf) / _CONFLICT
+    pairs = np.column_stack([u[large], v[large]]).ravel()
+    matrix = csr_array(
+        (np.ones(len(pairs)), pairs, np.arange(0, len(pairs) + 1, 2)), (len(pairs) // 2, couplings.n)
+    )
+    return couplings.only(~large) if large.any() else couplings, Sums.of(matrix, -np.inf, 1)
+
+
+def _describe(stated: Program, simplified: Program) -> dict[str, int]:
+    sums = stated.sums
+    counts = (np.bincount(sums.owner, sums.matrix.data != 1, len(sums)) == 0) & sums.hard
+    equal = sums.low == sums.high
+    kinds = {
+        "permutations": np.array(find_grid(simplified) is not None),
+        "one-hot groups": counts & equal & (sums.high == 1),
+        "fixed counts": counts & equal & (sums.high != 1),
+        "groups of at most one": ~equal & (sums.sizes > 2),
+        "forbidden pairs": ~equal & (sums.sizes == 2),
+        "squared sums": ~counts,
+    }
+    return {name: int(marked.sum()) for name, marked in kinds.items() if marked.any()}

@@ -1,0 +1,140 @@
+"""Finds the penalties on weighted sums. Each is a block of couplings of rank one."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from jpamc.model.fixed_point import common_quantum
+from jpamc.structure.terms import Couplings, Square, sampled
+
+_PARALLEL = 1e-9  # Rows of slack bits are multiples of one another, to within this share.
+_WHOLE = 1e-6  # The total that a slack bit's own term gives is this close to a whole number.
+_LOOKED_AT_WHOLE = 50_000  # Beyond so many couplings, a few rows have to show slack bits first.
+_WALKS, _SAMPLED = 4, 16  # bits that are looked at first: for slack bits, and for a single sum
+_PRESENT = 0.8  # A penalty is there if the couplings among its other bits hold this share of it.
+_MOST_MISSES = 8  # more than its finds, and the look for slack bits ends
+_LARGEST = 6000  # bits in one sum, whose couplings are laid out as a matrix
+_DENSITY = 0.9  # of a model that is one sum
+_NOISE = 0.2  # An objective may move a coupling by this share, and a coefficient by this much.
+_LARGEST_NOISY, _LARGEST_TOTAL = 2000, 2**28  # coefficient under noise; sum of them, as kernels take
+_ITERATIONS = 25  # Each halves the error of a fit.
+
+
+def may_have_slack(couplings: Couplings) -> bool:
+    """A quick look. The largest coupling of a bit in an inequality leads to a slack bit."""
+    if couplings.upper.nnz <= _LOOKED_AT_WHOLE:
+        return True
+    for bit in sampled(couplings.n, _WALKS).tolist():
+        others, w = couplings.row(bit)
+        for _ in range(2 * (len(w) > 1)):
+            following = others[np.argmax(np.abs(w))]
+            further, x = couplings.row(following)
+            alike = np.array_equal(others[others != following], further[further != bit])
+            ratios = w[others != following] / x[further != bit] if alike else np.abs(x)
+            if len(ratios) and np.ptp(ratios) <= _PARALLEL * np.abs(ratios[0]):
+                return True
+            bit, others, w = following, further, x
+    return False
+
+
+def find_slack_sums(couplings: Couplings, linear: np.ndarray) -> list[Square]:
+    """Penalties with bits that lie in no other term. Such a bit's row spells out its penalty."""
+    found: dict[bytes, Square] = {}
+    misses = 0
+    for family in _families(couplings, linear):
+        if square := _read_off(couplings, linear, family):
+            found.setdefault(square.bits.tobytes(), square)
+        elif (misses := misses + 1) > _MOST_MISSES + len(found):
+            break
+    return list(found.values())
+
+
+def _families(couplings: Couplings, linear: np.ndarray) -> list[np.ndarray]:
+    """Sets of bits with parallel rows; then single bits whose couplings are all of one size."""
+    (u, v, w), upper, n = couplings.listed, couplings.upper, couplings.n
+    probes = np.random.RandomState(0).randn(2, n)
+    (a, b), (c, d) = (
+        (seen[u] - w * probe[v], seen[v] - w * probe[u])
+        for probe in probes
+        for seen in [upper @ probe + probe @ upper]
+    )
+    parallel = np.abs(a * d - b * c) < _PARALLEL * np.abs(a * d)
+    families, alone = [], np.ones(n, bool)
+    if parallel.any():
+        family = connected_components(couplings.only(parallel).upper, directed=False)[1]
+        sizes = np.bincount(family)
+        ordered = np.split(np.argsort(family, kind="stable"), np.cumsum(sizes))
+        families, alone = [bits for bits in ordered if len(bits) > 1], sizes[family] == 1
+    degree, size, power = (couplings.at_bits(x) for x in (np.ones(len(w)), np.abs(w), w * w))
+    single = np.flatnonzero(alone & (degree > 1) & (degree * power <= size**2 * (1 + _PARALLEL)))
+    totals = (1 - 2 * linear[single] * degree[single] / size[single]) / 2
+    single = single[np.abs(totals - np.rint(totals)) < _WHOLE]
+    return families + list(single[np.argsort(degree[single], kind="stable"), None])
+
+
+def _read_off(couplings: Couplings, linear: np.ndarray, family: np.ndarray) -> Square | None:
+    others, _ = couplings.row(int(family[0]))
+    bits = np.sort(np.append(others, family[0]))
+    if len(bits) > _LARGEST or not np.isin(family, bits).all():
+        return None
+    block, own = couplings.block(bits), np.searchsorted(bits, family)
+    sizes = block[own[0]].copy()
+    sizes[own[0]] = np.abs(sizes).max()
+    if len(own) > 1:
+        third = np.argmax(np.abs(block[own[0]] * block[own[1]]))
+        sizes[own[0]] = block[own[1], own[0]] * sizes[third] / block[own[1], third]
+    if (whole := _whole_numbers(sizes)) is None:
+        return None
+    products = 2 * np.outer(whole, whole)
+    ratios = np.ma.masked_equal(block[own], 0) / products[own]
+    weight = float(np.ma.median(ratios[np.argmin(ratios.ptp(axis=1))]))  # No objective moves it.
+    rest = np.ix_(*[np.setdiff1d(np.arange(len(bits)), own)] * 2)
+    np.fill_diagonal(products, 0)
+    if weight <= 0 or (block * products)[rest].sum() < _PRESENT * weight * (products[rest] ** 2).sum():
+        return None
+    twice = whole[own] - linear[family] / (weight * whole[own])
+    totals, votes = np.unique(np.rint(twice[np.abs(twice - np.rint(twice)) < _WHOLE]), return_counts=True)
+    if votes.max(initial=0) < min(2, len(own)):
+        return None
+    total = float(totals[np.argmax(votes)]) / 2
+    # Only a sum that is all of the objective, as in splitting numbers evenly, can miss its total.
+    return Square(bits, whole, weight, total) if total % 1 == 0 or votes.max() == couplings.n else None
+
+
+def find_single_sum(couplings: Couplings) -> Square | None:
+    """One penalty on all of the bits, which outweighs the objective. Its total is unknown."""
+    n = couplings.n
+    if n > _LARGEST or couplings.upper.nnz < _DENSITY * n * (n - 1) / 2:
+        return None
+    if _rank_one(couplings.block(sampled(n, _SAMPLED))) is None:
+        return None
+    bits = np.arange(n)
+    if (sizes := _rank_one(block := couplings.block(bits))) is None or not sizes.all():
+        return None
+    whole = _whole_numbers(sizes)
+    sizes = sizes if whole is None else whole
+    largest = np.argsort(np.abs(sizes))[-_SAMPLED:]
+    ratios = (block[largest] / np.outer(2 * sizes[largest], sizes))[block[largest] != 0]
+    return Square(bits, sizes, float(np.median(ratios)))
+
+
+def _rank_one(block: np.ndarray) -> np.ndarray | None:
+    """A vector whose outer product is close to the block, off the diagonal."""
+    if not block.any():
+        return None
+    sizes = block[np.argmax(np.abs(block).sum(axis=1))] / np.sqrt(np.abs(block).max())
+    for _ in range(_ITERATIONS):
+        sizes = (sizes + block @ sizes / np.maximum(sizes @ sizes - sizes**2, 1e-300)) / 2
+    some = sampled(len(block), _SAMPLED)
+    error = np.abs(block[some] - np.outer(sizes[some], sizes))
+    return sizes if np.median(error) < _NOISE * np.median(np.abs(block[some])) else None
+
+
+def _whole_numbers(sizes: np.ndarray) -> np.ndarray | None:
+    """The smallest whole numbers in about these proportions."""
+    size = np.abs(sizes)
+    if quantum := common_quantum(size, float(size.sum()), _LARGEST_TOTAL):
+        return np.rint(sizes / quantum)
+    scales = np.append(np.arange(1, _LARGEST_NOISY) / size.max(), 1 / size.min())
+    scaled = np.outer(np.sort(scales), sizes)
+    fits = ((np.abs(scaled - np.rint(scaled)) < _NOISE) & (np.abs(scaled) > _NOISE)).all(axis=1)
+    return np.rint(scaled[np.argmax(fits)]) if fits.any() else None

@@ -1,0 +1,65 @@
+"""Penalties are recognised under any order and weight, and a guess never changes an energy."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.sparse
+
+import jpamc
+from experiments.common import penalties
+from jpamc.structure.guess import guess_structure
+from jpamc.transform.route import Route
+from tests import penalty_cases as cases
+
+
+def guess(problem):
+    graph = Route.of(problem, None, True).form
+    return graph, guess_structure(graph)
+
+
+def as_ising(problem):
+    """The same energy with x = (1 + s) / 2, which reverses every label."""
+    matrix = scipy.sparse.csr_array((problem.w, (problem.u, problem.v))).toarray() / 4
+    fields = matrix.sum(axis=0) + matrix.sum(axis=1)
+    return jpamc.ising(fields, matrix - np.diag(matrix.diagonal()))
+
+
+@pytest.mark.parametrize("times", [1, 1000])
+@pytest.mark.parametrize("case", cases.CASES)
+def test_each_kind_is_recognised(case, times):
+    problem = penalties.shuffled(*case(times)[0], seed=times)
+    for stated in (problem, as_ising(problem)):
+        assert cases.CASES[case].items() <= guess(stated)[1].found.items()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_program_has_the_graphs_energy_wherever_it_is_feasible(seed):
+    """The penalties here are often too weak, or overlap, so that many guesses are wrong."""
+    random = np.random.RandomState(seed)
+    objective = np.triu(random.randint(-9, 10, (12, 12)) * (random.rand(12, 12) < random.rand()))
+    groups = penalties.lines(3, 4)[: random.choice([3, 7])] if seed % 4 else [np.arange(12)]
+    rules = [(group, random.choice([1, 1, 2])) for group in groups]
+    graph, found = guess(jpamc.qubo(penalties.penalised(objective, rules, random.choice([30, 900]))[0]))
+    if found is None:
+        return
+    program = found.chain.form
+    rows = np.array(list(itertools.product((0, 1), repeat=program.n)), np.uint8)
+    value, excess = program.objective(rows)
+    gaps = [graph.energy(x) for x in found.chain.lift(rows[excess == 0])] - value[excess == 0]
+    assert len(set(gaps)) <= 1
+
+
+def test_nothing_is_found_where_there_is_nothing():
+    random = np.random.RandomState(0)
+    for n, density in ((60, 1), (200, 0.5), (400, 0.02), (600, 0.8)):
+        kept = np.triu(random.rand(n, n) < density)
+        for weights in (random.randint(-100, 101, (n, n)), random.randn(n, n), random.rand(n, n)):
+            assert guess(jpamc.qubo(weights * kept))[1] is None
+    for spec in ("torus:20x20", "dense:80", "random:100:2000"):
+        assert not jpamc.solve(jpamc.generate(spec), steps=1).structure
+
+
+def test_nothing_is_found_in_the_benchmark_qubos(data):
+    for name in ("beasley/bqp250-1", "be/be120.8.1", "gka/gka1f", "gka/gka3b"):
+        assert guess(jpamc.read(data / f"biqmac/{name}.sparse"))[1] is None
