@@ -74,7 +74,9 @@ def tour(times=1, n=14):
 
 def _through_dimod(costs, rows, low, high, times):
     rules = [
-        jpamc.Constraint({i: a for i, a in enumerate(row) if a}, *(x if np.isfinite(x) else None for x in bounds))
+        jpamc.Constraint(
+            {i: a for i, a in enumerate(row) if a}, *(x if np.isfinite(x) else None for x in bounds)
+        )
         for row, *bounds in zip(rows, low, high, strict=True)
     ]
     problem = jpamc.polynomial({(i,): cost for i, cost in enumerate(costs)}).subject_to(rules)
@@ -108,6 +110,14 @@ def budget(times=1):
     """An equality with unequal coefficients, and no slack bits."""
     costs, sizes = np.random.default_rng(8).integers(1, 60, (2, 40))
     return _through_dimod(costs, [sizes], [500], [500], times)
+
+
+def flow(times=1):
+    """What enters each node leaves it, but for one unit from the first node to the second."""
+    random, rows = np.random.default_rng(10), np.zeros((14, 70))
+    ends = np.array([random.choice(14, 2, False) for _ in range(70)]).T
+    rows[ends, np.arange(70)] = [[1], [-1]]
+    return _through_dimod(random.integers(-9, 30, 70), rows, *[[1, -1] + [0] * 12] * 2, times)
 
 
 def partition(times=1, n=20):
@@ -146,6 +156,7 @@ CASES = {
     cover: {"squared sums": 21, "one-hot groups": 5, "fixed counts": 4},
     machines: {"one-hot groups": 12, "squared sums": 3},
     budget: {"squared sums": 1},
+    flow: {"squared sums": 14},
     partition: {"squared sums": 1},
     larger_partition: {"squared sums": 1},
     sudoku: {"one-hot groups": 324},

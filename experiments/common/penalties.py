@@ -110,6 +110,7 @@ def assignment(name: str, times: float) -> Any:
     (n,), data = np.split(constrained.numbers(constrained.FOLDER / name), [1])
     flow, distance = data[-2 * n * n :].reshape(2, n, n)
     cost = max(
-        (a.sum(axis=0) + a.sum(axis=1)).max() * b.mean() for a, b in ((flow, distance), (distance, flow))
+        (a.sum(axis=0) + a.sum(axis=1)).max() * b.mean()
+        for a, b in ((flow, distance), (distance, flow))
     )
     return permutation(scipy.sparse.kron(flow, distance), int(n), times * np.ceil(cost / 2))

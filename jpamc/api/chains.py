@@ -62,7 +62,12 @@ def _load(problem: Problem) -> tuple[Engine, Loaded]:
 
 @isolated
 def _batch(
-    engine: Engine, loaded: Loaded, chains: Chains, replicas: int, seed: int, start: np.ndarray | None
+    engine: Engine,
+    loaded: Loaded,
+    chains: Chains,
+    replicas: int,
+    seed: int,
+    start: np.ndarray | None,
 ) -> np.ndarray:
     config = engine.configure(
         schedule=schedules.listed(np.minimum(chains.betas * loaded.quantum, 1e30)),

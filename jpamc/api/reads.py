@@ -36,7 +36,8 @@ class _Anneal(NamedTuple):
         least = engine.population(loaded)
         config = engine.plain(
             schedules.through(cooling.betas, steps),
-            least << max(0, math.ceil(math.log2(self.reads / least))),  # Few sizes, so few programs.
+            least
+            << max(0, math.ceil(math.log2(self.reads / least))),  # Few sizes, so few programs.
             round(self.sweeps / steps),
             schedules.through(cooling.slack, steps),
             selection=cooling.selection,
@@ -78,11 +79,18 @@ def annealed_reads(
     # A given range of beta speaks of the weights as they are.
     route = Route.of(problem, None, optimum_only=beta_range is None)
     loaded = load(route, engine)
-    guess = guess_structure(route.form) if not beta_range and isinstance(route.form, Graph) else None
+    guess = (
+        guess_structure(route.form) if not beta_range and isinstance(route.form, Graph) else None
+    )
     guide = engine.load(guess.chain.form) if guess else None
     warn_of_rounding(problem, guide or loaded)
-    betas = temperature.given(loaded, beta_range) if beta_range else thermometer.pilot(loaded, engine)
-    used, first = (betas[[0, -1]] / loaded.quantum).tolist(), None if start is None else route.project(start)
+    betas = (
+        temperature.given(loaded, beta_range) if beta_range else thermometer.pilot(loaded, engine)
+    )
+    used, first = (
+        (betas[[0, -1]] / loaded.quantum).tolist(),
+        None if start is None else route.project(start),
+    )
     if start is not None and sweeps == 0:
         return start, used
     if beta_range:

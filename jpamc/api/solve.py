@@ -33,9 +33,9 @@ from jpamc.search.search import Search
 from jpamc.strategies import exact, paper, thermometer
 from jpamc.strategies.auto import tuning
 from jpamc.strategies.auto.strategy import Auto
+from jpamc.strategies.guided import Guided, may_be_guided
 from jpamc.strategies.mean_field import mean_field_start
 from jpamc.strategies.settings import Settings
-from jpamc.strategies.guided import Guided
 from jpamc.structure.guess import Guess, guess_structure
 from jpamc.transform.base import Transform
 from jpamc.transform.route import Route
@@ -194,9 +194,7 @@ def _strategy(settings: Settings) -> type[Auto] | type[paper.Paper]:
 
 
 def _guess(route: Route, settings: Settings, budget: Budget) -> Guess | None:
-    """A given range of beta, or a rule that programs lack, speaks of the graph as it is."""
-    free = settings.beta_range is None and settings.rule in (None, "metropolis", "gibbs")
-    if not free or not isinstance(route.form, Graph):
+    if not settings.allow_guide or not isinstance(route.form, Graph):
         return None
     affordable = _GUESS_WORK * len(route.form.w) <= budget.side_work
     return guess_structure(route.form) if affordable else None
@@ -224,7 +222,7 @@ def _search(
         start = _offer_start(search, starts, mean_field, settings.seed)
         replicas = strategy.defaults(search, settings)["replicas"]
         search.engine.require_memory(search.loaded.model, replicas)
-        if guide:
+        if guide or may_be_guided(search, settings):
             search.follow(Guided(search, settings, start, patience, guide))
         thermometer.of_search(search, settings)
         search.follow(strategy(search, settings, start, patience))

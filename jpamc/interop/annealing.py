@@ -62,8 +62,14 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
         require_model(bqm, "sample")
         self.remove_unknown_kwargs(**unknown)
         seed = secrets.randbits(31) if seed is None else check_seed(_whole("seed", seed))
-        reads = None if num_reads is None else check_count("num_reads", _whole("num_reads", num_reads), 1)
-        each = check_count("num_sweeps_per_beta", _whole("num_sweeps_per_beta", num_sweeps_per_beta), 1)
+        reads = (
+            None
+            if num_reads is None
+            else check_count("num_reads", _whole("num_reads", num_reads), 1)
+        )
+        each = check_count(
+            "num_sweeps_per_beta", _whole("num_sweeps_per_beta", num_sweeps_per_beta), 1
+        )
         if interrupt_function and not callable(interrupt_function):
             raise TypeError(f"interrupt_function must be callable, got {interrupt_function!r}")
         rule = str(proposal_acceptance_criteria).lower()
@@ -80,12 +86,16 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
         # A sweep takes the variables in the order of a sample set, which sorts them if it can.
         one = np.ones((1, len(bqm.variables)), np.int8), bqm.variables
         problem = from_bqm(bqm, list(dimod.SampleSet.from_samples(one, bqm.vartype, 0).variables))
-        start = initial_states_of(bqm, problem, initial_states, initial_states_generator, reads, seed)
+        start = initial_states_of(
+            bqm, problem, initial_states, initial_states_generator, reads, seed
+        )
         chains = Chains(betas, each, rule, bool(randomize_order))
         reads = reads or (1 if start is None else len(start))
 
         prepared, batches = time.perf_counter_ns(), []
-        for batch in independent_reads(problem, chains, reads, seed, start, bool(interrupt_function)):
+        for batch in independent_reads(
+            problem, chains, reads, seed, start, bool(interrupt_function)
+        ):
             asked = range(len(batch) if interrupt_function else 0)
             last = next((i for i in asked if interrupt_function and interrupt_function()), None)
             batches.append(batch if last is None else batch[: last + 1])
@@ -95,7 +105,11 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
         info = {"beta_range": beta_range, "beta_schedule_type": beta_schedule_type}
         states = np.concatenate(batches)
         found = dimod.SampleSet.from_samples(
-            samples_of(problem, states), bqm.vartype, problem.evaluate_all(states), info, sort_labels=False
+            samples_of(problem, states),
+            bqm.vartype,
+            problem.evaluate_all(states),
+            info,
+            sort_labels=False,
         )
         found.info["timing"] = {
             "preprocessing_ns": prepared - began,

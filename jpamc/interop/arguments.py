@@ -40,7 +40,9 @@ def initial_states_of(
         if generator != "random":
             raise InputError(f"initial_states_generator={generator!r} needs initial_states")
         return None
-    parsed = dimod.Initialized().parse_initial_states(bqm, given, generator, num_reads, seed % 2**32)
+    parsed = dimod.Initialized().parse_initial_states(
+        bqm, given, generator, num_reads, seed % 2**32
+    )
     states = parsed.initial_states
     rows = states.record.sample[:, [states.variables.index(label) for label in problem.labels]]
     return ((rows > 0) != problem.variables.are_spins).astype(np.uint8)

@@ -64,11 +64,15 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler):
         reads = check_optional_count("num_reads", num_reads, 1)
         time_limit = None if time_limit is None else check_number("time_limit", time_limit, 0)
         beta_range, problem = check_beta_range(beta_range), from_bqm(bqm)
-        start = initial_states_of(bqm, problem, initial_states, initial_states_generator, reads, seed)
+        start = initial_states_of(
+            bqm, problem, initial_states, initial_states_generator, reads, seed
+        )
         reads = reads or (1 if start is None else len(start))
         if beta_range is not None or (sweeps is not None and time_limit is None):
             sweeps = _SWEEPS if sweeps is None else sweeps
-            found, betas = annealed_reads(problem, reads, sweeps, beta_range, seed, start, time_limit)
+            found, betas = annealed_reads(
+                problem, reads, sweeps, beta_range, seed, start, time_limit
+            )
             info = {"beta_range": betas} | _labelled(label)
             return dimod.SampleSet.from_samples_bqm(samples_of(problem, found), bqm, info=info)
         if sweeps is not None:
@@ -137,7 +141,9 @@ def _search(
     terms = max(array.size for array in problem.numbers()) + 1
     cap = StepCap(np.clip(_STEPS / math.sqrt(terms), _FEWEST_STEPS, _MOST_STEPS))
     steps = cap if time_limit is None else None
-    result = solve(problem, seed, time_limit, steps=steps, answers=min(reads, MOST_ANSWERS), start=start)
+    result = solve(
+        problem, seed, time_limit, steps=steps, answers=min(reads, MOST_ANSWERS), start=start
+    )
     rows = np.array([list(answer.assignment.values()) for answer in result.answers], np.int64)
     rows = rows[np.maximum(np.arange(len(rows) - reads, len(rows)), 0)]
     info = {

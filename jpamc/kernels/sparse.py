@@ -50,7 +50,7 @@ class SparseKernel(Kernel[SparseModel]):
             rows = model.tiles.entry.shape[1] if model.tiles else 0
             return replicas * (3 * model.sites + 16 * rows * model.states)
         return min(threads, replicas / 32) * (
-            self.site_bytes(model) * model.sites + 4 * len(model.neighbours)
+            self.site_bytes(model) * model.sites + 12 * len(model.neighbours)
         )
 
     def site_bytes(self, model: SparseModel) -> int:

@@ -39,7 +39,9 @@ def with_grid(program: Program, grid: Grid, layout: Layout) -> HostModel:
     for a, b in factors:
         spread[grid.cells[allowed]] += np.outer(len(a) * a.var(axis=1), b.var(axis=1))[allowed]
     density = np.where(loose, 0.5, 1 / columns)
-    scaled = scale(Objective(program.linear, terms, sides, factors, spread, density), site_of, sites, layout)
+    scaled = scale(
+        Objective(program.linear, terms, sides, factors, spread, density), site_of, sites, layout
+    )
 
     def padded(matrices: list[np.ndarray], shape: tuple[int, int]) -> np.ndarray:
         stacked = np.zeros((len(matrices), *shape), np.int32)

@@ -104,7 +104,7 @@ class Groups(NamedTuple):
 class Exchanges(NamedTuple):
     """The loose sites of each margin, among which a flip looks for one to make up for it."""
 
-    window: jax.Array  # int32[]: how many of them it looks at
+    window: jax.Array  # int32[]: how many of them it looks at; or -1, for its neighbours
     start: jax.Array  # int32[margins + 1]
     member: jax.Array  # int32[members]
 

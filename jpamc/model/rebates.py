@@ -15,7 +15,9 @@ from jpamc.forms.sums import Sums
 
 _SHARE = 0.8  # of the room's worth. With all of it, nothing would keep a knapsack full.
 _MOST_ENTRIES, _MOST_ITERATIONS = 100_000, 1000  # The relaxation then takes a tenth of a second.
-_LARGEST = 1.5  # The rebates are at most this multiple of the objective, so that they fit its words.
+_LARGEST = (
+    1.5  # The rebates are at most this multiple of the objective, so that they fit its words.
+)
 
 
 def rebates_of(program: Program) -> np.ndarray:

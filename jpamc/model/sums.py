@@ -17,6 +17,7 @@ from jpamc.model.program import GENERAL, Exchanges, Groups, SumsModel
 from jpamc.model.rebates import rebates_of
 
 WINDOW = 16  # The sites among which a flip looks for a second. 64 took twice as long, for no gain.
+_NEIGHBOURS = -1  # As a window: with no sums, a flip looks among all the sites it is coupled with.
 
 
 def with_groups(program: Program, layout: Layout) -> HostModel:
@@ -46,6 +47,7 @@ def with_groups(program: Program, layout: Layout) -> HostModel:
     keys, times = np.unique(held // n * groups + group_of[held % n] + 1, return_counts=True)
     apart = (count == 1) & ~np.isin(np.arange(len(chosen)) + 1, keys[times > 1] % groups)
     ways = gammaln(size + 1) - gammaln(count + 1) - gammaln(size - count + 1)
+    exchanges: Any = _exchanges(sides, site_of, loose, len(scaled.fields["margins"].base))
     fields: dict[str, Any] = scaled.fields | {
         "loose": np.array([0, loose], np.int32),
         "log_count": np.float32(loose * math.log(2) + ways.sum()),
@@ -56,7 +58,7 @@ def with_groups(program: Program, layout: Layout) -> HostModel:
             pad(apart, groups),
         ),
         "rebates": by_site,
-        "exchanges": _exchanges(sides, site_of, loose, len(scaled.fields["margins"].base)),
+        "exchanges": exchanges if len(sums) else exchanges._replace(window=np.int32(_NEIGHBOURS)),
     }
     return scaled.wrap(SumsModel(**fields, arithmetic="sums"))
 

@@ -21,7 +21,11 @@ def shorten_qubo(
     n = len(movable)
     merged = scipy.sparse.csr_array((w, (np.minimum(u, v), np.maximum(u, v))), (n, n))
     merged.eliminate_zeros()
-    u, v, w = np.repeat(np.arange(n), np.diff(merged.indptr)), merged.indices.astype(int), merged.data
+    u, v, w = (
+        np.repeat(np.arange(n), np.diff(merged.indptr)),
+        merged.indices.astype(int),
+        merged.data,
+    )
     before, constant, least = np.abs(w).sum(), 0, np.abs(w).min(initial=np.abs(w).max(initial=0))
     for _ in range(MOST_ROUNDS):
         changed = False

@@ -1,7 +1,9 @@
-"""The default method on a graph and on the program that was guessed from it, by turns.
+"""The default method on a graph and on a program that stands for it, by turns.
 
-The graph's energy alone judges both. Whichever holds the best answer gets most of the work, so a
-wrong guess, or a penalty too weak to hold, only costs some time.
+The program has the constraints that were guessed from the graph. If none were, but the graph turns
+out to be rugged, it has none and moves several bits at once. The graph's energy alone judges both.
+Whichever holds the best answer gets most of the work, so a wrong guess, or a penalty too weak to
+hold, only costs some time.
 """
 
 import dataclasses
@@ -13,6 +15,7 @@ import numpy as np
 from jpamc.anneal.state import State
 from jpamc.checkpoint.snapshot import Arrays
 from jpamc.forms.descent import descend_once
+from jpamc.forms.graph import Graph
 from jpamc.runtime.budget import Stop
 from jpamc.runtime.job import Loaded
 from jpamc.search.search import Plan, Search
@@ -20,18 +23,27 @@ from jpamc.strategies import temperature, thermometer
 from jpamc.strategies.auto.strategy import Auto
 from jpamc.strategies.auto.subject import Subject
 from jpamc.strategies.settings import Settings
+from jpamc.structure import ruggedness
 from jpamc.transform.base import Transform
 
 _PREFIX = "guide."  # of the program's pools and notes in a checkpoint
-_LEADING, _TRAILING = 12, 1 / 4  # The program's work, as a multiple of the graph's.
-_HEAD_START = 0.3  # The graph starts as if it had spent this share of its pilot's work.
-_FEWEST_PLAIN = 2  # jobs on the graph, before the program may be said to have converged
+_LEADING, _TIED, _TRAILING = 12, 1, 1 / 4  # The program's work, as a multiple of the graph's.
+_HEAD_START = 0.1  # The graph starts as if it had spent this share of its pilot's work.
+_FEWEST_PLAIN = 2  # jobs on the graph, before anything is concluded about it
+_MOST_RUGGED = 1_000_000  # Edges. Beyond them, compound moves are too slow to finish a job.
 _MOST_DESCENT = 30  # rounds
 _COUNTED = 2e6  # couplings, for the runners-up of one job
 
 
+def may_be_guided(search: Search, settings: Settings) -> bool:
+    """Weights of 1 and -1 leave no room for a penalty."""
+    graph, weighted = search.loaded.form, search.loaded.host.model.arithmetic != "unit"
+    listed = isinstance(graph, Graph) and graph.k == 2 and len(graph.w) <= _MOST_RUGGED
+    return settings.allow_guide and listed and weighted
+
+
 class Guided:
-    """Each of the two has a state of its own."""
+    """`guess` is a program that is loaded already, with the transform that made it."""
 
     def __init__(
         self,
@@ -39,44 +51,81 @@ class Guided:
         settings: Settings,
         start: np.ndarray | None,
         patience: float,
-        guide: tuple[Loaded, Transform],
+        guess: tuple[Loaded, Transform] | None,
     ) -> None:
         self._search, self._settings, self._patience = search, settings, patience
-        self._loaded, self._part = guide
-        notes = search.notes.get(_PREFIX, {})
-        self._betas: list[float] | None = notes.get("betas")
-        self._lowest: float = notes.get("best", math.inf)  # The program's, in the graph's energy.
-        pools = {
-            name.removeprefix(_PREFIX): self._part.project(rows)
-            for name, rows in search.pools.items()
-            if name.startswith(_PREFIX)
-        }
-        subject = Subject(self._loaded, self._temperatures, self._offer, pools, notes)
         self._plain = Auto(search, settings, start, math.inf)
-        self._guide = Auto(search, settings, None, math.inf, subject)
+        self._guide = _Guide(search, settings, *guess) if guess else None
+        self._rugged: bool | None = search.notes.get("rugged")  # None until it is known.
+        self._open_if_rugged()
 
     def plan(self) -> Plan:
-        search, plain, guide = self._search, self._plain, self._guide
-        leads = self._lowest <= search.archive.lowest + search.loaded.form.tolerance
-        if (guide if leads else plain).converged(self._patience):
+        search, plain = self._search, self._plain
+        if not self._guide and self._rugged is None and plain.jobs >= _FEWEST_PLAIN:
+            walls = ruggedness.share_of_walls(search.route.graph, search.archive.best)
+            self._rugged = walls >= ruggedness.RUGGED
+            self._open_if_rugged()
+        if not (guide := self._guide):
+            if plain.converged(self._patience):
+                raise Stop("converged")
+            return plain.plan()
+        tolerance = search.loaded.form.tolerance
+        holds = not guide.auto.jobs or guide.lowest <= search.archive.lowest + tolerance
+        tied = plain.lowest <= search.archive.lowest + tolerance
+        if any(
+            best and auto.converged(self._patience)
+            for best, auto in ((holds, guide.auto), (tied and guide.auto.jobs, plain))
+        ):
             if plain.jobs >= _FEWEST_PLAIN:
                 raise Stop("converged")
             return plain.plan()
-        head_start = _HEAD_START * temperature.pilot_work(search.loaded)
-        if guide.work > (_LEADING if leads else _TRAILING) * (plain.work + head_start * leads):
-            return plain.plan()
-        job, absorb = guide.plan()
+        head_start = holds * _HEAD_START * temperature.pilot_work(search.loaded)
+        ratio = (_TIED if tied else _LEADING) if holds else _TRAILING
+        return plain.plan() if guide.auto.work > ratio * (plain.work + head_start) else guide.plan()
+
+    def saved(self) -> tuple[Arrays, dict[str, Any]]:
+        pools, notes = self._plain.saved()
+        more_pools, more_notes = self._guide.saved() if self._guide else ({}, {})
+        return pools | more_pools, notes | more_notes | {"rugged": self._rugged}
+
+    def _open_if_rugged(self) -> None:
+        if self._rugged and not self._guide:
+            part = ruggedness.as_program(self._search.route.graph)
+            self._guide = _Guide(
+                self._search, self._settings, self._search.engine.load(part.form), part
+            )
+
+
+class _Guide:
+    """The program's side: it lifts what goes to the search, and projects what comes from there."""
+
+    def __init__(self, search: Search, settings: Settings, loaded: Loaded, part: Transform) -> None:
+        self._search, self._settings, self._loaded, self._part = search, settings, loaded, part
+        notes = search.notes.get(_PREFIX, {})
+        self._betas: list[float] | None = notes.get("betas")
+        self.lowest: float = notes.get("best", math.inf)  # In the graph's energy.
+        pools = {
+            name.removeprefix(_PREFIX): part.project(rows)
+            for name, rows in search.pools.items()
+            if name.startswith(_PREFIX)
+        }
+        subject = Subject(loaded, self._temperatures, self._offer, pools, notes)
+        self.auto = Auto(search, settings, None, math.inf, subject)
+
+    def plan(self) -> Plan:
+        job, absorb = self.auto.plan()
 
         def absorb_all(state: State) -> None:
             absorb(state)
-            self._offer_runners_up(state)
+            if self._search.archive.size > 1:
+                self._offer_runners_up(state)
 
         return Plan(dataclasses.replace(job, part=self._part), absorb_all)
 
     def saved(self) -> tuple[Arrays, dict[str, Any]]:
-        (pools, notes), (own_pools, own_notes) = self._plain.saved(), self._guide.saved()
-        pools |= {_PREFIX + name: self._part.lift(rows) for name, rows in own_pools.items()}
-        return pools, notes | {_PREFIX: own_notes | {"betas": self._betas, "best": self._lowest}}
+        pools, notes = self.auto.saved()
+        lifted = {_PREFIX + name: self._part.lift(rows) for name, rows in pools.items()}
+        return lifted, {_PREFIX: notes | {"betas": self._betas, "best": self.lowest}}
 
     def _temperatures(self) -> np.ndarray:
         if self._betas is None:
@@ -86,23 +135,26 @@ class Guided:
 
     def _offer(self, labels: np.ndarray, energy: float) -> None:
         """Where a penalty is too weak, single changes improve on the program's best."""
-        if energy > self._guide.lowest:
+        if energy > self.auto.lowest:
             return
-        graph, archive, labels = self._search.route.graph, self._search.archive, self._part.lift(labels)
-        archive.offer(labels, energy := graph.energy(labels))
-        if energy >= self._lowest:
+        search, graph, labels = self._search, self._search.route.graph, self._part.lift(labels)
+        search.archive.offer(labels, energy := graph.energy(labels))
+        if energy >= self.lowest:
             return
-        self._lowest = energy
+        self.lowest = energy
         for _ in range(_MOST_DESCENT):
-            if self._search.budget.pressed() or (lower := descend_once(graph, labels)) is None:
+            if search.budget.pressed() or (lower := descend_once(graph, labels)) is None:
                 break
-            archive.offer(labels := lower)
+            search.archive.offer(labels := lower)
 
     def _offer_runners_up(self, state: State) -> None:
-        archive = self._search.archive
-        if archive.size > 1:
-            rows = self._loaded.replicas(state, np.argsort(self._loaded.energies(state), kind="stable"))
-            distinct = list({row.tobytes(): row for row in rows}.values())
-            most = min(archive.size, 1 + int(_COUNTED / (self._search.loaded.host.entries + 1)))
-            for labels in self._part.lift(np.array(distinct[:most])):
-                archive.offer(labels)
+        archive, order = (
+            self._search.archive,
+            np.argsort(self._loaded.energies(state), kind="stable"),
+        )
+        distinct = list(
+            {row.tobytes(): row for row in self._loaded.replicas(state, order)}.values()
+        )
+        most = min(archive.size, 1 + int(_COUNTED / (self._search.loaded.host.entries + 1)))
+        for labels in self._part.lift(np.array(distinct[:most])):
+            archive.offer(labels)

@@ -47,6 +47,12 @@ class Settings:
         if self.rule is not None:
             check_choice("rule", self.rule, RULES)
 
+    @property
+    def allow_guide(self) -> bool:
+        """A given range of beta, or a rule that programs lack, speaks of a graph as it is."""
+        usual = self.beta_range is None and self.rule in (None, "metropolis", "gibbs")
+        return self.method == "auto" and usual
+
     def as_dict(self) -> dict[str, Any]:
         """Plain Python values, for JSON."""
         return {

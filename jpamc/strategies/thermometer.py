@@ -21,7 +21,9 @@ def estimate(loaded: Loaded) -> np.ndarray:
 
 def pilot(loaded: Loaded, engine: Engine) -> np.ndarray:
     """A schedule from a pilot run that nothing watches."""
-    return _method(loaded).freezing_schedule(loaded, engine, engine.population(loaded), lambda *_: None)
+    return _method(loaded).freezing_schedule(
+        loaded, engine, engine.population(loaded), lambda *_: None
+    )
 
 
 def measure(

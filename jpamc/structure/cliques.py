@@ -1,4 +1,7 @@
-"""Finds the penalties on counts. Each is a clique of large couplings that are nearly equal."""
+"""Finds the penalties on counts. Each is a clique of large couplings that are nearly equal.
+
+A bit may count negatively, as what leaves a node does in a flow.
+"""
 
 from typing import NamedTuple
 
@@ -36,12 +39,12 @@ class _Level(NamedTuple):
 class _Around(NamedTuple):
     """The cliques through one bit."""
 
-    cliques: list[tuple[np.ndarray, np.ndarray]]  # The bits, and each one's like couplings inside.
+    cliques: list[tuple[Square, np.ndarray]]  # With each bit's like couplings inside.
     explained: bool
 
 
 def find_cliques(couplings: Couplings) -> list[Square]:
-    """Penalties with coefficients of 1, whose totals are still unknown."""
+    """Penalties with coefficients of 1 or -1, whose totals are still unknown."""
     found: list[Square] = []
     for _ in range(_ROUNDS):
         least = 2 * _WEAKEST * found[0].weight if found else 0
@@ -65,11 +68,11 @@ def _commonest_level(couplings: Couplings, least: float, strict: bool) -> _Level
     best, seeds = [], sampled(couplings.n, _SAMPLES)
     for seed in seeds.tolist():
         others, w = couplings.row(seed)
-        trials = []
-        for level in _levels(w[w > least]):
-            cliques, explained = _around(couplings, seed, others[level.reached(w)], level)
+        trials, size = [], np.abs(w)
+        for level in _levels(size[size > least]):
+            cliques, explained = _around(couplings, seed, others[level.reached(size)], level)
             if cliques and (explained or not strict):
-                trials.append((sum(len(bits) - 1 for bits, _ in cliques) * level.coupling, level))
+                trials.append((sum(len(ties) - 1 for _, ties in cliques) * level.coupling, level))
         best += [max(trials, key=lambda trial: trial[0])] if trials else []
     return sorted(best)[len(best) // 2][1] if len(best) > _LEAST_COVERED * len(seeds) else None
 
@@ -90,9 +93,11 @@ def _around(couplings: Couplings, seed: int, others: np.ndarray, level: _Level) 
         return _Around([], False)
     bits = np.append(seed, others)
     # Among large couplings of an objective, few join one another. That shows in a small block.
-    if len(bits) > 24 and level.reached(couplings.block(others[:24])).mean() < 1 / 16:
+    if len(bits) > 24 and level.reached(abs(couplings.block(others[:24]))).mean() < 1 / 16:
         return _Around([], False)
     block = couplings.block(bits)
+    signs = np.where(block[0] < 0, -1.0, 1.0)
+    block *= np.outer(signs, signs)
     joined, like = level.reached(block), level.like(block)
     common = (like & like[0]).astype(np.float32)  # What is like both the seed and each partner.
     size = common.sum(axis=1)
@@ -112,7 +117,12 @@ def _around(couplings: Couplings, seed: int, others: np.ndarray, level: _Level) 
         cliques = [m for m in cliques[:1] if len(m) >= _LARGE and level.tolerance == _EQUAL]
     elif len(cliques) > 1 and level.tolerance > _EQUAL:
         cliques = cliques * (min(map(len, cliques)) >= _LARGE)
-    return _Around([(bits[m], like[np.ix_(m, m)].sum(axis=1)) for m in cliques], explained)
+    found = []
+    for members in cliques:
+        m = members[np.argsort(bits[members])]
+        square = Square(bits[m], signs[m] * signs[m[0]], level.coupling / 2)
+        found.append((square, like[np.ix_(m, m)].sum(axis=1)))
+    return _Around(found, explained)
 
 
 def _grow(joined: np.ndarray, like: np.ndarray, partner: int) -> np.ndarray | None:
@@ -154,15 +164,14 @@ def _separate(couplings: Couplings) -> list[Square]:
 
 def _crossing(couplings: Couplings, level: _Level) -> list[Square]:
     """All the cliques of one level, from one bit after another."""
-    strong = couplings.only(level.reached(couplings.upper.data))
-    left, found = strong.at_bits(level.like(strong.upper.data)), {}
+    strong = couplings.only(level.reached(np.abs(couplings.upper.data)))
+    left, found = strong.at_bits(level.like(np.abs(strong.upper.data))), {}
     for _ in range(_MOST_SEEDS):
         if left[seed := int(np.argmax(left))] < 2:
             break
         cliques, explained = _around(strong, seed, strong.row(seed)[0], level)
-        for bits, ties in cliques:
-            if (key := np.sort(bits).tobytes()) not in found:
-                found[key] = Square(np.sort(bits), np.ones(len(bits)), level.coupling / 2)
-                left[bits] -= ties if explained else np.inf
+        for clique, ties in cliques:
+            if found.setdefault(clique.bits.tobytes(), clique) is clique:
+                left[clique.bits] -= ties if explained else np.inf
         left[seed] = 0
     return list(found.values())

@@ -23,6 +23,9 @@ from jpamc.transform.simplify import simplify
 
 _FEWEST_BITS = 6
 _MOST_LEFT = 0.5  # Penalties with slack bits account for the rest of the couplings' total size.
+_DOUBT = (
+    0.3  # Cliques of mixed signs are a glass's, by chance, unless their totals are this near whole.
+)
 _CONFLICT = 8  # Couplings that are so many times all else in the objective forbid their pairs.
 
 
@@ -78,9 +81,13 @@ def _program(
     if others:
         sums, weights = matrix_of(others, n), np.array([square.weight for square in others])
         totals = fit_totals(sums, weights, linear)
+        if len(others) > 1 and totals.doubt[sums.min(axis=1).toarray() < 0].max(initial=0) > _DOUBT:
+            return None
         total = totals.total if anchored else np.floor(sums.sum(axis=1) / 2)
         if (sums.data % 1).any():  # A sum of real numbers never meets a total, so it is objective.
-            total = (weights @ sums.power(2) - linear - totals.objective).sum() / (2 * weights * sums.sum())
+            total = (weights @ sums.power(2) - linear - totals.objective).sum() / (
+                2 * weights * sums.sum()
+            )
         others = [square._replace(total=t) for square, t in zip(others, total, strict=True)]
         exact = [s for s, loose in zip(others, totals.at_most, strict=True) if not loose]
         linear, at_most = linear - _own_terms(exact, n), np.append(at_most, totals.at_most)
@@ -114,10 +121,13 @@ def _without_conflicts(
     u, v, w = couplings.listed
     large = w >= penalty / 2
     rest = max(np.abs(w[~large]).max(initial=0), np.abs(linear).max())
-    large &= 1e-9 * penalty < rest < w[large].min(initial=0 if not large.any() else np.inf) / _CONFLICT
+    large &= (
+        1e-9 * penalty < rest < w[large].min(initial=0 if not large.any() else np.inf) / _CONFLICT
+    )
     pairs = np.column_stack([u[large], v[large]]).ravel()
     matrix = csr_array(
-        (np.ones(len(pairs)), pairs, np.arange(0, len(pairs) + 1, 2)), (len(pairs) // 2, couplings.n)
+        (np.ones(len(pairs)), pairs, np.arange(0, len(pairs) + 1, 2)),
+        (len(pairs) // 2, couplings.n),
     )
     return couplings.only(~large) if large.any() else couplings, Sums.of(matrix, -np.inf, 1)
 

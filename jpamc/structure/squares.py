@@ -15,7 +15,10 @@ _MOST_MISSES = 8  # more than its finds, and the look for slack bits ends
 _LARGEST = 6000  # bits in one sum, whose couplings are laid out as a matrix
 _DENSITY = 0.9  # of a model that is one sum
 _NOISE = 0.2  # An objective may move a coupling by this share, and a coefficient by this much.
-_LARGEST_NOISY, _LARGEST_TOTAL = 2000, 2**28  # coefficient under noise; sum of them, as kernels take
+_LARGEST_NOISY, _LARGEST_TOTAL = (
+    2000,
+    2**28,
+)  # coefficient under noise; sum of them, as kernels take
 _ITERATIONS = 25  # Each halves the error of a fit.
 
 
@@ -89,15 +92,22 @@ def _read_off(couplings: Couplings, linear: np.ndarray, family: np.ndarray) -> S
     weight = float(np.ma.median(ratios[np.argmin(ratios.ptp(axis=1))]))  # No objective moves it.
     rest = np.ix_(*[np.setdiff1d(np.arange(len(bits)), own)] * 2)
     np.fill_diagonal(products, 0)
-    if weight <= 0 or (block * products)[rest].sum() < _PRESENT * weight * (products[rest] ** 2).sum():
+    if (
+        weight <= 0
+        or (block * products)[rest].sum() < _PRESENT * weight * (products[rest] ** 2).sum()
+    ):
         return None
     twice = whole[own] - linear[family] / (weight * whole[own])
-    totals, votes = np.unique(np.rint(twice[np.abs(twice - np.rint(twice)) < _WHOLE]), return_counts=True)
+    totals, votes = np.unique(
+        np.rint(twice[np.abs(twice - np.rint(twice)) < _WHOLE]), return_counts=True
+    )
     if votes.max(initial=0) < min(2, len(own)):
         return None
     total = float(totals[np.argmax(votes)]) / 2
     # Only a sum that is all of the objective, as in splitting numbers evenly, can miss its total.
-    return Square(bits, whole, weight, total) if total % 1 == 0 or votes.max() == couplings.n else None
+    return (
+        Square(bits, whole, weight, total) if total % 1 == 0 or votes.max() == couplings.n else None
+    )
 
 
 def find_single_sum(couplings: Couplings) -> Square | None:

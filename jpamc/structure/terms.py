@@ -76,7 +76,9 @@ class Couplings:
         """The couplings that a mask marks."""
         upper, entries = self.upper, np.flatnonzero(kept)
         start = np.searchsorted(entries, upper.indptr)
-        return Couplings(csr_array((upper.data[entries], upper.indices[entries], start), upper.shape))
+        return Couplings(
+            csr_array((upper.data[entries], upper.indices[entries], start), upper.shape)
+        )
 
     def less(self, squares: Sequence[Square]) -> "Couplings":
         """Without the couplings of some penalties."""
@@ -87,7 +89,9 @@ class Couplings:
         penalty.sort_indices()
         # Penalties of both signs can meet in one coupling, so all of its row sets the scale.
         left, scale = Couplings(self.upper - penalty), np.zeros(self.n)
-        np.maximum.at(scale, sums.indices, np.abs(sums.data) * np.sqrt(weights).repeat(np.diff(sums.indptr)))
+        np.maximum.at(
+            scale, sums.indices, np.abs(sums.data) * np.sqrt(weights).repeat(np.diff(sums.indptr))
+        )
         u, v, w = left.listed
         return left.only(np.abs(w) > _RESIDUE * scale[u] * scale[v])
 

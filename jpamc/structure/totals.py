@@ -19,6 +19,7 @@ class Totals(NamedTuple):
     total: np.ndarray
     at_most: np.ndarray
     objective: np.ndarray  # For each bit: the part of its own term that no total explains.
+    doubt: np.ndarray  # How far each fitted total lies from a whole number.
 
 
 def fit_totals(sums: csr_array, weights: np.ndarray, linear: np.ndarray) -> Totals:
@@ -31,10 +32,10 @@ def fit_totals(sums: csr_array, weights: np.ndarray, linear: np.ndarray) -> Tota
     curvature = aslinearoperator(sums.T * (2 * weights)) @ aslinearoperator(sums)
     point = lsqr(curvature, pull, atol=1e-12, btol=1e-12, iter_lim=200)[0]
     fitted, objective = sums @ point, curvature @ point - pull
-    total, counts = np.rint(fitted), abs(sums).sum(axis=1) == sums.sum(axis=1)
-    counts &= sums.sum(axis=1) == np.diff(sums.indptr)
+    total, counts = np.rint(fitted), (sums == 1).sum(axis=1) == np.diff(sums.indptr)
+    doubt = np.abs(fitted - total)
     single = counts & (fitted < 1.5)
-    if (np.abs(fitted - total) < _CLEAR).all() and total.min() >= 0 and total.any():
+    if (doubt < _CLEAR).all() and (total[counts] >= 0).all() and total.any():
         single[:] = False
     at_most = single & (fitted < 1 - _CLEAR)
     if at_most.any():
@@ -42,4 +43,4 @@ def fit_totals(sums: csr_array, weights: np.ndarray, linear: np.ndarray) -> Tota
         groups = np.flatnonzero(single)[find_groups(Sums.of(sums[single], 1, 1))[0]]
         tiled = sums[groups].nnz >= _TILING * len(np.unique(sums[single].indices))
         at_most[groups] &= not tiled or bool((np.abs(fitted[groups] - 0.5) < _CLEAR / 3).all())
-    return Totals(np.where(single, 1, total), at_most, objective)
+    return Totals(np.where(single, 1, total), at_most, objective, doubt)

@@ -9,6 +9,7 @@ from jpamc.forms.sums import Sums
 from jpamc.transform.restrict import Restriction
 
 _MOST_ROUNDS = 1000
+_MOST_LISTED = 8  # free bits of a sum, all of whose assignments are tried
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,10 +41,32 @@ def propagate(sums: Sums, values: np.ndarray) -> Forced:
             return Forced(values, True)
         lowest, highest = (free & (np.abs(data) > room[sums.owner]) for room in (above, below))
         if not (lowest | highest).any():
+            lowest, highest = _unsupported(sums, free, settled)
+        if not (lowest | highest).any():
             break
         values[bit[lowest]] = data[lowest] < 0
         values[bit[highest]] = data[highest] > 0
     return Forced(values)
+
+
+def _unsupported(
+    sums: Sums, free: np.ndarray, settled: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The terms of short sums with two bounds that have to be at their lowest, and at their highest.
+
+    Few assignments meet an equality such as 2a + 3b + 4c = 4, and single flips seldom find them.
+    """
+    data, sizes = sums.matrix.data, np.bincount(sums.owner, free, len(sums))
+    narrow = sums.hard & sums.linear & np.isfinite(sums.high - sums.low)
+    never = np.zeros((2, len(data)), bool)  # Whether a term's bit is never 0, and never 1.
+    for size in range(2, _MOST_LISTED + 1):
+        rows = narrow & (sizes == size)
+        entries = np.flatnonzero(free & rows[sums.owner]).reshape(-1, size)
+        patterns = np.arange(2**size)[:, None] >> np.arange(size) & 1
+        totals = settled[rows] + patterns @ data[entries].T
+        met = (sums.excess_at(totals, np.flatnonzero(rows)) == 0).T.astype(np.float32)
+        never[:, entries] = [met @ (patterns == value) == 0 for value in (0, 1)]
+    return np.where(data > 0, never[1], never[0]), np.where(data > 0, never[0], never[1])
 
 
 def settle(program: Program, values: np.ndarray) -> Restriction:

@@ -18,7 +18,9 @@ def simplify(
     assert isinstance(program := chain.form, Program)
     forced = propagate(program.sums, given)
     # The least violated assignment need not have the bits that a feasible one would.
-    chain = chain.then(settle(program, given if forced.contradiction or as_given else forced.values))
+    chain = chain.then(
+        settle(program, given if forced.contradiction or as_given else forced.values)
+    )
     assert isinstance(chain.form, Program)
     if optimum_only and not forced.contradiction and (surplus := drop_slack_bits(chain.form)):
         chain = chain.then(surplus).then(settle(surplus.form, np.full(surplus.form.n, -1)))

@@ -14,9 +14,13 @@ import scipy.stats
 from jpamc.interop import SimulatedAnnealingSampler
 
 OURS, THEIRS = SimulatedAnnealingSampler(), dwave.samplers.SimulatedAnnealingSampler()
-UNIT = dimod.generators.ran_r(1, (range(40), [(i, (i + j) % 40) for i in range(40) for j in (1, 3, 9)]), seed=1)
+UNIT = dimod.generators.ran_r(
+    1, (range(40), [(i, (i + j) % 40) for i in range(40) for j in (1, 3, 9)]), seed=1
+)
 REAL, DENSE = (
-    dimod.generators.gnp_random_bqm(n, p, "BINARY", random_state=1, bias_generator=np.random.RandomState(0).randn)
+    dimod.generators.gnp_random_bqm(
+        n, p, "BINARY", random_state=1, bias_generator=np.random.RandomState(0).randn
+    )
     for n, p in ((40, 0.2), (130, 0.9))
 )
 
@@ -28,8 +32,12 @@ class TestDimodsOwnChecks(unittest.TestCase):
 
 
 def test_it_takes_the_same_arguments():
-    ours, theirs = (list(inspect.signature(x.sample).parameters.values())[:-1] for x in (OURS, THEIRS))
-    assert [(x.name, x.default, x.kind) for x in ours] == [(x.name, x.default, x.kind) for x in theirs]
+    ours, theirs = (
+        list(inspect.signature(x.sample).parameters.values())[:-1] for x in (OURS, THEIRS)
+    )
+    assert [(x.name, x.default, x.kind) for x in ours] == [
+        (x.name, x.default, x.kind) for x in theirs
+    ]
     assert (OURS.parameters, OURS.properties) == (THEIRS.parameters, THEIRS.properties)
     with pytest.warns(dimod.exceptions.SamplerUnknownArgWarning):
         OURS.sample(UNIT, num_sweep=3)
@@ -52,15 +60,27 @@ def test_the_energies_and_the_info_are_alike(bqm, arguments):
     ours, theirs = (x.sample(bqm, num_reads=1000, seed=1, **arguments) for x in (OURS, THEIRS))
     assert scipy.stats.ks_2samp(*(x.record.energy.round(9) for x in (ours, theirs))).pvalue > 1e-3
     dimod.testing.assert_sampleset_energies(ours, bqm)
-    assert (ours.variables, ours.vartype, ours.record.dtype) == (theirs.variables, theirs.vartype, theirs.record.dtype)
+    assert (ours.variables, ours.vartype, ours.record.dtype) == (
+        theirs.variables,
+        theirs.vartype,
+        theirs.record.dtype,
+    )
     assert ours.info.pop("timing").keys() == theirs.info.pop("timing").keys()
     assert ours.info == theirs.info | {"beta_range": pytest.approx(theirs.info["beta_range"])}
 
 
 def test_a_cold_sweep_takes_the_variables_in_the_same_order():
-    bqm = dimod.generators.gnp_random_bqm(40, 0.2, "SPIN", random_state=2, bias_generator=lambda n: np.random.RandomState(n).randint(1, 50, n) * 2)
+    bqm = dimod.generators.gnp_random_bqm(
+        40,
+        0.2,
+        "SPIN",
+        random_state=2,
+        bias_generator=lambda n: np.random.RandomState(n).randint(1, 50, n) * 2,
+    )
     bqm.add_linear_from_array(np.ones(40))  # No flip is ever free.
-    bqm = bqm.relabel_variables(dict(enumerate(np.random.RandomState(0).permutation(40).tolist())), False)
+    bqm = bqm.relabel_variables(
+        dict(enumerate(np.random.RandomState(0).permutation(40).tolist())), False
+    )
     starts = np.random.RandomState(1).choice(np.int8([-1, 1]), (50, 40)), list(bqm.variables)
     ours, theirs = (x.sample(bqm, (99, 99), None, 1, initial_states=starts) for x in (OURS, THEIRS))
     np.testing.assert_array_equal(ours.record.sample, theirs.record.sample)
@@ -88,7 +108,14 @@ def test_initial_states(generator):
 def test_an_interrupt_ends_it_after_a_read():
     for sampler in (OURS, THEIRS):
         calls = itertools.count(1)
-        assert len(sampler.sample(UNIT, num_reads=3000, interrupt_function=lambda c=calls: next(c) == 5)) == 5
+        assert (
+            len(
+                sampler.sample(
+                    UNIT, num_reads=3000, interrupt_function=lambda c=calls: next(c) == 5
+                )
+            )
+            == 5
+        )
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,9 @@ def test_each_read_has_a_start_of_its_own():
     bqm = dimod.BQM({0: 0.1}, dict.fromkeys(nx.complete_graph(6).edges, -1), 0, "SPIN")
     starts = np.outer([1, -1, -1, 1], np.ones(6, int))
     for betas in ((50, 50), (20, 50)):
-        found = PopulationAnnealingSampler().sample(bqm, initial_states=(starts, range(6)), beta_range=betas)
+        found = PopulationAnnealingSampler().sample(
+            bqm, initial_states=(starts, range(6)), beta_range=betas
+        )
         np.testing.assert_array_equal(found.record.sample, starts)
 
 

@@ -51,6 +51,20 @@ def cover():
     return jpamc.qubo(np.diag(random.randint(1, 10**6, 150))).subject_to(rules)
 
 
+def knapsacks():
+    """Their room has rebates. One-hot groups take some of the bits."""
+    profits, *sizes = np.random.RandomState(0).randint(1, 10**6, (4, 50))
+    rules = [Constraint(dict(enumerate(row)), high=row.sum() // 3) for row in sizes]
+    return jpamc.qubo(np.diag(-profits)).subject_to(rules, Constraint(range(5), 1, 1))
+
+
+def no_sums():
+    random = np.random.RandomState(0)
+    return jpamc.polynomial(
+        {tuple(random.permutation(30)[: 1 + i % 2]): random.randint(-99, 99) for i in range(200)}
+    )
+
+
 def listed_grid():
     """Rectangular, with a missing cell, couplings that are no product, side sums and loose bits."""
     random = np.random.RandomState(0)
@@ -77,14 +91,16 @@ CASES = {
     "mixed, gibbs": (mixed, "sums", "gibbs"),
     "parities": (parities, "sums", "metropolis"),
     "cover": (cover, "sums", "metropolis"),
+    "knapsacks": (knapsacks, "sums", "metropolis"),
+    "no sums": (no_sums, "sums", "metropolis"),
     "quadratic sums": (lambda: from_dimod(random_cqm(0, 12)), "sums", "metropolis"),
     "one product": (
-        lambda: jpamc.qubo(assignment_terms(0, 7, 7, True)).subject_to(grid_rules(7, 7)),
+        lambda: jpamc.qubo(assignment_terms(0, 18, 18, True)).subject_to(grid_rules(18, 18)),
         "permutation",
         "metropolis",
     ),
     "two products": (
-        lambda: jpamc.qubo(assignment_terms(0, 5, 8)).subject_to(grid_rules(5, 8)),
+        lambda: jpamc.qubo(assignment_terms(0, 12, 17)).subject_to(grid_rules(12, 17)),
         "permutation",
         "gibbs",
     ),
@@ -97,7 +113,7 @@ REPLICAS = 45
 def prepared(case):
     make, arithmetic, rule = CASES[case]
     model = jpamc.make_model(problem := make())
-    assert model.arithmetic == arithmetic
+    assert model.arithmetic == arithmetic and (case != "knapsacks" or model.rebates.any())
     spins = np.random.RandomState(0).randint(0, 2**32, (2, 1, model.sites), np.uint32)
     sweeps = noise.Sweeps(
         *(np.uint32(2**31 + 5), np.int32(0), np.int32(3), np.int32(1)),

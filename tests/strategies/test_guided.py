@@ -2,6 +2,7 @@
 
 import json
 
+import dimod
 import numpy as np
 import pytest
 import scipy.optimize
@@ -60,3 +61,24 @@ def test_the_command_line_says_what_was_found(tmp_path, capsys):
     assert "recognised  fixed counts: 22, forbidden pairs: 104" in capsys.readouterr().out
     assert main([*command, "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["structure"] == cases.CASES[cases.roster]
+
+
+def reduced_cubic():
+    """dimod replaces each product of two bits by a third, under a penalty that is no square."""
+    random = np.random.default_rng(0)
+    terms = {
+        tuple(random.choice(18, 3, False).tolist()): random.integers(-10, 11) for _ in range(90)
+    }
+    rows = np.arange(2**18)[:, None] >> np.arange(18) & 1
+    best = sum(w * rows[:, key].all(axis=1) for key, w in terms.items()).min()
+    return dimod.make_quadratic(terms, 500, "BINARY"), best
+
+
+def test_a_rugged_model_with_no_known_structure_gets_compound_moves(tmp_path):
+    bqm, best = reduced_cubic()
+    result = jpamc.solve(bqm, steps=250)
+    assert (result.value, result.structure) == (best, {})
+    for steps in (60, 120, 250):
+        resumed = jpamc.solve(bqm, steps=steps, checkpoint=tmp_path / "run.npz")
+    assert (resumed.assignment, resumed.spin_updates) == (result.assignment, result.spin_updates)
+    assert "guide.incumbent" in "".join(np.load(tmp_path / "run.npz").files)

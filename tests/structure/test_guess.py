@@ -40,7 +40,9 @@ def test_the_program_has_the_graphs_energy_wherever_it_is_feasible(seed):
     objective = np.triu(random.randint(-9, 10, (12, 12)) * (random.rand(12, 12) < random.rand()))
     groups = penalties.lines(3, 4)[: random.choice([3, 7])] if seed % 4 else [np.arange(12)]
     rules = [(group, random.choice([1, 1, 2])) for group in groups]
-    graph, found = guess(jpamc.qubo(penalties.penalised(objective, rules, random.choice([30, 900]))[0]))
+    graph, found = guess(
+        jpamc.qubo(penalties.penalised(objective, rules, random.choice([30, 900]))[0])
+    )
     if found is None:
         return
     program = found.chain.form
@@ -54,7 +56,11 @@ def test_nothing_is_found_where_there_is_nothing():
     random = np.random.RandomState(0)
     for n, density in ((60, 1), (200, 0.5), (400, 0.02), (600, 0.8)):
         kept = np.triu(random.rand(n, n) < density)
-        for weights in (random.randint(-100, 101, (n, n)), random.randn(n, n), random.rand(n, n)):
+        for weights in (
+            random.randint(-100, 101, (n, n)),
+            random.randn(n, n),
+            random.rand(n, n) - 3 * np.eye(n),
+        ):
             assert guess(jpamc.qubo(weights * kept))[1] is None
     for spec in ("torus:20x20", "dense:80", "random:100:2000"):
         assert not jpamc.solve(jpamc.generate(spec), steps=1).structure

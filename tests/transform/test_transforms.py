@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 import jpamc
 from experiments.common import small_problems
 from jpamc.forms import balls
+from jpamc.forms.sums import Sums
 from jpamc.transform.contract import contract
+from jpamc.transform.propagate import propagate
 from jpamc.transform.reduce import reduce
 from jpamc.transform.route import Route
 from tests.support import all_states, anchored_graph, random_edges
@@ -91,3 +94,16 @@ def test_the_reduced_optimum_is_the_true_one_for_every_kind_of_weight():
         lifted = route.problem.variables.decode(route.lift(states[claimed.argmin(), : graph.n]))
         assert abs(case.value(lifted) - best) <= 2 * (graph.error + graph.tolerance), seed
     assert shortened > 20
+
+
+def test_a_short_equality_forces_the_bits_that_all_its_solutions_share():
+    random = np.random.RandomState(0)
+    for _ in range(200):
+        w = random.randint(1, 8, 5) * random.choice([-1, 1], 5)
+        rows, total = np.arange(32)[:, None] >> np.arange(5) & 1, random.randint(-6, 7)
+        forced = propagate(Sums.of(csr_array(w[None]), total, total), np.full(5, -1, np.int8))
+        solutions = rows[rows @ w == total]
+        assert forced.contradiction == (len(solutions) == 0)
+        if len(solutions):
+            shared = np.where(np.ptp(solutions, axis=0) == 0, solutions[0], -1)
+            np.testing.assert_array_equal(forced.values, shared)

@@ -1,5 +1,7 @@
 """Sweeps over bits under sums. native/src/kernels/sums.cc explains the moves."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -61,6 +63,45 @@ def sweep(spins: jax.Array, model: SumsModel, sweeps: Sweeps, noise: jax.Array) 
         )
         return mover.record(mover.flip(replicas, site[None], waiting))
 
+    def compound(seed: jax.Array, own: jax.Array, site: jax.Array, replicas: Replicas) -> Replicas:
+        begin, zero = model.couplings.start[site], jnp.int32(0)
+        size = model.couplings.start[site + 1] - begin
+        hashed = hash32(hash32(~seed, site), 0)
+        offset = (hashed % jnp.maximum(size, 1).astype(jnp.uint32)).astype(jnp.int32)
+
+        def neighbour(turn: jax.Array) -> jax.Array:
+            return model.couplings.neighbours[begin + (offset + turn) % size][None]
+
+        def pair(turn: jax.Array, carry: Any) -> Any:
+            replicas, waiting = carry
+            made = waiting & (cost(replicas, neighbour(turn)) <= left)
+            return mover.flip(replicas, neighbour(turn), made), waiting & ~made
+
+        def repair(turn: jax.Array, carry: Any) -> Any:
+            replicas, left, flips = carry
+            more = cost(replicas, neighbour(turn))
+            made = real & (left < 0) & (more < 0)
+            return (
+                mover.flip(replicas, neighbour(turn), made),
+                left - jnp.where(made, more, 0),
+                flips.at[turn].set(made),
+            )
+
+        def undo(turn: jax.Array, replicas: Replicas) -> Replicas:
+            return mover.flip(replicas, neighbour(turn), flips[turn] & (left < 0))
+
+        left = read_pool(limits, hash32(~own, site), lane) - cost(replicas, site[None])
+        carry = mover.flip(replicas, site[None], real), vary_like(real, left)
+        replicas, waiting = lax.fori_loop(zero, size, pair, carry)
+        replicas = mover.record(mover.flip(replicas, site[None], waiting))
+
+        left = read_pool(limits, hash32(~own, ~site), lane) - cost(replicas, site[None])
+        none = jnp.zeros_like(left, bool, shape=(mover.widths.couplings, len(left)))
+        replicas = mover.flip(replicas, site[None], real & (left < 0))
+        replicas, left, flips = lax.fori_loop(zero, size, repair, (replicas, left, none))
+        replicas = lax.fori_loop(zero, size, undo, replicas)
+        return mover.record(mover.flip(replicas, site[None], real & (left < 0)))
+
     def relocate(own: jax.Array, group: jax.Array, replicas: Replicas) -> Replicas:
         begin, end, count = groups.start[group], groups.start[group + 1], groups.held[group]
         members = jnp.minimum(begin + jnp.arange(mover.widths.group, dtype=jnp.int32), end - 1)
@@ -84,7 +125,10 @@ def sweep(spins: jax.Array, model: SumsModel, sweeps: Sweeps, noise: jax.Array) 
         seed, zero = hash32(sweeps.seed, sweeps.first + number), jnp.int32(0)
         own = hash32(seed, mover.replica // 32)
         replicas = lax.fori_loop(zero, loose, lambda i, x: flip(own, jnp.int32(i), x), replicas)
-        if sweeps.rule == "metropolis":
+        if sweeps.rule == "metropolis" and mover.widths.couplings and not mover.widths.entries:
+            tried = jnp.where(exchanges.window < 0, loose, 0)
+            replicas = lax.fori_loop(zero, tried, lambda i, x: compound(seed, own, i, x), replicas)
+        elif sweeps.rule == "metropolis":
             tried = jnp.where(exchanges.window > 0, loose, 0)
             replicas = lax.fori_loop(zero, tried, lambda i, x: exchange(seed, own, i, x), replicas)
         if mover.widths.group:

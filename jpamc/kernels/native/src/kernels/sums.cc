@@ -1,34 +1,12 @@
 // Sweeps over bits under sums, for a word of replicas at a time. The twin of xla/sums.py.
+#include "sums.h"
+
 #include <cmath>
 
-#include "program.h"
 #include "word.h"
 
 namespace jpamc {
 namespace {
-
-struct SumsSweeps : ProgramSweeps {
-  explicit SumsSweeps(Call& call) : ProgramSweeps(call), groups(*call.Operand<int32_t>(0).data) {
-    const auto starts = call.Operand<int32_t>(1), counts = call.Operand<int32_t>(1),
-               flags = call.Operand<int32_t>(1);
-    group_start = RowStarts(starts, groups, sites), count = counts.data, apart = flags.data;
-    JPAMC_REQUIRE(counts.Size() >= groups && flags.Size() >= groups);
-    JPAMC_REQUIRE(first_loose == 0 && group_start[0] == end_loose);
-    for (int g = 0; g < groups; ++g) {
-      JPAMC_REQUIRE(count[g] > 0 && count[g] < group_start[g + 1] - group_start[g]);
-    }
-    window = *call.Operand<int32_t>(0).data * (rule == kMetropolis);
-    const auto firsts = call.Operand<int32_t>(1), members = call.Operand<int32_t>(1);
-    member_start = RowStarts(firsts, margins, members.Size()), member = members.data;
-    JPAMC_REQUIRE(AllBelow(member, member_start[margins], end_loose));
-    const auto rebates = call.Operand<int32_t>(1);
-    JPAMC_REQUIRE(rebates.Size() == sites);
-    rebate = rebates.data;
-  }
-
-  int groups, window;
-  const int32_t *group_start, *count, *apart, *member_start, *member, *rebate;
-};
 
 class SumsKernel {
  public:
@@ -61,7 +39,12 @@ class SumsKernel {
       const uint32_t seed = job_.SweepSeed(sweep), own_seed = Hash(seed, job_.first_word + word);
       for (int site = 0; site < job_.end_loose; ++site) Flip(site, Noise(limits_, own_seed, site));
       for (int site = 0; job_.window && site < job_.end_loose; ++site) {
-        if (Differs(site)) Exchange(site, Hash(~seed, site), Noise(limits_, ~own_seed, site));
+        if (job_.window < 0) {
+          FlipPair(site, Hash(~seed, site), Noise(limits_, ~own_seed, site));
+          Repair(site, Hash(~seed, site), Noise(limits_, ~own_seed, ~site));
+        } else if (Differs(site)) {
+          Exchange(site, Hash(~seed, site), Noise(limits_, ~own_seed, site));
+        }
       }
       for (int group = 0; group < job_.groups; ++group) Relocate(group, own_seed);
     }
@@ -94,7 +77,9 @@ class SumsKernel {
     return shortfall.Times(size).Max(shortfall.Min(Word::Fill(1)));
   }
 
-  JPAMC_INLINE Word Rebate(int site) const { return Word::Fill(uint32_t(job_.rebate[site]) << job_.fine_bits); }
+  JPAMC_INLINE Word Rebate(int site) const {
+    return Word::Fill(uint32_t(job_.rebate[site]) << job_.fine_bits);
+  }
 
   JPAMC_INLINE bool Differs(int site) const {
     return (bits_[site] & real_) != 0 && (bits_[site] & real_) != real_;
@@ -277,6 +262,51 @@ class SumsKernel {
     Record();
   }
 
+  // With no sums: flips the site together with the first of its neighbours that makes up for it.
+  void FlipPair(int site, uint32_t hash, const Word& limit) {
+    const int begin = job_.start[site], size = job_.start[site + 1] - begin;
+    const uint32_t set = bits_[site];
+    const Word left = limit - field_[site].NegateWhere(set);
+    uint32_t waiting = real_;
+    for (int c = 0, at = size ? Mix(hash) % size : 0; c < size && waiting; ++c) {
+      const int other = job_.neighbours[begin + at];
+      const Word field = field_[other] + Word::Fill(job_.weights[begin + at]).NegateWhere(set);
+      at = at + 1 == size ? 0 : at + 1;
+      if (const uint32_t mask = field.NegateWhere(bits_[other]).AtMost(left) & waiting) {
+        Change(other, mask);
+        waiting &= ~mask;
+      }
+    }
+    if (waiting == real_) return;
+    Change(site, real_ & ~waiting);
+    Record();
+  }
+
+  // With no sums: flips the site, and then each neighbour that gains, until that has made up for
+  // it.
+  void Repair(int site, uint32_t hash, const Word& limit) {
+    const int begin = job_.start[site], size = job_.start[site + 1] - begin;
+    Word left = limit - field_[site].NegateWhere(bits_[site]);
+    uint32_t waiting = left.Below(Word::Fill(0)) & real_;
+    int made = 0;
+    const auto flip = [&](int at, uint32_t mask) { Change(at, mask), flips_[made++] = {at, mask}; };
+    if (waiting) flip(site, waiting);
+    for (int c = 0, at = size ? Mix(hash) % size : 0; c < size && waiting; ++c) {
+      const int other = job_.neighbours[begin + at];
+      const Word cost = field_[other].NegateWhere(bits_[other]);
+      at = at + 1 == size ? 0 : at + 1;
+      if (const uint32_t mask = cost.Below(Word::Fill(0)) & waiting) {
+        flip(other, mask);
+        left = left - cost.Where(mask);
+        waiting &= left.Below(Word::Fill(0));
+      }
+    }
+    while (made--) {
+      if (const uint32_t mask = flips_[made].mask & waiting) Change(flips_[made].site, mask);
+    }
+    Record();
+  }
+
   // In each lane, the site of least score among those that `eligible` marks. The first wins a tie.
   template <class Eligible, class Score>
   static JPAMC_INLINE Word Least(int begin, int end, Eligible eligible, Score score) {
@@ -375,7 +405,8 @@ class SumsKernel {
     }
     job_.AddBroken(broken_);
     penalty = penalty + Word::Fill(job_.rebate[job_.sites - 1]);
-    for (int site = 0; site < used_; ++site) penalty = penalty.AddWhere(bits_[site], Word::Fill(job_.rebate[site]));
+    for (int site = 0; site < used_; ++site)
+      penalty = penalty.AddWhere(bits_[site], Word::Fill(job_.rebate[site]));
     const auto put = [&](int32_t* to, const Word& values) {
       std::memcpy(to + 32 * word, &values, sizeof(Word));
     };
@@ -397,6 +428,10 @@ class SumsKernel {
   uint32_t real_ = 0;  // The lanes that are no padding.
   int cost_shift_ = 0;
   int32_t ranks_[32];
+  struct Flipped {
+    int site;
+    uint32_t mask;
+  }* const flips_ = scratch_.Take<Flipped>(job_.window < 0 ? job_.start[job_.sites] + 1 : 0);
 };
 
 }  // namespace

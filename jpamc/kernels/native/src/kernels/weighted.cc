@@ -15,12 +15,16 @@ class WeightedKernel {
         graph_(job.graph),
         slab_(job, scratch_),
         pool_(scratch_.Take<T>(kPoolSize + kBlockLanes)),
-        totals_(scratch_.Take<uint32_t>(graph_.free)) {
+        totals_(scratch_.Take<uint32_t>(graph_.free)),
+        edges_(scratch_.Take<Edge>(graph_.start[graph_.free] + 1)) {
     FillThresholds(job.noise, pool_);
     for (int site = 0; site < graph_.free; ++site) {
       uint32_t total = 0;
       for (int entry = graph_.start[site]; entry < graph_.start[site + 1]; ++entry) {
         total += graph_.weights[entry];
+        // No branch could predict which entries are the first of their edges.
+        edges_[edge_count_] = {site, graph_.neighbours[entry], graph_.weights[entry]};
+        edge_count_ += graph_.neighbours[entry] > site;
       }
       totals_[site] = total;
     }
@@ -47,6 +51,10 @@ class WeightedKernel {
 
  private:
   static constexpr int kAtOnce = 8;  // Registers that accumulate together.
+
+  struct Edge {
+    int32_t site, other, weight;
+  };
 
   JPAMC_INLINE void Update(int site, const T* thresholds) {
     using L = Lanes<T>;
@@ -86,16 +94,12 @@ class WeightedKernel {
     const Words<kWidth>* spins = slab_.data();
     L::Value cut[kPieces] = {};
     uint32_t total = 0;
-    for (int site = 0; site < graph_.free; ++site) {
-      for (int entry = graph_.start[site]; entry < graph_.start[site + 1]; ++entry) {
-        if (graph_.neighbours[entry] < site) continue;
-        const Words<kWidth> differ = spins[site] ^ spins[graph_.neighbours[entry]];
-        const auto weight = L::Fill(graph_.weights[entry]);
-        total += graph_.weights[entry];
-        JPAMC_UNROLL
-        for (int i = 0; i < kPieces; ++i)
-          cut[i] = L::AddWhere(L::MaskAt(&differ, i), cut[i], weight);
-      }
+    for (const Edge *edge = edges_, *end = edges_ + edge_count_; edge < end; ++edge) {
+      const Words<kWidth> differ = spins[edge->site] ^ spins[edge->other];
+      const auto weight = L::Fill(edge->weight);
+      total += edge->weight;
+      JPAMC_UNROLL
+      for (int i = 0; i < kPieces; ++i) cut[i] = L::AddWhere(L::MaskAt(&differ, i), cut[i], weight);
     }
     for (int lane = 0; lane < kWidth * 32; ++lane) {
       if (!job_.Holds(first_word + lane / 32)) continue;
@@ -110,6 +114,8 @@ class WeightedKernel {
   Slab<kWidth> slab_;
   T* const pool_;
   uint32_t* const totals_;
+  Edge* const edges_;
+  int64_t edge_count_ = 0;
 };
 
 }  // namespace
