@@ -17,7 +17,7 @@ demo:
 	$(BIN)/jpamc solve --generate=torus:100x100 --time_limit=5
 
 test: $(VENV)/kernels-all $(VENV)/extra-test
-	$(BIN)/python -m pytest -n 2 $(TESTS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(TESTS)
 
 lint: $(VENV)/extra-lint $(VENV)/extra-test
 	$(BIN)/ruff check .

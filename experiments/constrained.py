@@ -1,6 +1,5 @@
 """The default method on constrained and higher-order instances, against their best known values."""
 
-import functools
 import warnings
 
 import numpy as np
@@ -11,7 +10,6 @@ from experiments.common.harness import Results, Row
 
 _SECONDS, _SEEDS = 10, 3
 _LARGEST_CQM = 50  # facilities
-_QUICK = "generated/60"
 
 
 def _names() -> list[str]:
@@ -26,15 +24,9 @@ def _names() -> list[str]:
     return names + posed
 
 
-@functools.lru_cache(1)
-def _load(instance: str) -> tuple[jpamc.Problem, float]:
-    if instance == _QUICK:
-        return constrained.planted(60), -1000
-    return constrained.load(instance), constrained.best_known(instance.replace("cqm/", "qaplib/"))
-
-
 def _run(instance: str, seed: int) -> Row:
-    problem, known = _load(instance)
+    problem = constrained.load(instance)
+    known = constrained.best_known(instance.replace("cqm/", "qaplib/"))
     with warnings.catch_warnings(action="ignore"):  # The row says if the answer is infeasible.
         result = jpamc.solve(problem, seed, harness.scaled(_SECONDS, 0.2), known)
     short = (known - result.value) * (1 if problem.maximize else -1)
@@ -49,7 +41,7 @@ def _run(instance: str, seed: int) -> Row:
 
 
 def measure(results: Results) -> None:
-    for instance in harness.chosen(harness.scaled(_names, lambda: [_QUICK])()):
+    for instance in harness.chosen(harness.scaled(_names, lambda: [constrained.STAND_IN])()):
         for seed in harness.seeds(_SEEDS):
             results.measure(_run, instance=instance, seed=seed)
 

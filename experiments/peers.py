@@ -11,7 +11,7 @@ from experiments.common import harness, instances, peer_solvers, runs
 from experiments.common.harness import Results, Row
 from jpamc.analysis import plots
 
-_BUDGETS = flags.DEFINE_list("budgets", ["0.3", "1.5", "10"], "Seconds.")
+_BUDGETS = flags.DEFINE_list("budgets", ["0.3", "1", "10"], "Seconds.")
 FAMILIES = {
     "G22": "G22, random",
     "G63": "G63, planar unions",
@@ -54,12 +54,12 @@ def _cold_start(solver: str, instance: str) -> Row:
 
 
 def measure(results: Results) -> None:
-    solvers = ["jpamc", *peer_solvers.PEERS][: harness.scaled(None, 2)]
+    solvers = ["jpamc", *peer_solvers.PEERS, "tabu"][: harness.scaled(None, 2)]
     for name in harness.chosen(FAMILIES):
         for budget in harness.scaled(map(float, _BUDGETS.value), [0.1]):
             for solver in solvers:
                 results.measure(_run, instance=name, solver=solver, budget=budget)
-    for solver in harness.scaled(solvers, []):
+    for solver in harness.scaled(_FIRST_ANSWER, []):
         results.measure(_cold_start, solver=solver, instance="cold start")
 
 

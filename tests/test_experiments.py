@@ -15,20 +15,36 @@ BINARIES = [
 ]
 
 
-@pytest.mark.parametrize("name", [name for name in BINARIES if name not in TESTED_ELSEWHERE])
-def test_quick_mode(name, tmp_path):
-    command = ("-m", f"experiments.{name}", "--quick", f"--out={tmp_path}")
-    assert "| --- |" in finish(start(*command))
-    rows = (tmp_path / f"{name}.jsonl").read_text()
-    assert all(json.loads(line)["machine"]["cores"] >= 1 for line in rows.splitlines())
-    assert (tmp_path / f"{name}.png").exists() == (
-        "results.save(" in (ROOT / f"experiments/{name}.py").read_text()
-    )
-    if name == "lineages":
-        finish(start(*command, "--seeds=3"))
-        resumed = (tmp_path / f"{name}.jsonl").read_text()
-        assert resumed.startswith(rows)
-        assert resumed.count("\n") == rows.count("\n") + 2
+# Importing and tracing are most of a quick run, so several share a process.
+SCRIPT = """
+import runpy, sys
+out, *names = sys.argv[1:]
+for name in names:
+    module, *more = name.split()
+    sys.argv = [module, "--quick", f"--out={out}", *more]
+    try:
+        runpy.run_module(f"experiments.{module}", run_name="__main__")
+    except SystemExit as ending:
+        assert not ending.code, name
+    print("finished", name)
+"""
+
+
+@pytest.mark.parametrize("share", range(3))
+def test_quick_modes(share, tmp_path):
+    names = [name for name in BINARIES if name not in TESTED_ELSEWHERE][share::3]
+    printed = finish(start("-c", SCRIPT, tmp_path, *names)).split("finished")
+    for name, text in zip(names, printed[:-1], strict=True):
+        rows = (tmp_path / f"{name}.jsonl").read_text().splitlines()
+        assert "| --- |" in text and all(json.loads(row)["machine"]["cores"] >= 1 for row in rows)
+        draws = "results.save(" in (ROOT / f"experiments/{name}.py").read_text()
+        assert (tmp_path / f"{name}.png").exists() == draws, name
+
+
+def test_an_experiment_resumes(tmp_path):
+    printed = finish(start("-c", SCRIPT, tmp_path, "planted", "planted --seeds=3"))
+    assert re.findall(r"^{'seed': (\d)", printed, re.M) == ["0", "1", "2"]
+    assert (tmp_path / "planted.jsonl").read_text().count("\n") == 3
 
 
 def test_every_file_at_the_top_is_a_command_and_is_listed():

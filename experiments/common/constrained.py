@@ -16,6 +16,7 @@ from jpamc import Constraint
 from jpamc.problem.ocean import from_cqm
 
 FOLDER = DATA.parent / "constrained"
+STAND_IN = "generated/60"  # What --quick solves in place of every instance.
 
 
 @functools.cache
@@ -37,11 +38,16 @@ def known_values() -> dict[str, float]:
 
 def best_known(name: str) -> float:
     """The value to reach. A colouring has the fewest colours known, and is to have no conflict."""
+    if name == STAND_IN:
+        return -1000
     return 0 if name.startswith("colouring/") else known_values()[name]
 
 
+@functools.lru_cache(1)
 def load(name: str) -> jpamc.Problem:
     """An instance by its path."""
+    if name == STAND_IN:
+        return planted(60)
     family, path = name.partition("/")[0], FOLDER / name
     if family in _BUILDERS:
         return _BUILDERS[family](path)
@@ -110,6 +116,15 @@ def tour_terms(lengths: np.ndarray) -> dict[Any, int]:
     }
 
 
+def labs_terms(n: int) -> dict[tuple[int, ...], int]:
+    """The sum of the squared correlations of n spins."""
+    terms = collections.Counter[tuple[int, ...]]()
+    for lag in range(1, n):
+        for i, j in itertools.product(range(n - lag), repeat=2):
+            terms[tuple(sorted({i, i + lag} ^ {j, j + lag}))] += 1
+    return dict(terms)
+
+
 def planted(n: int, seed: int = 0) -> jpamc.Problem:
     """n bits with costs, and n constraints of three kinds that one hidden assignment satisfies."""
     random = np.random.RandomState(seed)
@@ -156,11 +171,9 @@ def _set_cover(path: Path) -> jpamc.Problem:
 
 
 def _labs(path: Path) -> jpamc.Problem:
-    n, terms = int(path.name), collections.Counter[tuple[int, ...]]()
-    for lag in range(1, n):
-        for i, j in itertools.product(range(n - lag), repeat=2):
-            terms[tuple(sorted({i, i + lag} ^ {j, j + lag}))] += 1
-    return jpamc.polynomial(terms, spins=True)
+    return jpamc.polynomial(
+        {(i,): 0 for i in range(int(path.name))} | labs_terms(int(path.name)), spins=True
+    )
 
 
 def _independent_set(path: Path) -> jpamc.Problem:

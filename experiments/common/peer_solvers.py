@@ -29,18 +29,34 @@ def fair_range(problem: jpamc.Problem) -> tuple[float, float]:
     return hot, 2 * cold
 
 
-def annealer(peer: str, graph: Graph, beta_range: tuple[float, float]) -> Anneal:
-    """One run of a peer. Handing it the problem happens here, outside of any timing."""
-    n, inner = graph.n, graph.v < graph.n
-    h, terms = (
-        np.bincount(graph.u[~inner], graph.w[~inner], n),
-        (graph.u[inner], graph.v[inner], graph.w[inner]),
-    )
-    if peer == "simulated-bifurcation":
-        return _bifurcation(graph, h, terms)
+def as_bqm(graph: Graph) -> Any:
+    """The energy as dimod's Ising model."""
     import dimod
 
-    bqm = dimod.BQM.from_numpy_vectors(h, terms, 0, dimod.SPIN)
+    return dimod.BQM.from_numpy_vectors(*_ising(graph), 0, dimod.SPIN)
+
+
+def tabu(bqm: Any, seconds: float, seed: int) -> tuple[float, dict[Any, int]]:
+    """dwave-samplers' tabu search: its seconds, with the making of its matrix, and its answer."""
+    from dwave.samplers import TabuSampler
+
+    began = time.perf_counter()
+    found = TabuSampler().sample(bqm, timeout=round(1000 * seconds), seed=seed)
+    return time.perf_counter() - began, dict(found.first.sample)
+
+
+def _ising(graph: Graph) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+    inner = graph.v < graph.n
+    fields = np.bincount(graph.u[~inner], graph.w[~inner], graph.n)
+    return fields, (graph.u[inner], graph.v[inner], graph.w[inner])
+
+
+def annealer(peer: str, graph: Graph, beta_range: tuple[float, float]) -> Anneal:
+    """One run of a peer. Handing it the problem happens here, outside of any timing."""
+    n, (h, terms) = graph.n, _ising(graph)
+    if peer == "simulated-bifurcation":
+        return _bifurcation(graph, h, terms)
+    bqm = as_bqm(graph)
     if peer == "dwave-samplers":
         from dwave.samplers import SimulatedAnnealingSampler
 
@@ -104,6 +120,11 @@ def _spend(
     peer: str, graph: Graph, beta_range: tuple[float, float], seconds: float, runs: int, seed: int
 ) -> list[tuple[float, np.ndarray]]:
     """(seconds, labels) of `runs` equal runs that take about `seconds` in all."""
+    if peer == "tabu":
+        found = (tabu(as_bqm(graph), seconds / runs, 1000 * seed + run) for run in range(runs))
+        return [
+            (taken, np.array([x[i] < 0 for i in range(graph.n)], np.uint8)) for taken, x in found
+        ]
     anneal = annealer(peer, graph, beta_range)
 
     def timed(sweeps: int, seed: int) -> tuple[float, np.ndarray]:
@@ -119,7 +140,8 @@ def _spend(
 
 
 @functools.cache
-def _workers() -> concurrent.futures.Executor:
+def workers() -> concurrent.futures.Executor:
+    """A process for each core."""
     return concurrent.futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
 
 
@@ -129,7 +151,7 @@ def race(
     """Runs the peers side by side, a process each. A run is (seconds, recounted value)."""
     graph, beta_range = listed(problem), fair_range(problem)
     futures = [
-        _workers().submit(_spend, peer, graph, beta_range, seconds, runs, seed)
+        workers().submit(_spend, peer, graph, beta_range, seconds, runs, seed)
         for seed, peer in enumerate(peers)
     ]
     return [

@@ -91,14 +91,19 @@ def as_cqm(problem: jpamc.Problem) -> Any:
     return cqm
 
 
-def through_dimod(problem: jpamc.Problem, times: float = 10) -> Any:
+def as_bqm(problem: jpamc.Problem, times: float = 10) -> Any:
     """By `dimod.cqm_to_bqm`, whose default weight is 10 times the objective's largest term."""
     import dimod
 
     cqm = as_cqm(problem)
     terms = itertools.chain(cqm.objective.linear.values(), cqm.objective.quadratic.values())
-    bqm = from_bqm(dimod.cqm_to_bqm(cqm, times * (max(map(abs, terms)) or 1))[0])
-    return scipy.sparse.csr_array((bqm.w, (bqm.u, bqm.v)), (len(bqm.labels),) * 2), bqm.offset
+    return dimod.cqm_to_bqm(cqm, times * (max(map(abs, terms)) or 1))[0]
+
+
+def through_dimod(problem: jpamc.Problem, times: float) -> Any:
+    """The matrix of `as_bqm`, and its offset."""
+    qubo = from_bqm(as_bqm(problem, times))
+    return scipy.sparse.csr_array((qubo.w, (qubo.u, qubo.v)), (len(qubo.labels),) * 2), qubo.offset
 
 
 def assignment(name: str, times: float) -> Any:

@@ -13,8 +13,8 @@ from jpamc.anneal.config import Config
 from jpamc.anneal.controller import Controller
 from jpamc.model.program import GENERAL, ProgramModel
 
-# The share by which a price rises if twice the tolerated replicas break its margin. The first prices
-# are guesses, so they move fast for about `_SETTLING` steps. Later, that would shake the population.
+# The share by which a price rises if twice the tolerated replicas break its margin. Prices start as
+# guesses, so they move fast for about `_SETTLING` steps. Later, that would shake the population.
 _FIRST_RISE, _LAST_RISE, _SETTLING = 0.6, 0.1, 8
 NONE = 2**31 - 1
 

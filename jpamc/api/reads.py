@@ -9,6 +9,7 @@ from jpamc.anneal import schedules
 from jpamc.anneal.state import State
 from jpamc.api.prepare import load, warn_of_rounding
 from jpamc.forms.graph import Graph
+from jpamc.forms.program import Program
 from jpamc.isolation import isolated
 from jpamc.problem.quadratic import Binary
 from jpamc.runtime.budget import Budget
@@ -97,7 +98,10 @@ def annealed_reads(
         return route.lift(anneal.fair(loaded, betas, first)), used
     found = anneal.best(loaded, Cooling.plain(betas), first)
     if guess and guide:
-        guided = anneal.best(guide, Recipe().cooling(guide, thermometer.pilot(guide, engine)))
+        betas, priced = thermometer.pilot(guide, engine), isinstance(guide.form, Program)
+        guided = anneal.best(
+            guide, Recipe().cooling(guide, betas) if priced else Cooling.plain(betas)
+        )
         found = np.vstack([found, guess.chain.lift(guided)])
     states = route.lift(found)
     return states[np.argsort(problem.evaluate_all(states), kind="stable")[:reads]], used

@@ -17,8 +17,8 @@ from jpamc.problem.ocean import from_bqm, from_dimod
 from jpamc.strategies.settings import MOST_ANSWERS, check_beta_range
 
 _SWEEPS = 1000  # of a single anneal, as in dwave-samplers
-# With no time limit, steps bound the search, so that a seed fixes it. They are so many over the root
-# of the number of terms, which keeps the time near a few seconds, and within these bounds.
+# With no time limit, steps bound the search, so that a seed fixes it. They are so many over the
+# root of the number of terms, which keeps the time near a few seconds, and within these bounds.
 _STEPS, _FEWEST_STEPS, _MOST_STEPS = 80_000, 100, 1500
 
 Samples = tuple[np.ndarray, list[Any]]

@@ -27,8 +27,8 @@ DENSE_GROUP = 32  # In a dense model this many consecutive sites of a replica sh
 RULES = ("gibbs", "metropolis", "softmax", "cascade")
 # Generators of a rank-1 lattice, which spreads triples of quantiles evenly over the unit cube.
 _LATTICE = (1, 6229, 2691)
-# A sweep of drawn sites is so many passes, each of which skips all but its share of them. The visits
-# to a site are then close to Poisson's distribution, and differ from replica to replica.
+# A sweep of drawn sites is so many passes, each of which skips all but its share of them. A site's
+# visits are then close to Poisson's distribution, and differ from replica to replica.
 DRAWING_PASSES = 32
 
 

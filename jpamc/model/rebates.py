@@ -42,8 +42,8 @@ def _duals(costs: np.ndarray, sums: Sums) -> np.ndarray:
     solver.setOptionValue("simplex_iteration_limit", _MOST_ITERATIONS)
     solver.addVars(n, np.zeros(n), np.ones(n))
     solver.changeColsCost(n, np.arange(n, dtype=np.int32), costs)
-    places = (x.astype(np.int32) for x in (matrix.indptr[:-1], matrix.indices))
-    solver.addRows(len(sums), sums.low, sums.high, matrix.nnz, *places, matrix.data)
+    start, bits = (x.astype(np.int32) for x in (matrix.indptr[:-1], matrix.indices))
+    solver.addRows(len(sums), sums.low, sums.high, matrix.nnz, start, bits, matrix.data)
     solver.run()
     duals = np.array(solver.getSolution().row_dual)
     solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal

@@ -24,7 +24,7 @@ from jpamc.strategies.auto.strategy import Auto
 from jpamc.strategies.auto.subject import Subject
 from jpamc.strategies.settings import Settings
 from jpamc.structure import ruggedness
-from jpamc.transform.base import Transform
+from jpamc.transform.base import Chain, Transform
 
 _PREFIX = "guide."  # of the program's pools and notes in a checkpoint
 _LEADING, _TIED, _TRAILING = 12, 1, 1 / 4  # The program's work, as a multiple of the graph's.
@@ -69,15 +69,13 @@ class Guided:
             if plain.converged(self._patience):
                 raise Stop("converged")
             return plain.plan()
-        tolerance = search.loaded.form.tolerance
-        holds = not guide.auto.jobs or guide.lowest <= search.archive.lowest + tolerance
-        tied = plain.lowest <= search.archive.lowest + tolerance
-        if any(
-            best and auto.converged(self._patience)
-            for best, auto in ((holds, guide.auto), (tied and guide.auto.jobs, plain))
-        ):
-            if plain.jobs >= _FEWEST_PLAIN:
-                raise Stop("converged")
+        bar, tried = search.archive.lowest + search.loaded.form.tolerance, guide.lowest < math.inf
+        holds, tied = guide.lowest <= bar or not tried, plain.lowest <= bar
+        settled = guide.auto.converged(self._patience) or guide.solved and self._patience < math.inf
+        converged = (holds and settled) or (tied and tried and plain.converged(self._patience))
+        if converged and plain.jobs >= _FEWEST_PLAIN:
+            raise Stop("converged")
+        if converged or guide.solved:
             return plain.plan()
         head_start = holds * _HEAD_START * temperature.pilot_work(search.loaded)
         ratio = (_TIED if tied else _LEADING) if holds else _TRAILING
@@ -111,16 +109,20 @@ class _Guide:
         }
         subject = Subject(loaded, self._temperatures, self._offer, pools, notes)
         self.auto = Auto(search, settings, None, math.inf, subject)
+        self.solved = not loaded.form.n  # Propagation has left nothing to anneal.
+        if self.solved:
+            self._offer(np.zeros(0, np.uint8), -math.inf)
 
     def plan(self) -> Plan:
         job, absorb = self.auto.plan()
 
         def absorb_all(state: State) -> None:
             absorb(state)
-            if self._search.archive.size > 1:
+            if self._search.archive.size > 1 and not job.part:
                 self._offer_runners_up(state)
 
-        return Plan(dataclasses.replace(job, part=self._part), absorb_all)
+        part = Chain(self._search.loaded.form, (self._part,)).then(job.part)
+        return Plan(dataclasses.replace(job, part=part), absorb_all)
 
     def saved(self) -> tuple[Arrays, dict[str, Any]]:
         pools, notes = self.auto.saved()

@@ -165,7 +165,8 @@ def _separate(couplings: Couplings) -> list[Square]:
 def _crossing(couplings: Couplings, level: _Level) -> list[Square]:
     """All the cliques of one level, from one bit after another."""
     strong = couplings.only(level.reached(np.abs(couplings.upper.data)))
-    left, found = strong.at_bits(level.like(np.abs(strong.upper.data))), {}
+    left = strong.at_bits(level.like(np.abs(strong.upper.data)))
+    found: dict[bytes, Square] = {}
     for _ in range(_MOST_SEEDS):
         if left[seed := int(np.argmax(left))] < 2:
             break

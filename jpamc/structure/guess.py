@@ -4,6 +4,7 @@ Wherever the program's constraints hold, its objective is the graph's energy les
 is so whatever was guessed, since only penalties that vanish there are taken out.
 """
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,11 @@ from jpamc.forms.groups import find_grid, find_groups
 from jpamc.forms.program import Program
 from jpamc.forms.sums import Sums
 from jpamc.structure.cliques import find_cliques
-from jpamc.structure.squares import find_single_sum, find_slack_sums, may_have_slack
+from jpamc.structure.squares import find_single_sum, find_slack_sums, is_one_block, may_have_slack
 from jpamc.structure.terms import Couplings, Square, linear_terms, matrix_of
 from jpamc.structure.totals import fit_totals
 from jpamc.transform.base import Chain, Restatement
+from jpamc.transform.colours import as_colours
 from jpamc.transform.orient import Reversal
 from jpamc.transform.simplify import simplify
 
@@ -30,7 +32,7 @@ _CONFLICT = 8  # Couplings that are so many times all else in the objective forb
 
 
 class Guess(NamedTuple):
-    """A chain from a graph to a program, and how many it found of each kind of constraint."""
+    """A chain from a graph to a program or a colouring, and the constraints of each kind."""
 
     chain: Chain
     found: dict[str, int]
@@ -40,7 +42,7 @@ def guess_structure(graph: Graph) -> Guess | None:
     """None if the graph shows no penalties."""
     n = graph.n
     # With no field, every penalty asks for half of its sum. Only one on all the bits is usual.
-    if graph.k != 2 or n < _FEWEST_BITS or not (graph.anchored or 4 * len(graph.w) > n * n):
+    if graph.k != 2 or n < _FEWEST_BITS or not (graph.anchored or is_one_block(n, len(graph.w))):
         return None
     couplings, terms, slack = Couplings.of(graph), None, []
     if may_have_slack(couplings):
@@ -57,10 +59,14 @@ def guess_structure(graph: Graph) -> Guess | None:
     program = _program(left.less(others), linear, residue, slack, others, graph.anchored)
     if program is None:
         return None
+    program = dataclasses.replace(program, error=graph.error)
     stated = Chain(graph, (Reversal(program) if turned else Restatement(program),))
-    chain, contradiction = simplify(stated, np.full(n, -1, np.int8), optimum_only=True)
-    assert isinstance(chain.form, Program)
-    return None if contradiction else Guess(chain, _describe(program, chain.form))
+    for given in _ruled_out(program, others), np.full(n, -1, np.int8):
+        chain, contradiction = simplify(stated, given, optimum_only=True)
+        assert isinstance(chain.form, Program)
+        if not contradiction:
+            return Guess(chain.then(as_colours(chain.form)), _describe(program, chain.form))
+    return None
 
 
 def _size(couplings: Couplings) -> float:
@@ -130,6 +136,17 @@ def _without_conflicts(
         (len(pairs) // 2, couplings.n),
     )
     return couplings.only(~large) if large.any() else couplings, Sums.of(matrix, -np.inf, 1)
+
+
+def _ruled_out(program: Program, cliques: list[Square]) -> np.ndarray:
+    """0 for each bit whose cost is a penalty's and dwarfs all else, as beside a Sudoku's givens."""
+    sums, values = program.sums, np.full(program.n, -1, np.int8)
+    grouped = sums.matrix[find_groups(sums)[0]].indices
+    large = grouped[program.linear[grouped] >= min((c.weight for c in cliques), default=np.inf) / 2]
+    rest = np.abs(np.append(np.delete(program.linear, large), program.quadratic.data))
+    if (program.linear[large] > _CONFLICT * rest.max(initial=0)).all():
+        values[large] = 0
+    return values
 
 
 def _describe(stated: Program, simplified: Program) -> dict[str, int]:

@@ -110,10 +110,15 @@ def _read_off(couplings: Couplings, linear: np.ndarray, family: np.ndarray) -> S
     )
 
 
+def is_one_block(n: int, couplings: int) -> bool:
+    """Whether so many couplings could be those of one sum of all the bits."""
+    return couplings >= _DENSITY * n * (n - 1) / 2
+
+
 def find_single_sum(couplings: Couplings) -> Square | None:
     """One penalty on all of the bits, which outweighs the objective. Its total is unknown."""
     n = couplings.n
-    if n > _LARGEST or couplings.upper.nnz < _DENSITY * n * (n - 1) / 2:
+    if n > _LARGEST or not is_one_block(n, couplings.upper.nnz):
         return None
     if _rank_one(couplings.block(sampled(n, _SAMPLED))) is None:
         return None

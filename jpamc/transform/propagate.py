@@ -52,7 +52,7 @@ def propagate(sums: Sums, values: np.ndarray) -> Forced:
 def _unsupported(
     sums: Sums, free: np.ndarray, settled: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The terms of short sums with two bounds that have to be at their lowest, and at their highest.
+    """In short sums with two bounds: the terms that have to be lowest, and those highest.
 
     Few assignments meet an equality such as 2a + 3b + 4c = 4, and single flips seldom find them.
     """

@@ -8,9 +8,9 @@ import pytest
 from dwave.samplers import SimulatedAnnealingSampler
 
 import jpamc
+from experiments.common import penalty_cases as cases
 from jpamc.interop import PopulationAnnealingSampler
 from jpamc.runtime import programs
-from tests import penalty_cases as cases
 
 BQM = dimod.generators.gnp_random_bqm(
     12, 0.6, "BINARY", random_state=1, bias_generator=np.random.RandomState(0).randn

@@ -241,7 +241,8 @@ def assert_reaches(problem, value, slack=0):
 
 
 def test_published_optima(data):
-    for row in listed(data, "biqmac"):
+    """Every fourth of Biq Mac's. `experiments.known_optima` runs them all."""
+    for row in list(listed(data, "biqmac"))[::4]:
         assert_reaches(jpamc.read(data / "biqmac" / row["file"]), int(row["value"]))
     for row in listed(data, "orlib"):
         assert_reaches(

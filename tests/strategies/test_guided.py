@@ -9,8 +9,8 @@ import scipy.optimize
 
 import jpamc
 from experiments.common import penalties
+from experiments.common import penalty_cases as cases
 from jpamc.cli.main import main
-from tests import penalty_cases as cases
 
 pytestmark = pytest.mark.usefixtures("annealing")
 

@@ -8,9 +8,10 @@ import scipy.sparse
 
 import jpamc
 from experiments.common import penalties
+from experiments.common import penalty_cases as cases
+from jpamc.forms.program import Program
 from jpamc.structure.guess import guess_structure
 from jpamc.transform.route import Route
-from tests import penalty_cases as cases
 
 
 def guess(problem):
@@ -46,10 +47,23 @@ def test_the_program_has_the_graphs_energy_wherever_it_is_feasible(seed):
     if found is None:
         return
     program = found.chain.form
+    assert isinstance(program, Program)
     rows = np.array(list(itertools.product((0, 1), repeat=program.n)), np.uint8)
     value, excess = program.objective(rows)
     gaps = [graph.energy(x) for x in found.chain.lift(rows[excess == 0])] - value[excess == 0]
     assert len(set(gaps)) <= 1
+
+
+def test_a_colouring_becomes_a_graph_with_a_label_for_each_colour():
+    (matrix, _), _ = cases.colouring(7)
+    random = np.random.RandomState(0)
+    graph, found = guess(penalties.shuffled(matrix + np.diag(random.randint(0, 3, 300))))
+    colours, rows = found.chain.form, random.randint(0, 5, (20, 60), np.uint8)
+    assert (colours.n, colours.k) == (60, 5)
+    np.testing.assert_array_equal(found.chain.project(lifted := found.chain.lift(rows)), rows)
+    assert (
+        len({graph.energy(x) - colours.energy(y) for x, y in zip(lifted, rows, strict=True)}) == 1
+    )
 
 
 def test_nothing_is_found_where_there_is_nothing():
