@@ -75,7 +75,7 @@ def _run(instance: str, times: float, seed: int) -> Row:
         (matrix, offset), known, seconds = _model(instance, times, seed)
         limit = max(3 * seconds, _SMALL_SECONDS) if beside_native else seconds
         problem = penalties.shuffled(matrix, offset, seed)
-        result = jpamc.solve(problem, seed, limit, known + 1e-7 * min(abs(known), 1) + 1e-9 * times)
+        result = jpamc.solve(problem, seed, limit, known + 1e-7 * abs(known) * (instance in _SMALL))
     return {
         "value": result.value,
         "known": float(known),

@@ -77,10 +77,11 @@ class Graph(Form):
             return np.bincount(u, terms, n) + np.bincount(v, terms, n)
 
         coarse, fine = rounding.split(quarters := w / 4)  # x = (1 - s) / 2
-        fields, lost = rounding.join(-at_ends(coarse), -at_ends(fine))
-        if fine.any():
+        rounded = fine.any()
+        fields, lost = rounding.join(-at_ends(coarse), -at_ends(fine) if rounded else np.zeros(n))
+        if rounded:
             error += lost + 2 * rounding.summing_error(fine, len(w) + 1)
-        if fine.any() and (w % 1).any():
+        if rounded and (w % 1).any():
             # What is left of decimals that cancel, as 0.1 + 0.2 - 0.3, is not meant as a field.
             residue = np.abs(fields) <= 2 * rounding.EPSILON * at_ends(np.abs(quarters))
             error, fields = error + np.abs(fields[residue]).sum(), np.where(residue, 0, fields)

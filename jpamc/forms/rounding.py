@@ -1,10 +1,12 @@
 """Sums of float64 weights that lose no small term to a large one, and say what they did lose."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 EPSILON = 2.0**-53  # The most that rounding a float64 changes it by, as a share of its size.
+_PIECE = 2**15  # Values that stay in the cache, which is several times faster than a whole pass.
 
 
 def split(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -12,14 +14,28 @@ def split(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     They are multiples of one power of two, and so few of it that twice their total fits a float64.
     """
-    scale = math.ldexp(4.0, math.frexp(float(np.abs(values).sum()))[1])
+    scale = _scale(values)
+    if _are_coarse(values, scale):
+        return values, np.zeros(values.shape)
     coarse = (values + scale) - scale
     return coarse, values - coarse
 
 
 def sums_exactly(values: np.ndarray) -> bool:
     """Whether no sum of these values is ever rounded."""
-    return not split(values)[1].any()
+    return _are_coarse(values, _scale(values))
+
+
+def _scale(values: np.ndarray) -> float:
+    return math.ldexp(4.0, math.frexp(sum(float(np.abs(x).sum()) for x in _pieces(values)))[1])
+
+
+def _are_coarse(values: np.ndarray, scale: float) -> bool:
+    return all(((x + scale) - scale == x).all() for x in _pieces(values))
+
+
+def _pieces(values: np.ndarray) -> Iterator[np.ndarray]:
+    return (values[first : first + _PIECE] for first in range(0, len(values), _PIECE))
 
 
 def accurate_sum(values: np.ndarray) -> int | float:

@@ -28,7 +28,7 @@ from jpamc.transform.base import Chain, Transform
 
 _PREFIX = "guide."  # of the program's pools and notes in a checkpoint
 _LEADING, _TIED, _TRAILING = 12, 1, 1 / 4  # The program's work, as a multiple of the graph's.
-_HEAD_START = 0.1  # The graph starts as if it had spent this share of its pilot's work.
+_HEAD_START = 0.3  # The graph starts as if it had spent this share of its pilot's work.
 _FEWEST_PLAIN = 2  # jobs on the graph, before anything is concluded about it
 _MOST_RUGGED = 1_000_000  # Edges. Beyond them, compound moves are too slow to finish a job.
 _MOST_DESCENT = 30  # rounds
@@ -79,7 +79,11 @@ class Guided:
             return plain.plan()
         head_start = holds * _HEAD_START * temperature.pilot_work(search.loaded)
         ratio = (_TIED if tied else _LEADING) if holds else _TRAILING
-        return plain.plan() if guide.auto.work > ratio * (plain.work + head_start) else guide.plan()
+        if guide.auto.work <= ratio * (plain.work + head_start):
+            return guide.plan()
+        if holds and search.betas is None:  # A pilot would take more than the graph's whole share.
+            search.betas = thermometer.estimate(search.loaded)
+        return plain.plan()
 
     def saved(self) -> tuple[Arrays, dict[str, Any]]:
         pools, notes = self._plain.saved()
