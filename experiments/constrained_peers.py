@@ -46,6 +46,11 @@ def _run(instance: str, solver: str, budget: float) -> Row:
             result = jpamc.solve(program_peers.as_bqm(instance), 0, budget)
             counted = _counted(instance, program_peers.bits_of(instance, result.assignment))
             return counted | {"energy": result.value, "seconds": round(result.search_seconds, 2)}
+    if (
+        solver == "OpenJij"
+        and program_peers.as_bqm(instance).num_interactions > program_peers.MOST_FOR_OPENJIJ
+    ):
+        return {"skipped": True}
     peer = program_peers.tabu if solver == "tabu" else program_peers.openjij
     runs = [peer_solvers.workers().submit(peer, instance, budget, seed) for seed in range(2)]
     energy, states = min((run.result() for run in runs), key=lambda found: found[0])
@@ -62,8 +67,10 @@ def measure(results: Results) -> None:
 
 def _value(results: Results, **key: Any) -> str | None:
     for row in results.where(**key):
+        if "skipped" in row:
+            break
         proof = f" (proven in {row['proof_seconds']:.1f} s)" if row.get("proof_seconds") else ""
-        return "infeasible" if row["value"] is None else f"{row['value']:.10g}{proof}"
+        return "none feasible" if row["value"] is None else f"{row['value']:.10g}{proof}"
     return None
 
 

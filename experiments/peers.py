@@ -11,7 +11,7 @@ from experiments.common import harness, instances, peer_solvers, runs
 from experiments.common.harness import Results, Row
 from jpamc.analysis import plots
 
-_BUDGETS = flags.DEFINE_list("budgets", ["0.3", "1", "10"], "Seconds.")
+_BUDGETS = flags.DEFINE_list("budgets", ["0.3", "1.5", "10"], "Seconds.")
 FAMILIES = {
     "G22": "G22, random",
     "G63": "G63, planar unions",
@@ -25,6 +25,7 @@ FAMILIES = {
     "biqmac/ising/ising2.5-300_5555": "ising2.5-300, Biq Mac",
     "forms/snap/ca-GrQc.txt": "ca-GrQc, collaborations",
 }
+_TABU_BUDGETS = (1, 10)
 _FIRST_ANSWER = {
     "jpamc": "import jpamc; jpamc.solve(jpamc.ising({}, J), steps=20)",
     "dwave-samplers": "import dwave.samplers as s; "
@@ -46,6 +47,10 @@ def _run(instance: str, solver: str, budget: float) -> Row:
     return {"value": value, "seconds": round(max(taken for taken, _ in found), 3)}
 
 
+def _beside_tabu(beside_tabu: str, budget: float) -> Row:
+    return {solver: _run(beside_tabu, solver, budget) for solver in ("jpamc", "tabu")}
+
+
 def _cold_start(solver: str, instance: str) -> Row:
     began = time.perf_counter()
     code = "J = {(i, j): 1 for i in range(50) for j in range(i)}; " + _FIRST_ANSWER[solver]
@@ -54,18 +59,20 @@ def _cold_start(solver: str, instance: str) -> Row:
 
 
 def measure(results: Results) -> None:
-    solvers = ["jpamc", *peer_solvers.PEERS, "tabu"][: harness.scaled(None, 2)]
+    solvers = ["jpamc", *peer_solvers.PEERS][: harness.scaled(None, 2)]
     for name in harness.chosen(FAMILIES):
         for budget in harness.scaled(map(float, _BUDGETS.value), [0.1]):
             for solver in solvers:
                 results.measure(_run, instance=name, solver=solver, budget=budget)
+        for budget in harness.scaled(_TABU_BUDGETS, [0.1]):
+            results.measure(_beside_tabu, beside_tabu=name, budget=budget)
     for solver in harness.scaled(_FIRST_ANSWER, []):
         results.measure(_cold_start, solver=solver, instance="cold start")
 
 
 def report(results: Results) -> None:
     solvers, names = (
-        results.distinct("solver"),
+        list(dict.fromkeys(row["solver"] for row in results.rows if "solver" in row)),
         [name for name in FAMILIES if results.where(instance=name)],
     )
     figure = plots.new_figure(11, 2.4 * -(-len(names) // 4))
@@ -103,6 +110,21 @@ def report(results: Results) -> None:
     )
     note = f"From a new process to an answer for 50 spins: {cold}."
     results.table(["Instance", "Best seen", "Seconds", *solvers], body, *[note] * bool(cold))
+    results.table(
+        ["Instance", "Aim", "Seconds", "jpamc", "Tabu search", "Its true seconds"],
+        (
+            [
+                FAMILIES[row["beside_tabu"]],
+                "max" if instances.load(row["beside_tabu"]).maximize else "min",
+                row["budget"],
+                *(f"{row[solver]['value']:.10g}" for solver in ("jpamc", "tabu")),
+                row["tabu"]["seconds"],
+            ]
+            for row in results.rows
+            if "beside_tabu" in row
+        ),
+        part="tabu",
+    )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The peers on constrained instances, each with the form of the model that suits it."""
 
 import collections
+import functools
 import itertools
 import time
 from typing import Any
@@ -11,6 +12,7 @@ from experiments.common import constrained, peer_solvers, penalties
 from jpamc.forms.program import Program
 
 _WORKERS = 8
+MOST_FOR_OPENJIJ = 1_000_000  # terms. With more it takes minutes to take the model.
 _STRENGTH = 3  # times the largest term: the penalty that reduces a polynomial to a QUBO
 
 
@@ -27,7 +29,7 @@ def as_polynomial(name: str) -> Any:
 
     sums = (program := program_of(name)).sums
     if sums.hard.all():
-        bqm = penalties.as_bqm(constrained.load(name))
+        bqm = as_bqm(name)
         terms = {**{(bit,): w for bit, w in bqm.linear.items()}, **bqm.quadratic}
         return dimod.BinaryPolynomial(terms, dimod.BINARY)
     if name.startswith("labs/"):
@@ -41,6 +43,7 @@ def as_polynomial(name: str) -> Any:
     return dimod.BinaryPolynomial(products, dimod.BINARY)
 
 
+@functools.lru_cache(1)
 def as_bqm(name: str) -> Any:
     """The instance as a QUBO or an Ising model. Its first variables are the instance's bits."""
     import dimod

@@ -13,6 +13,7 @@ from jpamc.model.program import PermutationModel
 
 # In units of work, as measured: judging a swap; and, for the few that are made, each field.
 _SWAP_WORK, _FIELD_WORK, _ENTRY_WORK = 3, 0.002, 0.3
+_LARGE = 1200  # Beyond so many cells, longer runs of fewer replicas pay better.
 
 
 class Permutation(ProgramKernel[PermutationModel]):
@@ -34,7 +35,9 @@ class Permutation(ProgramKernel[PermutationModel]):
         return replicas * (cells * swap + _ENTRY_WORK * host.entries)
 
     def population(self, n: int, hardware: Hardware) -> int:
-        return 2048 if hardware is Hardware.GPU else 32
+        if hardware is Hardware.GPU:
+            return 2048
+        return 8 if hardware is Hardware.NATIVE and n > _LARGE else 32
 
     def operands(self, model: PermutationModel) -> tuple[jax.Array, ...]:
         return model.shape, model.allowed, model.matching, model.left, model.right

@@ -47,16 +47,17 @@ def estimate(loaded: Loaded) -> np.ndarray:
 
 def pilot_work(loaded: Loaded, replicas: int) -> float:
     """About what the pilot costs."""
-    return 20 * _sweeps(loaded) * _STEPS_EACH * loaded.sweep_cost(max(replicas, _WATCHED))
+    return 20 * _sweeps(loaded) * _STEPS_EACH * loaded.sweep_cost(replicas or _WATCHED)
 
 
 def freezing_schedule(loaded: Loaded, engine: Engine, replicas: int, watch: Watcher) -> np.ndarray:
     """KNOTS increasing values of beta."""
     betas = _typical_beta(loaded) * _HOTTEST * _RATIO ** np.arange(_POINTS)
     sweeps = _sweeps(loaded)
-    steps, watched = _STEPS_EACH * _POINTS, np.arange(_WATCHED)
+    replicas = replicas or _WATCHED
+    steps, watched = _STEPS_EACH * _POINTS, np.arange(min(replicas, _WATCHED))
     cooling, slack = (schedules.through(x, steps) for x in (betas, np.full(2, usual_slack(loaded))))
-    config = engine.plain(cooling, max(replicas, _WATCHED), sweeps, slack, selection=0.0)
+    config = engine.plain(cooling, replicas, sweeps, slack, selection=0.0)
     job, weight = Job(loaded, config, steps, seed=0), np.sqrt(loaded.host.variance) + 1e-30
     position = engine.start(job.seed, loaded.model, config, None)
     before, moved, apart = loaded.replicas(position.state, watched), [], []

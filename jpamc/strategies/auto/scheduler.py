@@ -2,6 +2,7 @@
 
 from jpamc.forms.balls import is_local
 from jpamc.forms.graph import Graph
+from jpamc.model.program import PermutationModel
 from jpamc.runtime.job import Loaded
 from jpamc.strategies.auto import tuning
 from jpamc.strategies.auto.moves import crossover, reanneal, recombine, restart, window
@@ -52,6 +53,8 @@ def settle(state: AutoState, outcome: Outcome, work: float) -> None:
 
 def _structure(loaded: Loaded) -> Structure:
     graph = loaded.form
+    if isinstance(loaded.model, PermutationModel):
+        return Structure.PERMUTATION
     if not isinstance(graph, Graph) or loaded.dense or graph.n < tuning.SMALL:
         return Structure.COMPACT
     local = is_local(graph, min(tuning.BALL_SIZE, graph.n // 4), tuning.LOCAL_BORDER)

@@ -20,6 +20,7 @@ class Structure(enum.Enum):
     COMPACT = enum.auto()  # Small or dense: every answer is one region.
     SPARSE = enum.auto()
     LOCAL = enum.auto()  # Sparse, and its balls have little border, as in a lattice.
+    PERMUTATION = enum.auto()
 
 
 class Traits(NamedTuple):

@@ -11,6 +11,7 @@ from jpamc.strategies.auto.state import AutoState
 
 _SPARSE_SHARE = 0.35  # Without locality it is the only way to build on an answer.
 _LOCAL_SHARE, _LOCAL_SHARE_POTTS = 0.05, 0.1  # With locality, windows do the same for less.
+_PERMUTATION_SHARE = 2  # A restart spends most of its time hot, where swaps are dear.
 _WARM_SHARE = 0.1  # A given start is worth some work on any form.
 _SKIPPED = (0.15, 0.6)  # Hotter forgets the origin, and colder cannot leave it.
 _INCUMBENT_CHANCE = 0.3  # The incumbent is a merge, and so is often better than any of the elite.
@@ -24,7 +25,11 @@ class Reanneal(Move):
 
     def share(self, traits: Traits) -> float:
         local = _LOCAL_SHARE if traits.k == 2 else _LOCAL_SHARE_POTTS
-        usual = {Structure.SPARSE: _SPARSE_SHARE, Structure.LOCAL: local}.get(traits.structure, 0)
+        usual = {
+            Structure.SPARSE: _SPARSE_SHARE,
+            Structure.LOCAL: local,
+            Structure.PERMUTATION: _PERMUTATION_SHARE,
+        }.get(traits.structure, 0)
         return max(usual, _WARM_SHARE * traits.warm)
 
     def ready(self, state: AutoState) -> bool:
