@@ -44,6 +44,7 @@ DEFAULT_SECONDS = 10.0
 _BRIEF = 100  # steps
 _MOST_RESERVED = 0.3  # The share of a time limit that counting many answers may take.
 _GUESS_WORK = 20  # for each coupling: low, since a model with penalties is lost without a guess
+_KEPT_FROM_GUESS = 0.2  # With only this share of a time limit left, an unfinished look is dropped.
 
 
 class StepCap(int):
@@ -196,8 +197,17 @@ def _strategy(settings: Settings) -> type[Auto] | type[paper.Paper]:
 def _guess(route: Route, settings: Settings, budget: Budget) -> Guess | None:
     if not settings.allow_guide or not isinstance(route.form, Graph):
         return None
-    affordable = _GUESS_WORK * len(route.form.w) <= budget.side_work
-    return guess_structure(route.form) if affordable else None
+    if _GUESS_WORK * len(route.form.w) > budget.side_work:
+        return None
+
+    def check() -> None:
+        if budget.pressed(_KEPT_FROM_GUESS) or budget.stopping:
+            raise Stop
+
+    try:
+        return guess_structure(route.form, check)
+    except Stop:
+        return None
 
 
 def _search(

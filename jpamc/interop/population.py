@@ -24,7 +24,7 @@ _STEPS, _FEWEST_STEPS, _MOST_STEPS = 80_000, 100, 1500
 Samples = tuple[np.ndarray, list[Any]]
 
 
-class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler):
+class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initialized):
     """Runs `jpamc.solve`, and returns its best distinct answers as the reads.
 
     The search ends at `time_limit` seconds. With none it ends once it has converged, or after a

@@ -6,7 +6,6 @@ ones. The linear relaxation says what room is worth. Paying most of that back lo
 leaves each bit with its reduced cost. Only the moves see a rebate: records go by the objective.
 """
 
-import highspy
 import numpy as np
 
 from jpamc.forms.groups import counts
@@ -37,6 +36,8 @@ def rebates_of(program: Program) -> np.ndarray:
 
 def _duals(costs: np.ndarray, sums: Sums) -> np.ndarray:
     """Zero where the relaxation is not solved."""
+    import highspy  # Most problems never need it.
+
     solver, n, matrix = highspy.Highs(), len(costs), sums.matrix
     solver.silent()
     solver.setOptionValue("simplex_iteration_limit", _MOST_ITERATIONS)

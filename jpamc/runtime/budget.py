@@ -68,10 +68,10 @@ class Budget:
         """After the search: whether at most `spare` seconds are left, give or take a moment."""
         return self.time_limit is not None and self.now + spare > self.time_limit + _GRACE
 
-    def pressed(self) -> bool:
-        """Whether time is up, so that work that can be left out should be."""
+    def pressed(self, share: float = 0.0) -> bool:
+        """Whether time is up but for a share, so that work that can be left out should be."""
         self.tick()
-        return self.steps is None and self.seconds_left <= 0
+        return self.steps is None and self.seconds_left <= share * (self.time_limit or 0)
 
     def check(self, steps_made: int) -> None:
         """Raises `Stop` if the run is to end."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from jpamc.structure.terms import Couplings, Square, sampled
+from jpamc.structure.terms import Check, Couplings, Square, sampled
 
 _EQUAL, _NEARLY = 1e-9, 0.2  # An objective within a clique may move its couplings by this share.
 _SAMPLES = 8  # bits that are looked at first
@@ -43,14 +43,14 @@ class _Around(NamedTuple):
     explained: bool
 
 
-def find_cliques(couplings: Couplings) -> list[Square]:
+def find_cliques(couplings: Couplings, check: Check) -> list[Square]:
     """Penalties with coefficients of 1 or -1, whose totals are still unknown."""
     found: list[Square] = []
     for _ in range(_ROUNDS):
         least = 2 * _WEAKEST * found[0].weight if found else 0
         if (level := _commonest_level(couplings, least, strict=bool(found))) is None:
             break
-        more = _separate(couplings) or _crossing(couplings, level)
+        more = _separate(couplings) or _crossing(couplings, level, check)
         if not _enough(more, couplings.n):
             break
         found, couplings = found + more, couplings.less(more)
@@ -162,7 +162,7 @@ def _separate(couplings: Couplings) -> list[Square]:
     return cliques if _enough(cliques, couplings.n) else []
 
 
-def _crossing(couplings: Couplings, level: _Level) -> list[Square]:
+def _crossing(couplings: Couplings, level: _Level, check: Check) -> list[Square]:
     """All the cliques of one level, from one bit after another."""
     strong = couplings.only(level.reached(np.abs(couplings.upper.data)))
     left = strong.at_bits(level.like(np.abs(strong.upper.data)))
@@ -170,6 +170,7 @@ def _crossing(couplings: Couplings, level: _Level) -> list[Square]:
     for _ in range(_MOST_SEEDS):
         if left[seed := int(np.argmax(left))] < 2:
             break
+        check()
         cliques, explained = _around(strong, seed, strong.row(seed)[0], level)
         for clique, ties in cliques:
             if found.setdefault(clique.bits.tobytes(), clique) is clique:

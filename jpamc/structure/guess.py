@@ -16,7 +16,7 @@ from jpamc.forms.program import Program
 from jpamc.forms.sums import Sums
 from jpamc.structure.cliques import find_cliques
 from jpamc.structure.squares import find_single_sum, find_slack_sums, is_one_block, may_have_slack
-from jpamc.structure.terms import Couplings, Square, linear_terms, matrix_of
+from jpamc.structure.terms import Check, Couplings, Square, linear_terms, matrix_of
 from jpamc.structure.totals import fit_totals
 from jpamc.transform.base import Chain, Restatement
 from jpamc.transform.colours import as_colours
@@ -38,7 +38,7 @@ class Guess(NamedTuple):
     found: dict[str, int]
 
 
-def guess_structure(graph: Graph) -> Guess | None:
+def guess_structure(graph: Graph, check: Check = lambda: None) -> Guess | None:
     """None if the graph shows no penalties."""
     n = graph.n
     # With no field, every penalty asks for half of its sum. Only one on all the bits is usual.
@@ -47,12 +47,12 @@ def guess_structure(graph: Graph) -> Guess | None:
     couplings, terms, slack = Couplings.of(graph), None, []
     if may_have_slack(couplings):
         terms = linear_terms(graph, couplings)
-        slack = find_slack_sums(couplings, terms[0])
+        slack = find_slack_sums(couplings, terms[0], check)
     left = couplings.less(slack)
     if slack and _size(left) > _MOST_LEFT * _size(couplings):
         slack, left = [], couplings
     single = None if slack else find_single_sum(left)
-    others = [single] if single else find_cliques(left) if graph.anchored else []
+    others = [single] if single else find_cliques(left, check) if graph.anchored else []
     if not slack and not others:
         return None
     linear, residue, turned = terms or linear_terms(graph, couplings)
@@ -61,7 +61,8 @@ def guess_structure(graph: Graph) -> Guess | None:
         return None
     program = dataclasses.replace(program, error=graph.error)
     stated = Chain(graph, (Reversal(program) if turned else Restatement(program),))
-    for given in _ruled_out(program, others), np.full(n, -1, np.int8):
+    free = np.full(n, -1, np.int8)
+    for given in [_ruled_out(program, others), free] if others else [free]:
         chain, contradiction = simplify(stated, given, optimum_only=True)
         assert isinstance(chain.form, Program)
         if not contradiction:
@@ -107,8 +108,9 @@ def _program(
             return None
         return Program(np.zeros(n), csr_array((n, n)), Sums.of(sums, total, total, 1.0))
     rules = Sums.of(sums, np.where(at_most, -np.inf, total), total)
-    for group in find_groups(rules)[0].tolist():  # What all of a group's bits cost is a constant.
-        bits = squares[group].bits
+    # What all the bits of a group cost is a constant. With slack bits, it is to stay where it is.
+    for group in find_groups(rules.take(np.arange(len(rules)) >= len(slack)))[0].tolist():
+        bits = others[group].bits
         linear[bits] -= linear[bits].min()
     return Program(linear, left.upper, Sums.join([rules, conflicts]))
 
@@ -142,7 +144,7 @@ def _ruled_out(program: Program, cliques: list[Square]) -> np.ndarray:
     """0 for each bit whose cost is a penalty's and dwarfs all else, as beside a Sudoku's givens."""
     sums, values = program.sums, np.full(program.n, -1, np.int8)
     grouped = sums.matrix[find_groups(sums)[0]].indices
-    large = grouped[program.linear[grouped] >= min((c.weight for c in cliques), default=np.inf) / 2]
+    large = grouped[program.linear[grouped] >= min(clique.weight for clique in cliques) / 2]
     rest = np.abs(np.append(np.delete(program.linear, large), program.quadratic.data))
     if (program.linear[large] > _CONFLICT * rest.max(initial=0)).all():
         values[large] = 0

@@ -1,10 +1,11 @@
 """Finds the penalties on weighted sums. Each is a block of couplings of rank one."""
 
 import numpy as np
+from scipy.sparse import eye_array
 from scipy.sparse.csgraph import connected_components
 
 from jpamc.model.fixed_point import common_quantum
-from jpamc.structure.terms import Couplings, Square, sampled
+from jpamc.structure.terms import Check, Couplings, Square, sampled
 
 _PARALLEL = 1e-9  # Rows of slack bits are multiples of one another, to within this share.
 _WHOLE = 1e-6  # The total that a slack bit's own term gives is this close to a whole number.
@@ -12,6 +13,7 @@ _LOOKED_AT_WHOLE = 50_000  # Beyond so many couplings, a few rows have to show s
 _WALKS, _SAMPLED = 4, 16  # bits that are looked at first: for slack bits, and for a single sum
 _PRESENT = 0.8  # A penalty is there if the couplings among its other bits hold this share of it.
 _MOST_MISSES = 8  # more than its finds, and the look for slack bits ends
+_MOST_PRODUCTS = 5e7  # for checking all the sums with one slack bit: half a second
 _LARGEST = 6000  # bits in one sum, whose couplings are laid out as a matrix
 _DENSITY = 0.9  # of a model that is one sum
 _NOISE = 0.2  # An objective may move a coupling by this share, and a coefficient by this much.
@@ -39,20 +41,22 @@ def may_have_slack(couplings: Couplings) -> bool:
     return False
 
 
-def find_slack_sums(couplings: Couplings, linear: np.ndarray) -> list[Square]:
+def find_slack_sums(couplings: Couplings, linear: np.ndarray, check: Check) -> list[Square]:
     """Penalties with bits that lie in no other term. Such a bit's row spells out its penalty."""
-    found: dict[bytes, Square] = {}
-    misses = 0
-    for family in _families(couplings, linear):
+    found, misses, alone = [], 0, np.ones(couplings.n, bool)
+    for family in _families(couplings):
+        check()
+        alone[family] = False
         if square := _read_off(couplings, linear, family):
-            found.setdefault(square.bits.tobytes(), square)
+            found.append(square)
         elif (misses := misses + 1) > _MOST_MISSES + len(found):
             break
-    return list(found.values())
+    found += _with_one_slack_bit(couplings, linear, alone)
+    return list({square.bits.tobytes(): square for square in found}.values())
 
 
-def _families(couplings: Couplings, linear: np.ndarray) -> list[np.ndarray]:
-    """Sets of bits with parallel rows; then single bits whose couplings are all of one size."""
+def _families(couplings: Couplings) -> list[np.ndarray]:
+    """Sets of bits with parallel rows."""
     (u, v, w), upper, n = couplings.listed, couplings.upper, couplings.n
     probes = np.random.RandomState(0).randn(2, n)
     (a, b), (c, d) = (
@@ -61,17 +65,35 @@ def _families(couplings: Couplings, linear: np.ndarray) -> list[np.ndarray]:
         for seen in [upper @ probe + probe @ upper]
     )
     parallel = np.abs(a * d - b * c) < _PARALLEL * np.abs(a * d)
-    families, alone = [], np.ones(n, bool)
-    if parallel.any():
-        family = connected_components(couplings.only(parallel).upper, directed=False)[1]
-        sizes = np.bincount(family)
-        ordered = np.split(np.argsort(family, kind="stable"), np.cumsum(sizes))
-        families, alone = [bits for bits in ordered if len(bits) > 1], sizes[family] == 1
+    if not parallel.any():
+        return []
+    family = connected_components(couplings.only(parallel).upper, directed=False)[1]
+    ordered = np.split(np.argsort(family, kind="stable"), np.cumsum(np.bincount(family)))
+    return [bits for bits in ordered if len(bits) > 1]
+
+
+def _with_one_slack_bit(
+    couplings: Couplings, linear: np.ndarray, alone: np.ndarray
+) -> list[Square]:
+    """Such as x + y <= 1. The couplings of the slack bit are all of one size."""
+    upper, w = couplings.upper, couplings.upper.data
     degree, size, power = (couplings.at_bits(x) for x in (np.ones(len(w)), np.abs(w), w * w))
-    single = np.flatnonzero(alone & (degree > 1) & (degree * power <= size**2 * (1 + _PARALLEL)))
-    totals = (1 - 2 * linear[single] * degree[single] / size[single]) / 2
-    single = single[np.abs(totals - np.rint(totals)) < _WHOLE]
-    return families + list(single[np.argsort(degree[single], kind="stable"), None])
+    own = np.flatnonzero(alone & (degree > 1) & (degree * power <= size**2 * (1 + _PARALLEL)))
+    weights = size / np.maximum(2 * degree, 1)
+    twice = 1 - linear[own] / weights[own]
+    own = own[np.abs(twice - 2 * np.rint(twice / 2)) < _WHOLE]
+    if not len(own) or degree[own].sum() * degree.mean() > _MOST_PRODUCTS:
+        return []
+    signs = (upper + upper.T).tocsr()[own].sign()
+    pairs = degree[own] * (degree[own] - 1)
+    present = (signs @ upper * signs).sum(axis=1) >= _PRESENT * weights[own] * pairs
+    own, sums = own[present], (signs + eye_array(couplings.n, format="csr")[own])[present]
+    sums.sort_indices()
+    bits, coefficients = (
+        np.split(x, sums.indptr[1:-1]) for x in (sums.indices.astype(int), sums.data)
+    )
+    totals = np.rint((1 - linear[own] / weights[own]) / 2)
+    return list(map(Square, bits, coefficients, weights[own].tolist(), totals.tolist()))
 
 
 def _read_off(couplings: Couplings, linear: np.ndarray, family: np.ndarray) -> Square | None:
@@ -81,10 +103,10 @@ def _read_off(couplings: Couplings, linear: np.ndarray, family: np.ndarray) -> S
         return None
     block, own = couplings.block(bits), np.searchsorted(bits, family)
     sizes = block[own[0]].copy()
-    sizes[own[0]] = np.abs(sizes).max()
-    if len(own) > 1:
-        third = np.argmax(np.abs(block[own[0]] * block[own[1]]))
-        sizes[own[0]] = block[own[1], own[0]] * sizes[third] / block[own[1], third]
+    third = np.argmax(np.abs(block[own[0]] * block[own[1]]))
+    if not block[own[1], third]:
+        return None
+    sizes[own[0]] = block[own[1], own[0]] * sizes[third] / block[own[1], third]
     if (whole := _whole_numbers(sizes)) is None:
         return None
     products = 2 * np.outer(whole, whole)
@@ -101,7 +123,7 @@ def _read_off(couplings: Couplings, linear: np.ndarray, family: np.ndarray) -> S
     totals, votes = np.unique(
         np.rint(twice[np.abs(twice - np.rint(twice)) < _WHOLE]), return_counts=True
     )
-    if votes.max(initial=0) < min(2, len(own)):
+    if votes.max(initial=0) < 2:
         return None
     total = float(totals[np.argmax(votes)]) / 2
     # Only a sum that is all of the objective, as in splitting numbers evenly, can miss its total.

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from jpamc.forms.graph import Graph
 from jpamc.forms.rows import entries_of
 
 _RESIDUE = 1e-14  # What a subtraction leaves below this share of its operands is rounding.
+Check = Callable[[], None]  # Long loops call it, so that it can end the look by raising.
 
 
 class Square(NamedTuple):

@@ -33,10 +33,10 @@ class Colours:
 
 def as_colours(program: Program) -> Colours | None:
     """None unless two groups are joined only by their like bits, and by one weight for all."""
-    sums, (groups, counts) = program.sums, find_groups(program.sums)
+    sums = program.sums
     n, k = len(sums), int(sums.sizes.max(initial=0))
-    tiled = 0 < len(groups) == n and n * k == program.n == sums.matrix.nnz and (counts == 1).all()
-    if not (tiled and k <= _MOST_LABELS and program.quadratic.nnz) or program.flows:
+    tiled = n * k == program.n == sums.matrix.nnz and k <= _MOST_LABELS
+    if not (tiled and program.quadratic.nnz) or (find_groups(sums)[1] == 1).sum() < n:
         return None
     # The bits of one label hang together, so their components put every group in the same order.
     bits = sums.matrix.indices.reshape(n, k)

@@ -15,9 +15,9 @@ from jpamc.forms.program import Program
 
 
 class _Filler(NamedTuple):
-    """One equality's slack bits, largest first, which can add up to any number in a range."""
+    """One slack bit of each of some equalities."""
 
-    row: int
+    rows: np.ndarray
     bits: np.ndarray
     coefficients: np.ndarray
 
@@ -29,17 +29,18 @@ class Surplus:
     original: Program
     form: Program
     kept: np.ndarray
-    fillers: list[_Filler]
+    fillers: list[_Filler]  # The largest first. An equality's can make any number in a range.
 
     def lift(self, labels: np.ndarray) -> np.ndarray:
         full, sums = np.zeros((*labels.shape[:-1], self.original.n), np.uint8), self.original.sums
         full[..., self.kept] = labels
         missing = sums.low - sums.totals(full)
-        for row, bits, coefficients in self.fillers:
-            left = missing[..., row] - np.minimum(coefficients, 0).sum()
-            for bit, coefficient in zip(bits.tolist(), coefficients.tolist(), strict=True):
-                used = left >= abs(coefficient)
-                full[..., bit], left = used != (coefficient < 0), left - used * abs(coefficient)
+        for rows, _, coefficients in self.fillers:
+            missing[..., rows] -= np.minimum(coefficients, 0)
+        for rows, bits, coefficients in self.fillers:
+            used = missing[..., rows] >= np.abs(coefficients)
+            full[..., bits] = used != (coefficients < 0)
+            missing[..., rows] -= used * np.abs(coefficients)
         return full
 
     def project(self, labels: np.ndarray) -> np.ndarray:
@@ -59,24 +60,15 @@ def drop_slack_bits(program: Program) -> Surplus | None:
         sums.low == np.rint(sums.low)
     )
     equal = sums.hard & sums.linear & (sums.low == sums.high) & whole & ~_groups(program, alone)
-    low, high, rate, fillers = sums.low.copy(), sums.high.copy(), np.zeros(len(sums)), []
-    for row in np.unique(
-        sums.owner[alone[matrix.indices] & equal[sums.owner] & (np.abs(matrix.data) == 1)]
-    ).tolist():
-        entries = np.arange(matrix.indptr[row], matrix.indptr[row + 1])
-        entries = entries[alone[matrix.indices[entries]]]
-        entries = entries[np.argsort(np.abs(matrix.data[entries]), kind="stable")]
-        bits, coefficients = matrix.indices[entries], matrix.data[entries]
-        rates = program.linear[bits] / coefficients
-        rate[row] = 0 if (rates[np.abs(coefficients) == 1] == 0).any() else rates[0]
-        bits, coefficients = bits[rates == rate[row]], coefficients[rates == rate[row]]
-        size = np.abs(coefficients)
-        gapless = np.logical_and.accumulate(size <= 1 + np.cumsum(size) - size)
-        fillers.append(_Filler(row, bits[gapless][::-1], coefficients[gapless][::-1]))
-        low[row] -= np.maximum(coefficients[gapless], 0).sum()
-        high[row] -= np.minimum(coefficients[gapless], 0).sum()
-    if not fillers:
+    entries, rate = _slack_entries(program, alone[matrix.indices] & equal[sums.owner])
+    if not len(entries):
         return None
+    rows, bits, coefficients = sums.owner[entries], matrix.indices[entries], matrix.data[entries]
+    low = sums.low - np.bincount(rows, np.maximum(coefficients, 0), len(sums))
+    high = sums.high - np.bincount(rows, np.minimum(coefficients, 0), len(sums))
+    place = _running(np.ones(len(rows)), rows)
+    turns = (place == turn for turn in np.unique(place)[::-1])
+    fillers = [_Filler(rows[turn], bits[turn], coefficients[turn]) for turn in turns]
     # Adding a multiple of an equality changes no feasible energy, and makes the slack bits free.
     rated = np.flatnonzero(rate)
     linear, offset = (
@@ -86,8 +78,29 @@ def drop_slack_bits(program: Program) -> Surplus | None:
     free = dataclasses.replace(
         program, linear=linear, offset=offset, sums=dataclasses.replace(sums, low=low, high=high)
     )
-    kept = np.setdiff1d(np.arange(n), np.concatenate([filler.bits for filler in fillers]))
+    kept = np.setdiff1d(np.arange(n), bits)
     return Surplus(program, free.restrict(kept, np.zeros(n, np.uint8)), kept, fillers)
+
+
+def _slack_entries(program: Program, eligible: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The entries of slack bits, by sum and then by size; and what a unit costs in each sum."""
+    sums, data, entries = program.sums, program.sums.matrix.data, np.flatnonzero(eligible)
+    rates = program.linear[sums.matrix.indices] / data
+    entries = entries[np.lexsort((rates[entries] != 0, np.abs(data[entries]), sums.owner[entries]))]
+    smallest, rate = entries[np.diff(sums.owner[entries], prepend=-1) > 0], np.zeros(len(sums))
+    units = smallest[np.abs(data[smallest]) == 1]
+    rate[sums.owner[units]] = rates[units]
+    entries = entries[rates[entries] == rate[sums.owner[entries]]]
+    rows, size = sums.owner[entries], np.abs(data[entries])
+    gaps = size > 1 + _running(size, rows) - size
+    return entries[_running(gaps, rows) == 0], rate
+
+
+def _running(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Running totals of whole numbers, which start anew in each of some sorted rows."""
+    whole = np.minimum(values, 2**53).astype(np.int64)
+    totals = np.cumsum(whole)
+    return totals - (totals - whole)[np.searchsorted(rows, rows)]
 
 
 def _groups(program: Program, alone: np.ndarray) -> np.ndarray:

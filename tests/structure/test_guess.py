@@ -83,3 +83,14 @@ def test_nothing_is_found_where_there_is_nothing():
 def test_nothing_is_found_in_the_benchmark_qubos(data):
     for name in ("beasley/bqp250-1", "be/be120.8.1", "gka/gka1f", "gka/gka3b"):
         assert guess(jpamc.read(data / f"biqmac/{name}.sparse"))[1] is None
+
+
+def test_thousands_of_slack_bits_are_dropped_and_filled_in_again():
+    pairs = np.transpose(np.triu(np.random.RandomState(0).rand(120, 120) < 0.4, 1).nonzero())
+    rules = [jpamc.Constraint(pair, high=1) for pair in pairs]
+    graph, found = guess(
+        penalties.shuffled(*penalties.through_dimod(jpamc.qubo(-np.eye(120)).subject_to(rules), 3))
+    )
+    assert (graph.n, found.chain.form.n) == (120 + len(pairs), 120)
+    for bit in np.eye(120, dtype=np.uint8)[:3]:
+        assert graph.energy(found.chain.lift(bit)) + graph.offset == -1

@@ -56,7 +56,8 @@ class Auto:
 
     def converged(self, patience: float) -> bool:
         """Whether so many restarts in a row have tied with the best, or it can get no better."""
-        bounded = patience < math.inf and self.lowest <= self._subject.loaded.form.bound
+        single = patience < math.inf and self._search.archive.size == 1
+        bounded = single and self.lowest <= self._subject.loaded.form.bound
         return bounded or self._state.restarts.confirmations >= patience
 
     @staticmethod
