@@ -17,7 +17,7 @@ INSTANCES = (
     "labs/30",
     "qplib/QPLIB_3587.opb",
     "qoblib_models/bqp_a010_t10_orig_b004_l0.0001.lp.xz",
-    "mis/brock400-1.gph",
+    "mis/brock200-2.gph",
     "marketsplit/ms_04_050_001.dat",
     "colouring/DSJC125.5.col",
     "bisection/add20.graph",

@@ -110,9 +110,12 @@ def _read_off(couplings: Couplings, linear: np.ndarray, family: np.ndarray) -> S
     if (whole := _whole_numbers(sizes)) is None:
         return None
     products = 2 * np.outer(whole, whole)
-    ratios = np.ma.masked_equal(block[own], 0) / products[own]
-    weight = float(np.ma.median(ratios[np.argmin(ratios.ptp(axis=1))]))  # No objective moves it.
-    rest = np.ix_(*[np.setdiff1d(np.arange(len(bits)), own)] * 2)
+    ratios = block[own] / products[own]
+    ratios[np.arange(len(own)), own] = ratios[np.arange(len(own)), own - 1]
+    evenest = np.sort(ratios[np.argmin(np.ptp(ratios, axis=1))])  # No objective moves its row.
+    weight, outside = float(evenest[len(bits) // 2]), np.ones(len(bits), bool)
+    outside[own] = False
+    rest = np.ix_(outside, outside)
     np.fill_diagonal(products, 0)
     if (
         weight <= 0
