@@ -6,7 +6,8 @@
 namespace jpamc {
 
 constexpr int kMostRows = 1024;
-constexpr int64_t kRowsForATrial = 4;  // Judging a swap directly is as dear as so many rows of fields.
+constexpr int64_t kRowsForATrial =
+    4;  // Judging a swap directly is as dear as so many rows of fields.
 
 struct PermutationSweeps : ProgramSweeps {
   explicit PermutationSweeps(Call& call) : ProgramSweeps(call) {
@@ -33,7 +34,8 @@ struct PermutationSweeps : ProgramSweeps {
     JPAMC_REQUIRE(terms <= 2);
     int64_t flows = 0;
     for (int t = 0; t < terms; ++t) {
-      const int32_t* const first = std::find_if(Right(t, 0), Right(t + 1, 0), [](int32_t x) { return x; });
+      const int32_t* const first =
+          std::find_if(Right(t, 0), Right(t + 1, 0), [](int32_t x) { return x; });
       const int at = (first - Right(t, 0)) % (stride * stride);
       symmetric[t] = Right(t, at % stride)[at / stride] == Right(t, 0)[at];
       flows += std::count_if(Left(t, 0), Left(t + 1, 0), [](int32_t x) { return x; });
@@ -90,7 +92,8 @@ class PlacedFactors {
   JPAMC_INLINE int32_t Difference(int row, int other, int from, int to) const {
     L::Wrapping sum{};
     for (int t = 0; t < job_.terms; ++t) {
-      const int32_t *const mine = job_.Left(t, row), *const theirs = other < 0 ? none_ : job_.Left(t, other);
+      const int32_t *const mine = job_.Left(t, row), *const theirs =
+                                                         other < 0 ? none_ : job_.Left(t, other);
       const int32_t *const gained = Placed(t, to), *const lost = from < 0 ? none_ : Placed(t, from);
       for (int k = 0; k < job_.rows; k += L::kCount) {
         sum += (Load<L::Wrapping>(mine + k) - Load<L::Wrapping>(theirs + k)) *
@@ -111,7 +114,8 @@ class PlacedFactors {
       return values[0] + values[1] + values[2] + values[3];
     } else {
       using Half = Vector<uint32_t, kCount / 2>;
-      return Total<kCount / 2>(Load<Half>(&values) + Load<Half>(reinterpret_cast<Half*>(&values) + 1));
+      return Total<kCount / 2>(Load<Half>(&values) +
+                               Load<Half>(reinterpret_cast<Half*>(&values) + 1));
     }
   }
 

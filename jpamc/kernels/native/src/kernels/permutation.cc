@@ -2,9 +2,9 @@
 //
 // Each pair of columns in turn is offered to swap its rows; one of the two may have none. Such a
 // move is its own inverse, which the Boltzmann distribution needs. Offering a row a column is not.
-#include <vector>
-
 #include "permutation.h"
+
+#include <vector>
 
 namespace jpamc {
 namespace {
@@ -323,7 +323,8 @@ class PermutationKernel {
     }
     if (direct_) {
       int64_t twice = 0;
-      for (int row = 0; row < job_.rows; ++row) twice += factors_.Difference(row, -1, -1, column_[row]);
+      for (int row = 0; row < job_.rows; ++row)
+        twice += factors_.Difference(row, -1, -1, column_[row]);
       objective_ += twice / 2;
     }
     for (int site = job_.first_loose; site < job_.end_loose; ++site) {
