@@ -18,6 +18,9 @@ BINARIES = [
 # Importing and tracing are most of a quick run, so several share a process.
 SCRIPT = """
 import runpy, sys
+from absl import flags
+from experiments.common import harness
+shared = set(flags.FLAGS)
 out, *names = sys.argv[1:]
 for name in names:
     module, *more = name.split()
@@ -26,6 +29,8 @@ for name in names:
         runpy.run_module(f"experiments.{module}", run_name="__main__")
     except SystemExit as ending:
         assert not ending.code, name
+    for own in set(flags.FLAGS) - shared:
+        delattr(flags.FLAGS, own)
     print("finished", name)
 """
 
