@@ -18,16 +18,15 @@ from jpamc.structure.cliques import find_cliques
 from jpamc.structure.squares import find_single_sum, find_slack_sums, is_one_block, may_have_slack
 from jpamc.structure.terms import Check, Couplings, Square, linear_terms, matrix_of
 from jpamc.structure.totals import fit_totals
-from jpamc.transform.base import Chain, Restatement
+from jpamc.transform.base import Chain
 from jpamc.transform.colours import as_colours
-from jpamc.transform.orient import Reversal
+from jpamc.transform.orient import restate
 from jpamc.transform.simplify import simplify
 
 _FEWEST_BITS = 6
 _MOST_LEFT = 0.5  # Penalties with slack bits account for the rest of the couplings' total size.
-_DOUBT = (
-    0.3  # Cliques of mixed signs are a glass's, by chance, unless their totals are this near whole.
-)
+# Cliques of mixed signs are a glass's, by chance, unless their totals are this near whole.
+_DOUBT = 0.3
 _CONFLICT = 8  # Couplings that are so many times all else in the objective forbid their pairs.
 
 
@@ -60,7 +59,7 @@ def guess_structure(graph: Graph, check: Check = lambda: None) -> Guess | None:
     if program is None:
         return None
     program = dataclasses.replace(program, error=graph.error)
-    stated = Chain(graph, (Reversal(program) if turned else Restatement(program),))
+    stated = Chain(graph, (restate(program, turned),))
     free = np.full(n, -1, np.int8)
     for given in [_ruled_out(program, others), free] if others else [free]:
         chain, contradiction = simplify(stated, given, optimum_only=True)

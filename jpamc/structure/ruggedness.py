@@ -6,8 +6,8 @@ from jpamc.forms.graph import Graph
 from jpamc.forms.program import Program
 from jpamc.forms.sums import Sums
 from jpamc.structure.terms import Couplings, linear_terms
-from jpamc.transform.base import Restatement, Transform
-from jpamc.transform.orient import Reversal
+from jpamc.transform.base import Transform
+from jpamc.transform.orient import restate
 
 _CANCELLED = 0.1  # A wall is a dear flip of whose cost other flips leave only this share.
 RUGGED = 0.25  # Spin glasses and random QUBOs have up to 12% of walls, and penalties over 40%.
@@ -36,4 +36,4 @@ def as_program(graph: Graph) -> Transform:
     couplings = Couplings.of(graph)
     linear, _, turned = linear_terms(graph, couplings)
     program = Program(linear, couplings.upper, Sums.none(graph.n))
-    return Reversal(program) if turned else Restatement(program)
+    return restate(program, turned)

@@ -10,6 +10,7 @@ import numpy as np
 
 from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
+from jpamc.transform.base import Restatement, Transform
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +23,11 @@ class Reversal:
         return labels ^ np.uint8(1)
 
     project = lift
+
+
+def restate(form: Form, turned: bool) -> Transform:
+    """Another form of the same bits, or with `turned` of their opposites."""
+    return Reversal(form) if turned else Restatement(form)
 
 
 def orient(graph: Graph) -> Reversal | None:
