@@ -9,6 +9,9 @@ HAS_CMAKE = $(shell cmake --version 2>/dev/null | grep -E 'version (3\.[2-9][0-9
 
 .PHONY: demo test lint format
 .SECONDARY:
+# Packages are installed without bytecode. Python has to keep what it compiles of them, or each of
+# the tests' processes would compile JAX again.
+unexport PYTHONDONTWRITEBYTECODE
 
 # The kernels compile while the dependencies are installed.
 demo:

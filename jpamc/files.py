@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+import platformdirs
+
 from jpamc.errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -45,6 +47,11 @@ def check_writable(path: PathLike) -> None:
         probe.unlink()
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def cache_folder() -> Path:
+    """Where downloads and compiled programs are kept."""
+    return Path(os.environ.get("JPAMC_CACHE") or platformdirs.user_cache_dir("jpamc"))
 
 
 def _beside(path: Path) -> Path:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jpamc.errors import InputError
-from jpamc.files import PathLike
+from jpamc.files import PathLike, cache_folder
 from jpamc.forms.graph import Graph
 from jpamc.io.read import read
 from jpamc.problem.base import Problem
@@ -81,7 +81,7 @@ def fetch(name: str, *, source: PathLike | None = None, cache: PathLike | None =
     if not origin.startswith(("http://", "https://")):
         _check(Path(origin, name), name, str(Path(origin, name)))
         return Path(origin, name)
-    path = Path(cache or os.environ.get("JPAMC_CACHE") or pooch.os_cache("jpamc"), name)
+    path = Path(cache or cache_folder(), name)
     if path.exists() and _is_instance(path, name):
         return path
     url = f"{origin.rstrip('/')}/{name}"

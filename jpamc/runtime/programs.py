@@ -1,6 +1,7 @@
 """Compiled programs, one for each shape of arguments, and the time that compiling takes."""
 
 import functools
+import re
 import time
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +9,10 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import Mesh
+
+from jpamc.kernels.native import library
+from jpamc.limits import available_cores
+from jpamc.runtime import cache
 
 _MOST_PROGRAMS = 256
 PROGRAMS: dict[Any, Any] = {}  # Like jit's own cache, but a miss can be timed.
@@ -31,14 +36,28 @@ class Compiler:
         key = (function, mesh, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
         if key not in PROGRAMS:
             began = time.perf_counter()
-            if mesh:
-                function = jax.shard_map(function, mesh=mesh, in_specs=specs[0], out_specs=specs[1])
-            lowered = jax.jit(function).lower(*arguments)
             if len(PROGRAMS) >= _MOST_PROGRAMS:
                 del PROGRAMS[next(iter(PROGRAMS))]
-            PROGRAMS[key] = lowered.compile(compile_options(self.backend))
+            if mesh:
+                sharded = jax.shard_map(function, mesh=mesh, in_specs=specs[0], out_specs=specs[1])
+                PROGRAMS[key] = self._compile(sharded, arguments)
+            elif "<" in function.__qualname__:  # Its name does not tell what a closure holds.
+                PROGRAMS[key] = self._compile(function, arguments)
+            else:
+                PROGRAMS[key] = self._recall(function, arguments, key[2:])
             self.seconds += time.perf_counter() - began
         return PROGRAMS[key]
+
+    def _recall(self, function: Callable[..., Any], arguments: tuple[Any, ...], shapes: Any) -> Any:
+        build = None if self.backend == "xla" else library.load(self.backend).name
+        name = f"{function.__module__}.{function.__qualname__}"
+        description = re.sub(r" at 0x\w+", "", repr((name, shapes, build, available_cores())))
+        if (program := cache.load(description)) is None:
+            cache.store(description, program := self._compile(function, arguments))
+        return program
+
+    def _compile(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        return jax.jit(function).lower(*arguments).compile(compile_options(self.backend))
 
 
 @functools.cache

@@ -1,0 +1,90 @@
+"""The cache of compiled programs saves time, and can change nothing else."""
+
+import os
+
+import numpy as np
+import pytest
+
+from jpamc.runtime import cache, programs
+from tests.support import finish, start
+
+SCRIPT = """
+import jpamc
+from jpamc.runtime.programs import Compiler
+compiled, usual = [], Compiler._compile
+Compiler._compile = lambda *given: compiled.append(0) or usual(*given)
+print(jpamc.solve(jpamc.generate("torus:8x8"), method="sa", steps=3).assignment, len(compiled))
+"""
+
+
+def test_processes_share_programs(tmp_path):
+    def launch():
+        return start("-c", SCRIPT, env={"JPAMC_CACHE": str(tmp_path)})
+
+    together = [finish(process).rsplit(maxsplit=1) for process in [launch(), launch()]]
+    answer, compiled = finish(launch()).rsplit(maxsplit=1)
+    assert together[0][0] == together[1][0] == answer
+    assert int(together[0][1]) + int(together[1][1]) >= 2 and compiled == "0"
+
+
+def double(x):
+    return 2 * x
+
+
+def triple(x):
+    return 3 * x
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("JPAMC_CACHE", str(tmp_path))
+    monkeypatch.setattr(programs, "PROGRAMS", {})
+    return tmp_path / "programs"
+
+
+def apply(function):
+    programs.PROGRAMS.clear()
+    x = np.int32(7)
+    return int(programs.Compiler("xla").program(function, (x,))(x))
+
+
+@pytest.mark.parametrize("damage", ["cut", "flipped", "empty", "swapped"])
+def test_a_damaged_entry_is_compiled_again(folder, damage):
+    assert (apply(double), apply(triple)) == (14, 21)
+    entries = {path: path.read_bytes() for path in folder.iterdir()}
+    assert len(entries) == 2
+    for (path, own), other in zip(entries.items(), reversed(entries.values()), strict=True):
+        flipped = own[:-9] + bytes([own[-9] ^ 1]) + own[-8:]
+        path.write_bytes({"cut": own[:99], "flipped": flipped, "empty": b""}.get(damage, other))
+    assert (apply(double), apply(triple)) == (14, 21)
+
+
+def test_other_code_and_closures_get_programs_of_their_own(folder, monkeypatch):
+    assert [apply(lambda x, by=by: by * x) for by in (1, 2)] == [7, 14]
+    apply(double)
+    monkeypatch.setattr(cache, "_installation", lambda: "another")
+    apply(double)
+    assert len(list(folder.iterdir())) == 2
+
+
+@pytest.mark.parametrize("state", ["off", "a file", "open to all"])
+def test_a_cache_that_cannot_be_used_is_left_alone(folder, monkeypatch, state):
+    if state == "off":
+        monkeypatch.setenv(cache.SWITCH, "0")
+    elif state == "a file":
+        folder.touch()
+    else:
+        folder.mkdir()
+        folder.chmod(0o777)
+    assert apply(double) == 14
+    assert not list(folder.parent.rglob("*.program"))
+
+
+def test_the_oldest_entries_go_first(folder, monkeypatch):
+    monkeypatch.setenv(cache.SWITCH, "1")
+    folder.mkdir(0o700)
+    for age in (1, 2):
+        (folder / f"{age}.program").write_bytes(bytes(600_000))
+        os.utime(folder / f"{age}.program", (1000 - age, 1000 - age))
+    apply(double)
+    assert [(folder / f"{age}.program").exists() for age in (1, 2)] == [True, False]
