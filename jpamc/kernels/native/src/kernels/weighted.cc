@@ -88,23 +88,38 @@ class WeightedKernel {
     }
   }
 
+  // Runs of edges are added up in T, as long as they cannot overflow it, and only then widened.
   void WriteEnergy(int first_word) {
-    using L = Lanes<int32_t>;
+    using L = Lanes<T>;
+    using Unsigned = std::make_unsigned_t<T>;
     constexpr int kPieces = kWidth * 32 / L::kCount;
     const Words<kWidth>* spins = slab_.data();
-    L::Value cut[kPieces] = {};
-    uint32_t total = 0;
-    for (const Edge *edge = edges_, *end = edges_ + edge_count_; edge < end; ++edge) {
-      const Words<kWidth> differ = spins[edge->site] ^ spins[edge->other];
-      const auto weight = L::Fill(edge->weight);
-      total += edge->weight;
+    uint32_t cut[kWidth * 32] = {}, total = 0, least_total = 0;
+    for (const Edge *edge = edges_, *end = edges_ + edge_count_; edge < end;) {
+      typename L::Value part[kPieces] = {};
+      int64_t range = 0, least = 0;
+      do {
+        const Words<kWidth> differ = spins[edge->site] ^ spins[edge->other];
+        const auto weight = L::Fill(T(edge->weight));
+        total += edge->weight, range += std::abs(edge->weight), least += std::min(edge->weight, 0);
+        JPAMC_UNROLL
+        for (int i = 0; i < kPieces; ++i) {
+          part[i] = L::AddWhere(L::MaskAt(InMemory(&differ), i), part[i], weight);
+        }
+      } while (++edge < end &&
+               range + std::abs(edge->weight) <= std::numeric_limits<Unsigned>::max());
+      Unsigned above_least[kWidth * 32];
       JPAMC_UNROLL
-      for (int i = 0; i < kPieces; ++i) cut[i] = L::AddWhere(L::MaskAt(&differ, i), cut[i], weight);
+      for (int i = 0; i < kPieces; ++i) {
+        Store(above_least + i * L::kCount, L::Add(part[i], L::Fill(T(-least))));
+      }
+      for (int lane = 0; lane < kWidth * 32; ++lane) cut[lane] += above_least[lane];
+      least_total += uint32_t(least);
     }
     for (int lane = 0; lane < kWidth * 32; ++lane) {
       if (!job_.Holds(first_word + lane / 32)) continue;
       job_.EnergyOf(first_word + lane / 32)[lane % 32] =
-          int32_t(total - 2u * cut[lane / L::kCount][lane % L::kCount]);
+          int32_t(total - 2u * (cut[lane] + least_total));
     }
   }
 
