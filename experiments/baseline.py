@@ -7,15 +7,17 @@ import sys
 
 from absl import flags
 
-from experiments.common import harness, seeded_runs
+from experiments.common import harness, instances, seeded_runs
 from experiments.common.harness import Results, Row
 
 _PYTHON = flags.DEFINE_string("python", sys.executable, "A Python that has the other jpamc.")
 _REPEATS = 3
+_FILES = [f"gset/G{i}" for i in (1, 14, 22, 55, 64, 81)]
 
 
 def _run(python: str, name: str) -> Row:
-    command = [python, "-I", seeded_runs.__file__, name]
+    given = str(instances.DATA / name) if name in _FILES else name
+    command = [python, "-I", seeded_runs.__file__, given]
     return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
 
@@ -33,7 +35,7 @@ def _compare(run: str) -> Row:
 
 
 def measure(results: Results) -> None:
-    for name in harness.chosen(harness.scaled(seeded_runs.RUNS, ["pamc, softmax"])):
+    for name in harness.chosen(harness.scaled([*seeded_runs.RUNS, *_FILES], ["pamc, softmax"])):
         results.measure(_compare, run=name)
 
 

@@ -1,7 +1,7 @@
 """Runs that a seed and a step budget fix, covering every kernel, method and move.
 
 It uses the public interface alone, so any commit can run it: `python seeded_runs.py NAME...` prints
-a line of JSON for each run.
+a line of JSON for each run. A name can also be the path of an instance.
 """
 
 import hashlib
@@ -62,7 +62,7 @@ RUNS: dict[str, tuple[Callable[[], jpamc.Problem], dict[str, Any]]] = {
 
 def run(name: str) -> dict[str, Any]:
     """One run's outcome, as a digest, and its seconds of search."""
-    make, settings = RUNS[name]
+    make, settings = RUNS.get(name) or (lambda: jpamc.read(name), {"steps": 250})
     result = jpamc.solve(make(), seed=1, **settings)
     outcome = (result.answers, result.steps, result.spin_updates, result.beta_range)
     return {

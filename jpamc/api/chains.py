@@ -55,7 +55,8 @@ def independent_reads(
 @isolated
 def _load(problem: Problem) -> tuple[Engine, Loaded]:
     engine = Engine()
-    loaded = engine.load(problem.lower(), colouring=sequential_colours)
+    error = problem.printing_error
+    loaded = engine.load(problem.lower(), colouring=sequential_colours, printing_error=error)
     warn_of_rounding(problem, loaded)
     return engine, loaded
 

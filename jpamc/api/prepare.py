@@ -30,7 +30,8 @@ def load(
 ) -> Loaded:
     """A model of the route's form that `rule` can sweep. See `Rounding.noise`."""
     dense = False if rule == "softmax" else None
-    return engine.load(route.form, dense=dense, most_noise=most_noise)
+    error = route.problem.printing_error
+    return engine.load(route.form, dense=dense, most_noise=most_noise, printing_error=error)
 
 
 def warn_of_rounding(problem: Problem, loaded: Loaded) -> None:

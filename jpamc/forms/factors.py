@@ -1,9 +1,10 @@
 """Recognises the couplings of a grid that are a product of flows and distances."""
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 
 from jpamc.forms.program import Flows
+from jpamc.forms.rows import stable_order
 
 _CLOSE = 1e-12  # Real products that agree to this share are taken to be equal.
 
@@ -17,20 +18,25 @@ def factorise(
     of symmetric matrices plus one of antisymmetric ones, and each is told by a row and a column.
     """
     (rows, columns), allowed = cells.shape, cells >= 0
-    place = np.full((2, couplings.shape[0]), -1)
+    place = np.full((2, couplings.shape[0]), -1, np.int32)
     place[:, cells[allowed]] = np.nonzero(allowed)
-    (i, a), (j, b), w = place[:, couplings.row], place[:, couplings.col], couplings.data
-    if not len(w) or min(i.min(), j.min()) < 0:
+    (i, j), (a, b) = ((line[couplings.row], line[couplings.col]) for line in place)
+    if not len(w := couplings.data) or min(i.min(), j.min()) < 0:
         return None
-    i, j, a, b = np.minimum(i, j), np.maximum(i, j), np.where(i < j, a, b), np.where(i < j, b, a)
-    places = (i * rows + j, np.minimum(a, b) * columns + np.maximum(a, b))
-    terms = []
+    lines = np.minimum(i, j) * rows + np.maximum(i, j)
+    across = np.minimum(a, b) * columns + np.maximum(a, b)
+    # Each pair of rows and pair of columns has two couplings: a straight one and a crossed one.
+    order = stable_order(across, columns**2)
+    halves = np.where((i < j) == (a < b), w / 2, 0.5j * w)[order]
+    both = csr_array((halves, (lines[order], across[order])), (rows**2, columns**2))
+    terms, least = [], _CLOSE * np.abs(w).min()
     for sign in (1, -1):
-        part = coo_array((np.where(a < b, w, sign * w) / 2, places), (rows**2, columns**2)).tocsr()
-        part.data[np.abs(part.data) <= _CLOSE * np.abs(w).min()] = 0
-        part.eliminate_zeros()
-        if not part.nnz:
+        data = both.data.real + sign * both.data.imag
+        data[np.abs(data) <= least] = 0
+        if not data.any():
             continue
+        part = csr_array((data, both.indices, both.indptr), both.shape, copy=True)
+        part.eliminate_zeros()
         listed = part.tocoo()
         pivot = np.argmin(np.abs(listed.data))
         left = part[:, [listed.col[pivot]]].toarray().ravel()

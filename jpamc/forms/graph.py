@@ -11,6 +11,9 @@ from jpamc.forms import rounding
 from jpamc.forms.base import Form, digest_of
 from jpamc.forms.rows import entries_of, label_costs
 
+MOST_LABELS = 256  # A label is a byte.
+_CELLS_AN_EDGE = 3  # With so few, edges add up in a full matrix three times sooner than by sorting.
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Graph(Form):
@@ -48,6 +51,11 @@ class Graph(Form):
             u, v, w = u[~constant], v[~constant], w[~constant]
         if k == 2:  # One anchor is enough, and opposite fields then cancel.
             w, v = np.where(v > n, -w, w), np.minimum(v, n)
+        if n * (n + k) <= _CELLS_AN_EDGE * len(w) and rounding.sums_exactly(w):
+            cells = np.bincount(u * np.int64(n + k) + v, w, n * (n + k)).reshape(n, n + k)
+            used, ends = cells != 0, np.indices(cells.shape, np.int32, sparse=True)
+            u, v = (np.broadcast_to(end, cells.shape)[used] for end in ends)
+            return cls(n, k, u, v, cells[used].astype(np.float64, copy=False), offset, error)
         summed = scipy.sparse.csr_array((w, (u, v)), shape=(n, n + k))
         if summed.nnz < len(w) and not rounding.sums_exactly(w):
             parts = rounding.split(w)
@@ -91,11 +99,11 @@ class Graph(Form):
     @functools.cached_property
     def rows(self) -> scipy.sparse.csr_array:
         """The [n, n + k] adjacency matrix, with each edge in the row of each free end."""
-        inner = self.v < self.n
-        row = np.concatenate([self.v[inner], self.u])
-        column = np.concatenate([self.u[inner], self.v])
-        weight = np.concatenate([self.w[inner], self.w])
-        return scipy.sparse.csr_array((weight, (row, column)), shape=(self.n, self.n + self.k))
+        n, size = self.n, self.n + self.k
+        start = np.searchsorted(self.u, np.arange(size + 1, dtype=self.u.dtype)).astype(np.int32)
+        upper = scipy.sparse.csr_array((self.w, self.v, start), (size, size))
+        both = upper + upper.T.tocsr()
+        return scipy.sparse.csr_array((both.data, both.indices, both.indptr[: n + 1]), (n, size))
 
     @functools.cached_property
     def tolerance(self) -> float:

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 from jpamc.errors import InputError, check_choice, check_count, check_optional_count
 from jpamc.files import PathLike
+from jpamc.forms.graph import MOST_LABELS
 from jpamc.io import source
 from jpamc.io.document import Document, Options
 from jpamc.io.formats import registry
 from jpamc.io.listing import REPEATS
 from jpamc.problem.base import Problem
-from jpamc.problem.quadratic import KINDS, MOST_PARTS
+from jpamc.problem.quadratic import KINDS
 
 
 def read(
@@ -38,7 +39,7 @@ def read(
     ):
         if value is not None:
             check_choice(option, value, choices)
-    index, k = check_optional_count("index", index, 1), check_count("k", k, 2, MOST_PARTS)
+    index, k = check_optional_count("index", index, 1), check_count("k", k, 2, MOST_LABELS)
     if columns is not None:
         columns = tuple(columns.split(",") if isinstance(columns, str) else map(str, columns))
         if len(columns) not in (2, 3):

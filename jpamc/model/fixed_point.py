@@ -19,6 +19,7 @@ _LEVELS_16 = 128
 _MOST_LEVELS_32, _LEVELS_TIMES_EDGES, _FEWEST_LEVELS = 1024, 2**22, 4
 _MOST_WIDE = 2_000_000  # edges
 _SAMPLED, _COMPARED = 16384, 1024  # weights that are looked at, and distinct ones among them
+_SUMMED = 64  # A weight of a reduced graph is off by at most about so many printing errors.
 
 
 class Rounding(NamedTuple):
@@ -42,7 +43,9 @@ class FixedPoint(NamedTuple):
     fine_bits: int = 0
 
 
-def to_fixed_point(graph: Graph, most_noise: float = math.inf) -> FixedPoint:
+def to_fixed_point(
+    graph: Graph, most_noise: float = math.inf, printing_error: float = 0.0
+) -> FixedPoint:
     """Picks the narrowest integers that keep the weights apart. The scale makes no difference."""
     size, edges = np.abs(graph.w), len(graph.w)
     if not edges:
@@ -51,7 +54,8 @@ def to_fixed_point(graph: Graph, most_noise: float = math.inf) -> FixedPoint:
         fixed = _rounded(graph, quantum, exact=True)
         if fixed.rounding.noise <= most_noise:
             return fixed
-    detail, finest = _detail(graph), float(size.sum()) / (TOTAL_LIMIT - edges)
+    detail = _detail(graph, _SUMMED * printing_error)
+    finest = float(size.sum()) / (TOTAL_LIMIT - edges)
     room = max(INT16_LIMIT - float(row_sums(graph, np.full(edges, 0.5)).max()), 1)
     coarse = max(float(row_sums(graph, size).max()) / room, finest)
     levels_32 = np.clip(_LEVELS_TIMES_EDGES / edges, _FEWEST_LEVELS, _MOST_LEVELS_32)
@@ -96,19 +100,20 @@ def _rounded(
     return FixedPoint(weights.astype(np.int32), quantum, narrow, found, fine, fine_bits)
 
 
-def _detail(graph: Graph) -> float:
+def _detail(graph: Graph, blur: float) -> float:
     """The smallest scale on which the weights differ from zero or from one another.
 
     Under a penalty an objective shows only as small differences between large weights. Weights that
-    are spread evenly have gaps of about their size over their number.
+    are spread evenly have gaps of about their size over their number. Nothing below
+    `blur` counts.
     """
     size, field = np.abs(graph.w), graph.v >= graph.n
-    scales = [np.quantile(size, 0.25)]
+    scales = [np.quantile(size[size > blur] if 0 < blur < size.max() else size, 0.25)]
     for group in (size[field], size[~field]):
         values = np.unique(group[:: 1 + len(group) // _SAMPLED])
         values = values[:: 1 + len(values) // _COMPARED]
         gaps = np.diff(values)
-        if len(gaps := gaps[gaps > 16 * rounding.EPSILON * values[1:]]):
+        if len(gaps := gaps[gaps > blur + 16 * rounding.EPSILON * values[1:]]):
             scales.append(len(gaps) * np.quantile(gaps, 0.25, method="lower"))
     return float(min(scales))
 

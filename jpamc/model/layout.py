@@ -26,6 +26,7 @@ class Layout(NamedTuple):
     least_entries: int = 8192
     colouring: Callable[[Graph], np.ndarray] = greedy_colours
     most_noise: float = math.inf  # See `Rounding.noise`.
+    printing_error: float = 0.0  # Of each stated weight, if they are fractions in decimals.
 
 
 class HostModel(NamedTuple):
@@ -54,7 +55,7 @@ class Request:
     @functools.cached_property
     def fixed(self) -> FixedPoint:
         """The graph's weights as integers."""
-        return to_fixed_point(self.graph, self.layout.most_noise)
+        return to_fixed_point(self.graph, self.layout.most_noise, self.layout.printing_error)
 
     @functools.cached_property
     def typical_weight(self) -> float:

@@ -21,15 +21,19 @@ def with_grid(program: Program, grid: Grid, layout: Layout) -> HostModel:
     """The model whose moves keep the grid's rows and columns."""
     (rows, columns), allowed, n = grid.cells.shape, grid.cells >= 0, program.n
     height, stride = (-(-size // _LANES) * _LANES for size in (rows, columns))
-    place = np.tile(-1 - np.arange(n), (2, 1))  # A loose bit shares a line with no other.
+    # A loose bit shares a line with no other.
+    place = np.tile(-1 - np.arange(n, dtype=np.int32), (2, 1))
     place[:, grid.cells[allowed]] = np.nonzero(allowed)
     loose, first = place[0] < 0, height * stride
     site_of = np.where(loose, first + np.cumsum(loose) - 1, place[0] * stride + place[1])
     sites = first + bucket(int(loose.sum()) + 2, 32)
 
     terms = program.quadratic.tocoo()
-    possible = (place[:, terms.row] != place[:, terms.col]).all(axis=0)
-    terms = coo_array((terms.data[possible], (terms.row[possible], terms.col[possible])), (n, n))
+    possible = np.logical_and(*(line[terms.row] != line[terms.col] for line in place))
+    if not possible.all():
+        terms = coo_array(
+            (terms.data[possible], (terms.row[possible], terms.col[possible])), (n, n)
+        )
     if program.flows:
         factors = factors_of(program.flows)
     elif factors := factorise(terms, grid.cells) or []:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jpamc.forms.rows import stable_order
 from jpamc.model.arrays import SparseModel, excess_coupling
 from jpamc.model.layout import HostModel, Request, bucket, common_fields, pad
 from jpamc.model.tiles import cut_into_tiles
@@ -32,7 +33,7 @@ def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
     order = np.lexsort((degree, colours))
     site_of = np.arange(n + k, dtype=np.int32)
     site_of[order] = np.arange(n)
-    by_row = np.argsort(2 * site_of[row].astype(np.int64) + (weight < 0), kind="stable")
+    by_row = stable_order(2 * site_of[row] + (weight < 0), 2 * (n + k))
     sites, entries = bucket(n + k, layout.least_sites), bucket(len(row), layout.least_entries)
     positives = pad(np.bincount(row, weight > 0, n)[order], sites)
     start = pad(np.cumsum(np.append(0, degree[order])), sites + 1, len(row))

@@ -75,6 +75,11 @@ class Problem(abc.ABC):
         """
         return self
 
+    @property
+    def printing_error(self) -> float:
+        """See decimals.py."""
+        return 0.0
+
     @abc.abstractmethod
     def numbers(self) -> tuple[np.ndarray, ...]:
         """All that define the objective. Checkpoints hold their hash, so they never change."""

@@ -11,12 +11,14 @@ import scipy.sparse
 
 from jpamc.forms.dominance import GAIN, MARGIN, MOST_ROUNDS, is_worth_trying
 
+_MANY = 200_000  # terms. Adding up the repeats among more is worth a quick look first.
+
 
 def shorten_qubo(
     u: np.ndarray, v: np.ndarray, w: np.ndarray, movable: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float] | None:
     """A minimised QUBO's new terms, and the constant to add; None if that gains too little."""
-    if not is_worth_trying(w):
+    if not is_worth_trying(w) or (len(w) > _MANY and _balanced(u, v, w, len(movable))):
         return None
     n = len(movable)
     merged = scipy.sparse.csr_array((w, (np.minimum(u, v), np.maximum(u, v))), (n, n))
@@ -38,6 +40,13 @@ def shorten_qubo(
         if not changed:
             break
     return (u, v, w, constant) if GAIN * float(np.abs(w).sum()) < before else None
+
+
+def _balanced(u: np.ndarray, v: np.ndarray, w: np.ndarray, n: int) -> bool:
+    """Whether at each bit the terms of either sign about match the largest one of the other."""
+    negative, total = np.flatnonzero(w < 0), np.bincount(u, w, n) + np.bincount(v, w, n)
+    gain = np.add(*(np.bincount(end[negative], -w[negative], n) for end in (u, v)))
+    return bool(MARGIN * gain.min() >= w.max() and MARGIN * (total + gain).min() >= -w.min())
 
 
 def _bounds(

@@ -7,11 +7,12 @@ import numpy as np
 
 from jpamc import limits
 from jpamc.errors import InputError, check_count
+from jpamc.forms.graph import MOST_LABELS
 from jpamc.forms.packed import PackedGraph, padded_size, random_packed
 from jpamc.hashing import host_hash32
 from jpamc.isolation import isolated
 from jpamc.problem.base import Problem
-from jpamc.problem.quadratic import MOST_PARTS, Cut, MaxCut, parts
+from jpamc.problem.quadratic import Cut, MaxCut, parts
 from jpamc.problem.variables import MOST_VARIABLES
 
 FORMS = "torus:AxB, regular:N:D, random:N:M or dense:N"
@@ -50,7 +51,7 @@ class PackedMaxCut(Cut):
 
 def generate(spec: str, k: int = 2, seed: int = 0) -> Problem:
     """The instance that `spec` names. Its vertices count from 1."""
-    k, seed = check_count("k", k, 2, MOST_PARTS), check_count("seed", seed, -(2**64), 2**256)
+    k, seed = check_count("k", k, 2, MOST_LABELS), check_count("seed", seed, -(2**64), 2**256)
     match = re.fullmatch(r"(torus):(\d+)x(\d+)|(regular|random):(\d+):(\d+)|(dense):(\d+)", spec)
     if not match:
         raise InputError(f"cannot generate {spec!r}: expected {FORMS}")

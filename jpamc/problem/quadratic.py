@@ -10,16 +10,16 @@ from scipy.sparse import csr_array
 
 from jpamc.errors import InputError, check_count, check_number
 from jpamc.forms import rounding
-from jpamc.forms.graph import Graph
+from jpamc.forms.graph import MOST_LABELS, Graph
 from jpamc.forms.program import Program
 from jpamc.problem.base import Problem
+from jpamc.problem.decimals import printing_error
 from jpamc.problem.dominance import shorten_qubo
 from jpamc.problem.encodings import OneHot
 from jpamc.problem.polynomial import Polynomial
 from jpamc.problem.variables import BITS, SPINS, Variables
 from jpamc.problem.weights import common_weights
 
-MOST_PARTS = 256
 _ROWS_AT_ONCE = 32  # Their values then stay in the cache.
 Terms = tuple[Any, Any, Any]  # u, v and the weight of each pair
 
@@ -54,6 +54,10 @@ class Quadratic(Problem):
     def program(self) -> tuple[Variables, Program]:
         terms = self.linear, self.u, self.v, self.w
         return Polynomial.of_pairs(self.variables, *terms, self.offset, self.maximize).program()
+
+    @functools.cached_property
+    def printing_error(self) -> float:
+        return 0.0 if self.whole else printing_error(np.append(self.w, self.linear))
 
     def numbers(self) -> tuple[np.ndarray, ...]:
         return self.u, self.v, self.w, self.linear, np.atleast_1d(self.offset)
@@ -211,7 +215,7 @@ KINDS: dict[str, type[Quadratic]] = {kind.kind: kind for kind in (MaxCut, Ising,
 
 def parts(labels: Sequence[Hashable], k: int) -> Variables:
     """Vertices that each lie in one of `k` parts."""
-    return Variables(labels, np.arange(check_count("k", k, 2, MOST_PARTS), dtype=np.int16))
+    return Variables(labels, np.arange(check_count("k", k, 2, MOST_LABELS), dtype=np.int16))
 
 
 def _require_two(k: int, kind: str) -> None:

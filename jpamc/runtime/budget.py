@@ -64,6 +64,12 @@ class Budget:
             self.time_limit if self.time_limit and self.steps is None else math.inf
         )
 
+    def side_work_left(self) -> float:
+        """The same, but less once a long set-up has taken over half of the limit."""
+        self.tick()
+        left = self.seconds_left / self.time_limit if self.time_limit else 1
+        return self.side_work * (min(1, 2 * left) if self.steps is None else 1)
+
     def overdue(self, spare: float = 0.0) -> bool:
         """After the search: whether at most `spare` seconds are left, give or take a moment."""
         return self.time_limit is not None and self.now + spare > self.time_limit + _GRACE

@@ -81,9 +81,12 @@ class Loaded(NamedTuple):
             return found
         doubt = _DOUBT * rounding.noise / self.quantum
         near = np.flatnonzero(energies <= energies.min() + doubt)
-        rows = self.replicas(state, near[:: 1 + len(near) // _LOOKED_AT])
-        distinct = list({row.tobytes(): row for row in rows}.values())
+        distinct = self.distinct(state, near[:: 1 + len(near) // _LOOKED_AT])
         return min([found, *distinct[:_RECOUNTED]], key=self.form.energy)
+
+    def distinct(self, state: State, which: np.ndarray) -> list[np.ndarray]:
+        """The labels of some replicas, without their repeats."""
+        return list({row.tobytes(): row for row in self.replicas(state, which)}.values())
 
     def replicas(self, state: State, which: np.ndarray) -> np.ndarray:
         """Labels, uint8[len(which), n]."""

@@ -19,7 +19,7 @@ from jpamc.forms.graph import Graph
 from jpamc.runtime.budget import Stop
 from jpamc.runtime.job import Loaded
 from jpamc.search.search import Plan, Search
-from jpamc.strategies import temperature, thermometer
+from jpamc.strategies import thermometer
 from jpamc.strategies.auto.strategy import Auto
 from jpamc.strategies.auto.subject import Subject
 from jpamc.strategies.settings import Settings
@@ -28,7 +28,7 @@ from jpamc.transform.base import Chain, Transform
 
 _PREFIX = "guide."  # of the program's pools and notes in a checkpoint
 _LEADING, _TIED, _TRAILING = 12, 1, 1 / 4  # The program's work, as a multiple of the graph's.
-_HEAD_START = 0.3  # The graph starts as if it had spent this share of its pilot's work.
+_HEAD_START = 200  # The graph starts as if it had made so many sweeps, about those of a first job.
 _FEWEST_PLAIN = 2  # jobs on the graph, before anything is concluded about it
 _MOST_RUGGED = 1_000_000  # Edges. Beyond them, compound moves are too slow to finish a job.
 _MOST_DESCENT = 30  # rounds
@@ -65,10 +65,14 @@ class Guided:
             walls = ruggedness.share_of_walls(search.route.graph, search.archive.best)
             self._rugged = walls >= ruggedness.RUGGED
             self._open_if_rugged()
-        if not (guide := self._guide):
-            if plain.converged(self._patience):
-                raise Stop("converged")
-            return plain.plan()
+        if self._guide:
+            return self._take_turns(self._guide)
+        if plain.converged(self._patience):
+            raise Stop("converged")
+        return plain.plan()
+
+    def _take_turns(self, guide: "_Guide") -> Plan:
+        search, plain = self._search, self._plain
         bar, tried = search.archive.lowest + search.loaded.form.tolerance, guide.lowest < math.inf
         holds, tied = guide.lowest <= bar or not tried, plain.lowest <= bar
         settled = guide.auto.converged(self._patience) or guide.solved and self._patience < math.inf
@@ -77,9 +81,9 @@ class Guided:
             raise Stop("converged")
         if converged or guide.solved:
             return plain.plan()
-        head_start = holds * _HEAD_START * temperature.pilot_work(search.loaded)
+        sweep = search.loaded.sweep_cost(search.engine.population(search.loaded))
         ratio = (_TIED if tied else _LEADING) if holds else _TRAILING
-        if guide.auto.work <= ratio * (plain.work + head_start):
+        if guide.auto.work <= ratio * (plain.work + holds * _HEAD_START * sweep):
             return guide.plan()
         if holds and search.betas is None:  # A pilot would take more than the graph's whole share.
             search.betas = thermometer.estimate(search.loaded)
@@ -154,13 +158,8 @@ class _Guide:
             search.archive.offer(labels := lower)
 
     def _offer_runners_up(self, state: State) -> None:
-        archive, order = (
-            self._search.archive,
-            np.argsort(self._loaded.energies(state), kind="stable"),
-        )
-        distinct = list(
-            {row.tobytes(): row for row in self._loaded.replicas(state, order)}.values()
-        )
+        archive, loaded = self._search.archive, self._loaded
+        distinct = loaded.distinct(state, np.argsort(loaded.energies(state), kind="stable"))
         most = min(archive.size, 1 + int(_COUNTED / (self._search.loaded.host.entries + 1)))
         for labels in self._part.lift(np.array(distinct[:most])):
             archive.offer(labels)

@@ -41,8 +41,12 @@ def estimate(loaded: Loaded) -> np.ndarray:
     weak, strong = np.quantile(spread, [0.1, 0.99]) if len(spread) else (1.0, 1.0)
     if (finest := loaded.host.rounding.finest) < 1:  # Detail below a quantum freezes last of all.
         weak = min(weak, 100 * finest)
-    hot = 0.6 * min(loaded.form.k, 6) / strong
-    return np.geomspace(hot, max(min(8 / weak, 2.8 / finest), 2.5 * hot), KNOTS)
+    k = loaded.form.k
+    hot, cold = 0.6 * k / strong, min(8 / weak, 2.8 / finest)
+    if k > 3:  # More labels share out the neighbours, so each label's field is weaker.
+        cold = min(8 / weak * k / 3, 4 / finest)
+        hot = min(hot, cold / 2.5)
+    return np.geomspace(hot, max(cold, 2.5 * hot), KNOTS)
 
 
 def pilot_work(loaded: Loaded, replicas: int = 0) -> float:

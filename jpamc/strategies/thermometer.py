@@ -34,7 +34,7 @@ def measure(
     replicas = engine.population(loaded) if settings.method == "auto" else 0  # The pilot's.
     if settings.beta_range is not None:
         return temperature.given(loaded, settings.beta_range)
-    if method.pilot_work(loaded, replicas) >= search.budget.side_work:
+    if method.pilot_work(loaded, replicas) >= search.budget.side_work_left():
         return method.estimate(loaded)
     return method.freezing_schedule(
         loaded,

@@ -18,6 +18,7 @@ from jpamc.structure.cliques import find_cliques
 from jpamc.structure.squares import find_single_sum, find_slack_sums, is_one_block, may_have_slack
 from jpamc.structure.terms import Check, Couplings, Square, linear_terms, matrix_of
 from jpamc.structure.totals import fit_totals
+from jpamc.structure.triangles import may_have_squares
 from jpamc.transform.base import Chain
 from jpamc.transform.colours import as_colours
 from jpamc.transform.orient import restate
@@ -44,6 +45,8 @@ def guess_structure(graph: Graph, check: Check = lambda: None) -> Guess | None:
     if graph.k != 2 or n < _FEWEST_BITS or not (graph.anchored or is_one_block(n, len(graph.w))):
         return None
     couplings, terms, slack = Couplings.of(graph), None, []
+    if not may_have_squares(couplings):
+        return None
     if may_have_slack(couplings):
         terms = linear_terms(graph, couplings)
         slack = find_slack_sums(couplings, terms[0], check)

@@ -1,9 +1,10 @@
 """Finds the penalties on weighted sums. Each is a block of couplings of rank one."""
 
 import numpy as np
-from scipy.sparse import eye_array
+from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import connected_components
 
+from jpamc.forms.rows import entries_of
 from jpamc.model.fixed_point import common_quantum
 from jpamc.structure.terms import Check, Couplings, Square, sampled
 
@@ -12,6 +13,7 @@ _WHOLE = 1e-6  # The total that a slack bit's own term gives is this close to a 
 _LOOKED_AT_WHOLE = 50_000  # Beyond so many couplings, a few rows have to show slack bits first.
 _WALKS, _SAMPLED = 4, 16  # bits that are looked at first: for slack bits, and for a single sum
 _PRESENT = 0.8  # A penalty is there if the couplings among its other bits hold this share of it.
+_WITNESSES = 12  # of those bits are read
 _MOST_MISSES = 8  # more than its finds, and the look for slack bits ends
 _MOST_PRODUCTS = 5e7  # for checking all the sums with one slack bit: half a second
 _LARGEST = 6000  # bits in one sum, whose couplings are laid out as a matrix
@@ -21,6 +23,7 @@ _LARGEST_NOISY, _LARGEST_TOTAL = (
     2000,
     2**28,
 )  # coefficient under noise; sum of them, as kernels take
+_PIECE = 2**14  # couplings that stay in the cache
 _ITERATIONS = 25  # Each halves the error of a fit.
 
 
@@ -43,12 +46,15 @@ def may_have_slack(couplings: Couplings) -> bool:
 
 def find_slack_sums(couplings: Couplings, linear: np.ndarray, check: Check) -> list[Square]:
     """Penalties with bits that lie in no other term. Such a bit's row spells out its penalty."""
-    found, misses, alone = [], 0, np.ones(couplings.n, bool)
+    found, misses, alone, taken = [], 0, np.ones(couplings.n, bool), np.zeros(couplings.n, bool)
     for family in _families(couplings):
         check()
         alone[family] = False
-        if square := _read_off(couplings, linear, family):
+        if taken[family].any():
+            continue
+        if square := _read_off(couplings.symmetric, linear, family):
             found.append(square)
+            taken[square.bits] = True
         elif (misses := misses + 1) > _MOST_MISSES + len(found):
             break
     found += _with_one_slack_bit(couplings, linear, alone)
@@ -56,20 +62,25 @@ def find_slack_sums(couplings: Couplings, linear: np.ndarray, check: Check) -> l
 
 
 def _families(couplings: Couplings) -> list[np.ndarray]:
-    """Sets of bits with parallel rows."""
+    """Sets of bits with parallel rows. Slack bits differ in size, so mere twins come last."""
     (u, v, w), upper, n = couplings.listed, couplings.upper, couplings.n
-    probes = np.random.RandomState(0).randn(2, n)
-    (a, b), (c, d) = (
-        (seen[u] - w * probe[v], seen[v] - w * probe[u])
-        for probe in probes
-        for seen in [upper @ probe + probe @ upper]
-    )
-    parallel = np.abs(a * d - b * c) < _PARALLEL * np.abs(a * d)
+    # Each bit hashes its row twice, leaving out its partner. Rows that are parallel hash in step.
+    first, second = np.random.RandomState(0).randn(2, n)
+    seen, also = (upper @ probe + probe @ upper for probe in (first, second))
+    parallel = np.zeros(len(w), bool)
+    for piece in range(0, len(w), _PIECE):
+        i, j, x = (part[piece : piece + _PIECE] for part in (u, v, w))
+        one = (seen[i] - x * first[j]) * (also[j] - x * second[i])
+        other = (seen[j] - x * first[i]) * (also[i] - x * second[j])
+        parallel[piece : piece + _PIECE] = np.abs(one - other) < _PARALLEL * np.abs(one)
     if not parallel.any():
         return []
     family = connected_components(couplings.only(parallel).upper, directed=False)[1]
-    ordered = np.split(np.argsort(family, kind="stable"), np.cumsum(np.bincount(family)))
-    return [bits for bits in ordered if len(bits) > 1]
+    shared = np.flatnonzero(np.bincount(family)[family] > 1)
+    shared = shared[np.argsort(family[shared], kind="stable")]
+    found = np.split(shared, np.flatnonzero(np.diff(family[shared])) + 1)
+    size = couplings.at_bits(np.abs(w))
+    return sorted(found, key=lambda bits: size[bits].min() / size[bits].max())
 
 
 def _with_one_slack_bit(
@@ -84,7 +95,7 @@ def _with_one_slack_bit(
     own = own[np.abs(twice - 2 * np.rint(twice / 2)) < _WHOLE]
     if not len(own) or degree[own].sum() * degree.mean() > _MOST_PRODUCTS:
         return []
-    signs = (upper + upper.T).tocsr()[own].sign()
+    signs = couplings.symmetric[own].sign()
     pairs = degree[own] * (degree[own] - 1)
     present = (signs @ upper * signs).sum(axis=1) >= _PRESENT * weights[own] * pairs
     own, sums = own[present], (signs + eye_array(couplings.n, format="csr")[own])[present]
@@ -96,31 +107,34 @@ def _with_one_slack_bit(
     return list(map(Square, bits, coefficients, weights[own].tolist(), totals.tolist()))
 
 
-def _read_off(couplings: Couplings, linear: np.ndarray, family: np.ndarray) -> Square | None:
-    others, _ = couplings.row(int(family[0]))
-    bits = np.sort(np.append(others, family[0]))
-    if len(bits) > _LARGEST or not np.isin(family, bits).all():
+def _read_off(couplings: csr_array, linear: np.ndarray, family: np.ndarray) -> Square | None:
+    """Reads the rows of a family, and of a few of its neighbours."""
+    first, end = couplings.indptr[family[0] : family[0] + 2]
+    bits = np.sort(np.append(couplings.indices[first:end], family[0]))
+    place = np.full(len(linear), len(bits))
+    place[bits] = np.arange(len(bits))
+    if len(bits) > _LARGEST or (own := place[family]).max() == len(bits):
         return None
-    block, own = couplings.block(bits), np.searchsorted(bits, family)
-    sizes = block[own[0]].copy()
-    third = np.argmax(np.abs(block[own[0]] * block[own[1]]))
-    if not block[own[1], third]:
+    outside = np.delete(np.arange(len(bits)), own)
+    some = outside[:: 1 + len(outside) // _WITNESSES]
+    read, count = np.append(own, some), len(own)
+    row, entries = entries_of(couplings.indptr, bits[read])
+    block = np.zeros((len(read), len(bits) + 1))
+    block[row, place[couplings.indices[entries]]] = couplings.data[entries]
+    block, sizes = block[:, :-1], block[0, :-1].copy()
+    if not block[1, third := np.argmax(np.abs(sizes * block[1]))]:
         return None
-    sizes[own[0]] = block[own[1], own[0]] * sizes[third] / block[own[1], third]
+    sizes[own[0]] = block[1, own[0]] * sizes[third] / block[1, third]
     if (whole := _whole_numbers(sizes)) is None:
         return None
-    products = 2 * np.outer(whole, whole)
-    ratios = block[own] / products[own]
-    ratios[np.arange(len(own)), own] = ratios[np.arange(len(own)), own - 1]
+    products = 2 * whole[read, None] * whole
+    ratios = block[:count] / products[:count]
+    ratios[np.arange(count), own] = ratios[np.arange(count), own - 1]
     evenest = np.sort(ratios[np.argmin(np.ptp(ratios, axis=1))])  # No objective moves its row.
-    weight, outside = float(evenest[len(bits) // 2]), np.ones(len(bits), bool)
-    outside[own] = False
-    rest = np.ix_(outside, outside)
-    np.fill_diagonal(products, 0)
-    if (
-        weight <= 0
-        or (block * products)[rest].sum() < _PRESENT * weight * (products[rest] ** 2).sum()
-    ):
+    products[np.arange(len(read)), read] = 0
+    weight, expected = float(evenest[len(bits) // 2]), products[count:, outside]
+    present = (block[count:, outside] * expected).sum() >= _PRESENT * weight * (expected**2).sum()
+    if weight <= 0 or not present:
         return None
     twice = whole[own] - linear[family] / (weight * whole[own])
     totals, votes = np.unique(
@@ -131,7 +145,7 @@ def _read_off(couplings: Couplings, linear: np.ndarray, family: np.ndarray) -> S
     total = float(totals[np.argmax(votes)]) / 2
     # Only a sum that is all of the objective, as in splitting numbers evenly, can miss its total.
     return (
-        Square(bits, whole, weight, total) if total % 1 == 0 or votes.max() == couplings.n else None
+        Square(bits, whole, weight, total) if total % 1 == 0 or votes.max() == len(linear) else None
     )
 
 

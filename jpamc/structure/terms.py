@@ -50,6 +50,11 @@ class Couplings:
         upper = self.upper
         return np.repeat(np.arange(self.n), np.diff(upper.indptr)), upper.indices, upper.data
 
+    @functools.cached_property
+    def symmetric(self) -> csr_array:
+        """For a look that reads many rows."""
+        return self.upper + self.upper.T.tocsr()
+
     def at_bits(self, values: np.ndarray) -> np.ndarray:
         """Adds up a number for each coupling at both of its bits."""
         return np.add(*(np.bincount(end, values, self.n) for end in self.listed[:2]))

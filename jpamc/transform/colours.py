@@ -8,11 +8,9 @@ import dataclasses
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from jpamc.forms.graph import Graph
+from jpamc.forms.graph import MOST_LABELS, Graph
 from jpamc.forms.groups import find_groups
 from jpamc.forms.program import Program
-
-_MOST_LABELS = 256
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,7 +33,7 @@ def as_colours(program: Program) -> Colours | None:
     """None unless two groups are joined only by their like bits, and by one weight for all."""
     sums = program.sums
     n, k = len(sums), int(sums.sizes.max(initial=0))
-    tiled = n * k == program.n == sums.matrix.nnz and k <= _MOST_LABELS
+    tiled = n * k == program.n == sums.matrix.nnz and k <= MOST_LABELS
     if not (tiled and program.quadratic.nnz) or (find_groups(sums)[1] == 1).sum() < n:
         return None
     # The bits of one label hang together, so their components put every group in the same order.

@@ -170,3 +170,19 @@ def test_small_components_are_solved_beside_a_large_one():
 def test_the_paper_s_methods_still_anneal():
     result = jpamc.solve(jpamc.qubo(TIED), method="sa", steps=5)
     assert (result.steps, result.proven) == (5, False)
+
+
+@pytest.mark.parametrize("kind", ["ising", "qubo"])
+def test_printed_fractions_are_no_penalty(kind):
+    """Their sums differ in the last place, which is no reason to cool a million times further."""
+    random = np.random.RandomState(0)
+    pairs = [(i, j) for i in range(400) for j in random.choice(i + 1, 2).tolist() if j < i]
+    terms = {pair: round(random.randint(-45, 46) / 15, 6) for pair in pairs}
+    problem = jpamc.qubo(terms) if kind == "qubo" else jpamc.ising({}, terms)
+    assert problem.printing_error == 5e-7
+    assert jpamc.solve(problem, steps=20).beta_range[1] < 1000
+
+
+def test_a_small_objective_in_decimals_is_not_taken_for_printing():
+    for penalty in (1, 0.333333):
+        assert one_of(np.arange(-4, 5) / 1e6, penalty).printing_error == 0

@@ -23,3 +23,14 @@ def test_label_costs_are_half_of_the_changes_in_energy(spec):
     ]
     costs, each = form.label_costs(labels), np.arange(30)
     np.testing.assert_array_equal(2 * (costs[each, 1 - labels] - costs[each, labels]), changes)
+
+
+def test_many_repeated_edges_add_up_as_few_do():
+    random = np.random.RandomState(0)
+    for k in (2, 3):
+        u, v = random.randint(6 + k, size=(2, 200))
+        w = random.randint(-2, 3, 200).astype(float)
+        whole = Graph.from_edges(6, k, u, v, w)
+        parts = [Graph.from_edges(6, k, *(x[i::40] for x in (u, v, w))) for i in range(40)]
+        assert (whole.rows != sum(part.rows for part in parts)).nnz == 0
+        assert whole.w.all() and whole.offset == sum(part.offset for part in parts)

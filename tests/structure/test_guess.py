@@ -94,3 +94,16 @@ def test_thousands_of_slack_bits_are_dropped_and_filled_in_again():
     assert (graph.n, found.chain.form.n) == (120 + len(pairs), 120)
     for bit in np.eye(120, dtype=np.uint8)[:3]:
         assert graph.energy(found.chain.lift(bit)) + graph.offset == -1
+
+
+def test_twins_do_not_hide_two_inequalities_on_one_sum():
+    """A sparse objective under large penalties leaves many bits with nearly equal rows."""
+    import dimod
+
+    n, random, cqm = 301, np.random.RandomState(0), dimod.ConstrainedQuadraticModel()
+    terms = {(i, int(random.randint(i))): -2 for i in range(1, n, 3)}
+    cqm.set_objective(dimod.BQM(dict.fromkeys(range(n), 1), terms, 0, "BINARY"))
+    for sense, bound in ((">=", n // 2), ("<=", n // 2 + 1)):
+        cqm.add_constraint_from_iterable([(i, 1) for i in range(n)], sense, bound)
+    result = jpamc.solve(dimod.cqm_to_bqm(cqm, 10_000)[0], steps=1)
+    assert result.structure == {"squared sums": 2}

@@ -43,7 +43,8 @@ class Planner:
     def load(self, part: Transform) -> Loaded:
         """The model of a part of the graph."""
         padding = {"least_sites": tuning.PART_SITES, "least_entries": tuning.PART_ENTRIES}
-        return self.search.engine.load(part.form, dense=False, **padding)
+        error = self.search.route.problem.printing_error
+        return self.search.engine.load(part.form, dense=False, printing_error=error, **padding)
 
     def cooling(self, skipped: float = 0.0) -> Cooling:
         """One with slack; but once restarts stall, now and then a plain one."""

@@ -1,0 +1,33 @@
+"""Tells when weights are fractions that were printed to a few decimal places, such as 0.333333.
+
+Sums of such weights differ in the last place where the fractions are equal. That looks just like an
+objective under a huge penalty, and would get the slow arithmetic and the cold end that one needs.
+"""
+
+import numpy as np
+
+_PLACES = range(4, 10)  # With fewer, decimals are usually meant as they stand.
+_MOST_DENOMINATOR = 10_000
+_APART = 1000  # The fractions have to lie so many units of the last place apart.
+_SAMPLED = 64  # weights that choose the denominator
+
+
+def printing_error(weights: np.ndarray) -> float:
+    """The most by which a weight misses a fraction with their common denominator; 0 if none has."""
+    some = weights[:: 1 + len(weights) // _SAMPLED]
+    if weights.dtype.kind != "f" or _misses(some, 10 ** (_PLACES[0] - 1), 0).max(initial=0) <= 0:
+        return 0.0
+    places = next((p for p in _PLACES if _misses(some, 10**p, 0).max() <= 0), None)
+    if places is None:
+        return 0.0
+    error = 0.5 / 10**places
+    denominators = np.arange(1, min(10**places // _APART, _MOST_DENOMINATOR) + 1)
+    fitting = denominators[_misses(some[:, None], denominators, error).max(axis=0) <= 0]
+    fits = (_misses(weights, denominator, error).max() <= 0 for denominator in fitting[:_SAMPLED])
+    return error * any(fits)
+
+
+def _misses(weights: np.ndarray, denominator: np.ndarray | int, error: float) -> np.ndarray:
+    """Positive where a weight lies further than `error` from every multiple of 1 / denominator."""
+    scaled = weights * denominator
+    return np.abs(scaled - np.rint(scaled)) - error * denominator - 1e-15 * np.abs(scaled)
