@@ -105,6 +105,10 @@ class Graph(Form):
         both = upper + upper.T.tocsr()
         return scipy.sparse.csr_array((both.data, both.indices, both.indptr[: n + 1]), (n, size))
 
+    def forget_rows(self) -> None:
+        """Frees `rows`, which take twice the memory of the edges, until they are next used."""
+        self.__dict__.pop("rows", None)
+
     @functools.cached_property
     def tolerance(self) -> float:
         return 0.0 if rounding.sums_exactly(self.w) else -8 * rounding.EPSILON * self.bound

@@ -57,6 +57,7 @@ def simplify(route: Route, answers: int, side_work: float) -> tuple[Route, Solve
         return route, None
     ranking = _rank(graph, parts, 1)
     rest = np.sort(np.concatenate(groups[len(parts) :]))
+    graph.forget_rows()  # The route keeps it only to lift answers.
     graph = dataclasses.replace(graph, error=graph.error + ranking.error)
     return route.then(fix(graph, rest, ranking.labels[0])), None
 

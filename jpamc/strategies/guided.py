@@ -82,10 +82,11 @@ class Guided:
         if converged or guide.solved:
             return plain.plan()
         sweep = search.loaded.sweep_cost(search.engine.population(search.loaded))
-        ratio = (_TIED if tied else _LEADING) if holds else _TRAILING
-        if guide.auto.work <= ratio * (plain.work + holds * _HEAD_START * sweep):
+        leads = holds or guide.descended <= bar
+        ratio = (_TIED if tied else _LEADING) if leads else _TRAILING
+        if guide.auto.work <= ratio * (plain.work + leads * _HEAD_START * sweep):
             return guide.plan()
-        if holds and search.betas is None:  # A pilot would take more than the graph's whole share.
+        if leads and search.betas is None:  # A pilot would take more than the graph's whole share.
             search.betas = thermometer.estimate(search.loaded)
         return plain.plan()
 
@@ -110,6 +111,7 @@ class _Guide:
         notes = search.notes.get(_PREFIX, {})
         self._betas: list[float] | None = notes.get("betas")
         self.lowest: float = notes.get("best", math.inf)  # In the graph's energy.
+        self.descended: float = notes.get("descended", math.inf)  # The same, after a descent.
         pools = {
             name.removeprefix(_PREFIX): part.project(rows)
             for name, rows in search.pools.items()
@@ -135,7 +137,8 @@ class _Guide:
     def saved(self) -> tuple[Arrays, dict[str, Any]]:
         pools, notes = self.auto.saved()
         lifted = {_PREFIX + name: self._part.lift(rows) for name, rows in pools.items()}
-        return lifted, {_PREFIX: notes | {"betas": self._betas, "best": self.lowest}}
+        own = {"betas": self._betas, "best": self.lowest, "descended": self.descended}
+        return lifted, {_PREFIX: notes | own}
 
     def _temperatures(self) -> np.ndarray:
         if self._betas is None:
@@ -155,7 +158,8 @@ class _Guide:
         for _ in range(_MOST_DESCENT):
             if search.budget.pressed() or (lower := descend_once(graph, labels)) is None:
                 break
-            search.archive.offer(labels := lower)
+            search.archive.offer(labels := lower, energy := graph.energy(lower))
+        self.descended = min(self.descended, energy)
 
     def _offer_runners_up(self, state: State) -> None:
         archive, loaded = self._search.archive, self._loaded
