@@ -33,7 +33,7 @@ class Planner:
         self.couplings_merged = 0
         self.recipe = state.recipe
         if isinstance(self.whole.form, Program):
-            self.recipe = state.recipe.varied(state.jobs, self.random)
+            self.recipe = state.recipe.varied(state.jobs, self.whole, self.random)
 
     @property
     def graph(self) -> Graph:
