@@ -41,6 +41,7 @@ def _run(instance: str) -> Row:
 
 
 def measure(results: Results) -> None:
+    harness.compile_afresh()
     for instance in harness.chosen(("G22", "G55", _REAL)):
         results.measure(_run, instance=instance)
 

@@ -59,6 +59,7 @@ def _cold_start(solver: str, instance: str) -> Row:
 
 
 def measure(results: Results) -> None:
+    harness.compile_afresh()
     solvers = ["jpamc", *peer_solvers.PEERS][: harness.scaled(None, 2)]
     for name in harness.chosen(FAMILIES):
         for budget in harness.scaled(map(float, _BUDGETS.value), [0.1]):

@@ -23,6 +23,7 @@ def _run(seed: int) -> Row:
 
 
 def measure(results: Results) -> None:
+    harness.compile_afresh()
     for seed in harness.seeds(3):
         results.measure(_run, seed=seed)
 

@@ -101,6 +101,7 @@ TASKS = {
 
 
 def measure(results: Results) -> None:
+    harness.compile_afresh()
     for task in harness.chosen(TASKS):
         results.measure(TASKS[task], task=task)
 

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 import platform
 import subprocess
 from collections.abc import Callable, Iterable
@@ -15,6 +16,7 @@ from jpamc.analysis import plots
 from jpamc.files import atomic_write
 from jpamc.kernels.native import library
 from jpamc.limits import available_cores
+from jpamc.runtime import cache
 
 ROOT = Path(__file__).resolve().parents[2]
 Row = dict[str, Any]
@@ -43,6 +45,12 @@ def seeds(usual: int) -> range:
 def chosen(names: Iterable[str]) -> list[str]:
     """The instances to measure."""
     return [name for name in names if not _ONLY.value or name in _ONLY.value][: scaled(None, 1)]
+
+
+def compile_afresh() -> None:
+    """For a time that includes compiling, which would otherwise depend on earlier runs."""
+    if not _QUICK.value:
+        os.environ[cache.SWITCH] = "0"
 
 
 @functools.cache
