@@ -81,7 +81,7 @@ class SparseKernel(Kernel[SparseModel]):
 def sweep_operands(model: SparseModel, sweeps: Sweeps) -> tuple[jax.Array, ...]:
     """The operands that src/sparse.h reads."""
     reals = jnp.stack([sweeps.beta, sweeps.gamma])
-    return *_graph(model), model.positives, site_slack(model, sweeps), reals
+    return *_graph(model), model.leading, site_slack(model, sweeps), reals
 
 
 def _graph(model: SparseModel) -> tuple[jax.Array, ...]:

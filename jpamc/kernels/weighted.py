@@ -12,7 +12,7 @@ from jpamc.model.sparse import neighbour_lists
 
 
 class Weighted(SparseKernel):
-    """The packed spins are the masks of vector additions."""
+    """The bits of the packed spins steer vector additions."""
 
     name = "weighted"
 

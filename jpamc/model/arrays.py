@@ -27,6 +27,11 @@ def excess_coupling(start: Any, neighbours: Any, weights: Any, free: Any, unit: 
     return xp.maximum(strength - (median if unit else median - median // 5 * 2), 0)
 
 
+def look_back(site: Any, neighbour: Any, free: Any) -> Any:
+    """Which entries lead to an anchor or an earlier site. Each edge has just one such entry."""
+    return (neighbour < site) | (neighbour >= free)
+
+
 class Tiles(NamedTuple):
     """A sparse model for XLA: neighbour lists cut into rows, and one colour's rows into tiles."""
 
@@ -94,12 +99,15 @@ class SparseModel(Model):
 
     In unit arithmetic every weight is +1 or -1, and a small integer is a repeated entry. In wide
     arithmetic a weight has a second word, as an energy does.
+
+    Some entries lead their row: in unit arithmetic the positive ones, and in any other those that
+    `look_back`.
     """
 
     start: jax.Array  # int32[sites + 1]
     neighbours: jax.Array  # int32[entries]
-    weights: jax.Array  # int32[entries], the positive ones first in each row
-    positives: jax.Array  # int32[sites]: how many those are
+    weights: jax.Array  # int32[entries]
+    leading: jax.Array  # int32[sites]: how many entries lead the row
     excess: jax.Array  # int32[sites]: see `excess_coupling`
     tiles: Tiles | None
     edge_of: jax.Array | None  # int32[entries]: the entry's edge; -1 for repeats and padding
@@ -108,7 +116,7 @@ class SparseModel(Model):
 
     @property
     def sites(self) -> int:
-        return self.positives.shape[-1]
+        return self.leading.shape[-1]
 
     def with_weights(self, weights: jax.Array) -> "SparseModel":
         """The same graph with `weights[i]` on `edges[i]`. Works under `jit` and `vmap`."""
@@ -118,16 +126,32 @@ class SparseModel(Model):
             )
         return on_any_mesh(SparseModel._reweighted, self, weights)
 
+    def _looking_back(self) -> "SparseModel":
+        """A unit model's rows in the order that weights need. `weights` is left behind."""
+        assert self.edge_of is not None
+        entries = jnp.arange(len(self.neighbours), dtype=jnp.int32)
+        site = jnp.searchsorted(self.start, entries, side="right") - 1
+        leads = look_back(site, self.neighbours, self.free) & (site < self.free)
+        order = jnp.argsort(2 * site + ~leads, stable=True)
+        before = jnp.cumsum(jnp.pad(leads, (1, 0)), dtype=jnp.int32)
+        return dataclasses.replace(
+            self,
+            neighbours=self.neighbours[order],
+            edge_of=self.edge_of[order],
+            leading=jnp.diff(before[self.start]),
+        )
+
     def _reweighted(self, weights: jax.Array) -> "SparseModel":
         weights = weights.astype(jnp.float32)
         total = jnp.abs(weights).sum()
         unit = jnp.where(total > 0, total / (TOTAL_LIMIT // 2), 1)
         integers = jnp.append(jnp.rint(weights / unit).astype(jnp.int32), jnp.int32(0))
-        entries = integers[self.edge_of]
+        model = self._looking_back() if self.arithmetic == "unit" else self
+        entries = integers[model.edge_of]
         return dataclasses.replace(
-            self,
+            model,
             weights=entries,
-            excess=excess_coupling(self.start, self.neighbours, entries, self.free, unit=False),
+            excess=excess_coupling(self.start, model.neighbours, entries, self.free, unit=False),
             unit=unit,
             resolution=jnp.int32(TOTAL_LIMIT // 20 // max(1, len(weights))),
             arithmetic="int32" if self.states == 2 else "potts",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jpamc.forms.rows import stable_order
-from jpamc.model.arrays import SparseModel, excess_coupling
+from jpamc.model.arrays import SparseModel, excess_coupling, look_back
 from jpamc.model.layout import HostModel, Request, bucket, common_fields, pad
 from jpamc.model.tiles import cut_into_tiles
 
@@ -33,11 +33,13 @@ def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
     order = np.lexsort((degree, colours))
     site_of = np.arange(n + k, dtype=np.int32)
     site_of[order] = np.arange(n)
-    by_row = stable_order(2 * site_of[row] + (weight < 0), 2 * (n + k))
+    site, neighbour = site_of[row], site_of[column]
+    leads = weight > 0 if unit else look_back(site, neighbour, n)
+    by_row = stable_order(2 * site + ~leads, 2 * (n + k))
     sites, entries = bucket(n + k, layout.least_sites), bucket(len(row), layout.least_entries)
-    positives = pad(np.bincount(row, weight > 0, n)[order], sites)
+    leading = pad(np.bincount(site, leads, n), sites)
     start = pad(np.cumsum(np.append(0, degree[order])), sites + 1, len(row))
-    neighbours, weight = pad(site_of[column[by_row]], entries), pad(weight[by_row], entries)
+    neighbours, weight = pad(neighbour[by_row], entries), pad(weight[by_row], entries)
     excess = excess_coupling(start, neighbours, weight, n, unit)
     if unit:
         excess = np.minimum(excess, LARGEST_UNIT_DEGREE - np.diff(start))
@@ -55,7 +57,7 @@ def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
         start=start,
         neighbours=neighbours,
         weights=weight,
-        positives=positives,
+        leading=leading,
         excess=excess,
         tiles=tiles,
         edge_of=pad(edge[by_row], entries, -1) if tiles else None,

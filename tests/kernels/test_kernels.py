@@ -51,6 +51,7 @@ CASES = {
     "int16": (lambda: with_hubs([-17, 5, 30]), 2, False, "int16", {"replicas": 600}),
     "int16, full": (lambda: with_hubs([-112, 111]), 2, False, "int16", SLACK),
     "int32": (lambda: with_hubs([-100_000, 30_001, 7]), 2, False, "int32", SLACK | SHUFFLED),
+    "int32, in order": (lambda: with_hubs([-100_000, 30_001, 7]), 2, False, "int32", {}),
     "three signed": (lambda: with_hubs([-1, 1]), 3, False, "unit", {"replicas": 1100}),
     "three positive": (lambda: with_hubs([1]), 3, False, "unit", {"rule": "metropolis"}),
     "three signed, slack": (lambda: with_hubs([-1, 1]), 3, False, "unit", SLACK),
@@ -117,6 +118,21 @@ def test_working_memory_can_outgrow_its_first_chunk(k, scale):
     state, _ = anneal(model, config, 1)
     same = state.best[:-1] == state.best[1:]
     assert state.best_energy == np.where(same, weights[:-1], -weights[:-1]).sum()
+
+
+@pytest.mark.parametrize("order", ["colour", "random"])
+def test_a_unit_model_with_new_weights_counts_each_edge_once(order):
+    edges = random_edges(4, 40, 150, [-2, -1, 1, 3])
+    unit = jpamc.make_model(jpamc.ising(np.ones(40), {(u, v): w for u, v, w in edges}))
+    assert unit.arithmetic == "unit"
+    weights = np.random.RandomState(0).randn(len(unit.edges)).astype(np.float32)
+    model = unit.with_weights(weights)
+    config = jpamc.Config.paper("sa", replicas=40, sweeps=2, order=order, backend="native")
+    state, _ = anneal(model, config, 1)
+    labels = np.hstack([analysis.population(state, model), np.tile([0, 1], (40, 1))])
+    u, v = np.asarray(model.edges).T
+    recounted = np.where(labels[:, u] == labels[:, v], weights, -weights).sum(axis=1)
+    np.testing.assert_allclose(state.energy * np.float64(model.unit), recounted, atol=1e-3)
 
 
 def test_fields_reach_every_kernel(backend):
@@ -216,7 +232,7 @@ def _sweep(spins=None, **changes):
         {"neighbours": lambda n: n.at[3].set(1000)},
         {"neighbours": lambda n: n.at[3].set(-1)},
         {"start": lambda s: s.at[4].set(10**6)},
-        {"positives": lambda p: p.at[0].set(50)},
+        {"leading": lambda p: p.at[0].set(50)},
         {"excess": lambda e: e.at[0].set(-1)},
         {"free": lambda f: f + 100},
     ],

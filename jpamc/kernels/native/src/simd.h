@@ -53,14 +53,6 @@ JPAMC_INLINE void Store(void* to, V value) {
   std::memcpy(to, &value, sizeof(V));
 }
 
-// Masks load from memory for nothing, whereas taking them out of a register is several times dearer
-// than the addition that they steer. This keeps the compiler from doing that.
-template <class V>
-JPAMC_INLINE const V* InMemory(const V* pointer) {
-  asm("" : "+r"(pointer) : "m"(*pointer));
-  return pointer;
-}
-
 // Any function of three bits. `kTable` is that function applied to kA, kB and kC.
 constexpr int kA = 0xF0, kB = 0xCC, kC = 0xAA;
 #if defined(__AVX512BW__)

@@ -10,18 +10,23 @@ namespace jpamc {
 
 struct SparseSweeps : Sweeps {
   explicit SparseSweeps(Call& call) : Sweeps(call), graph(ReadGraph(call, sites)) {
-    const auto positive_counts = call.Operand<int32_t>(1), slacks = call.Operand<int32_t>(1);
+    const auto counts = call.Operand<int32_t>(1), slacks = call.Operand<int32_t>(1);
     const auto reals = call.Operand<float>(1);
-    JPAMC_REQUIRE(positive_counts.Size() == sites && slacks.Size() == sites && reals.Size() == 2);
+    JPAMC_REQUIRE(counts.Size() == sites && slacks.Size() == sites && reals.Size() == 2);
     JPAMC_REQUIRE(AllBelow(slacks.data, sites, rule == kMetropolis ? 1 << 30 : 1));
     JPAMC_REQUIRE(planes == 32 - __builtin_clz(graph.states - 1));
-    positives = positive_counts.data, slack = slacks.data;
+    leading = counts.data, slack = slacks.data;
+    bool rows_hold = true;
+    for (int site = 0; site < graph.free; ++site) {
+      rows_hold &= uint32_t(leading[site]) <= uint32_t(graph.Degree(site));
+    }
+    JPAMC_REQUIRE(rows_hold);
     beta = reals.data[0], gamma = reals.data[1];
   }
 
   Graph graph;
-  const int32_t* positives;  // [free]: so many of a row's entries, its first, are positive
-  const int32_t* slack;      // [free]: added to each site's threshold by the Metropolis rule
+  const int32_t* leading;  // [free]: see SparseModel in model/arrays.py
+  const int32_t* slack;    // [free]: added to each site's threshold by the Metropolis rule
   float beta, gamma;
 
   // Tasks are `width` words wide, and aligned in the whole population to stay within a block.

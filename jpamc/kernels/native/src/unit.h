@@ -114,7 +114,7 @@ class UnitKernel {
     const Number start_if_set = Number::Constant(reach / 2 - degree);
     V *const spins = slab_.data(), *const mirror = spins + mirror_;
     const uint32_t* row = rows_.offsets + graph_.start[begin];
-    const int32_t* const positives = job_.positives;
+    const int32_t* const positives = job_.leading;
     const uint32_t *const hashes = hashes_, *const ramp = rows_.ramp;
     for (int64_t site = begin; site < end; ++site, row += degree) {
       const V self = spins[site];
@@ -159,7 +159,7 @@ class UnitKernel {
     const auto first = open(0), second = open(1), third = open(2);
     V* const spins = slab_.data();
     const uint32_t* row = rows_.offsets + graph_.start[begin];
-    const int32_t* const positives_of = job_.positives;
+    const int32_t* const positives_of = job_.leading;
     const uint32_t *const hashes = hashes_, *const ramp = rows_.ramp;
     for (int64_t site = begin; site < end; ++site, row += degree) {
       const int positives = kSigned ? positives_of[site] : degree;

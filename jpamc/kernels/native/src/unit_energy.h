@@ -27,7 +27,7 @@ void WriteUnitEnergy(const SparseSweeps& job, const UnitRows& rows, int first_wo
     if (pending + count > kMostPending) flush();
     pending += count;
     const uint32_t* row = rows.offsets + first;
-    const uint32_t* negative = rows.ramp + (first - graph.start[site] - job.positives[site]);
+    const uint32_t* negative = rows.ramp + (first - graph.start[site] - job.leading[site]);
     recent.Count(count, [&](int j) JPAMC_LAMBDA {
       return differ(site, row[j]) ^ (kSigned ? negative[j] : 0);
     });

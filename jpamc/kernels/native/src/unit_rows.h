@@ -10,7 +10,7 @@ constexpr int kLargestUnitDegree = (1 << 14) - 1;
 
 inline bool HasNegatives(const SparseSweeps& job) {
   uint32_t positives = 0;
-  for (int site = 0; site < job.graph.free; ++site) positives += job.positives[site];
+  for (int site = 0; site < job.graph.free; ++site) positives += job.leading[site];
   return positives != uint32_t(job.graph.start[job.graph.free]);
 }
 
@@ -29,9 +29,7 @@ template <template <int, bool> class Kernel>
 void RunUnit(Call& call, const SparseSweeps& job) {
   bool rows_fit = true;
   for (int site = 0; site < job.graph.free; ++site) {
-    const uint32_t degree = job.graph.Degree(site);
-    rows_fit &= degree + job.slack[site] <= kLargestUnitDegree;
-    rows_fit &= uint32_t(job.positives[site]) <= degree;
+    rows_fit &= uint32_t(job.graph.Degree(site)) + job.slack[site] <= kLargestUnitDegree;
   }
   JPAMC_REQUIRE(rows_fit && int64_t(job.sites) * job.graph.states <= 1 << 28);
   // Half-width vectors serve best when full ones would leave a thread idle.

@@ -91,7 +91,7 @@ class UnitPottsKernel {
     const uint32_t* row = rows_.offsets + graph_.start[begin];
     for (int64_t site = begin; site < end; ++site, row += degree) {
       V* const self = labels + site * states;
-      const uint32_t* negative = rows_.ramp - job_.positives[site];
+      const uint32_t* negative = rows_.ramp - job_.leading[site];
       Number own{};
       for (int k = 0; k < states; ++k) {
         Number cost{};

@@ -1,136 +1,142 @@
-// Sweeps for two states and any integer weights: the packed spins are the masks of vector adds.
+// Sweeps for two states and any integer weights: the packed spins steer vector additions.
+#include "bytes.h"
 #include "sparse.h"
 
 namespace jpamc {
 namespace {
 
 // T is int16_t or int32_t, and holds the sum of a row's absolute weights.
+//
+// Each lane of a register holds one byte of a site's spins, and each of its eight bits has a
+// register of costs. So replica 8 * byte + bit is in register `bit`, and the thresholds are dealt
+// out alike.
 template <class T>
 class WeightedKernel {
  public:
   static constexpr int kWidth = 8;
 
   explicit WeightedKernel(const SparseSweeps& job)
-      : job_(job),
-        graph_(job.graph),
-        slab_(job, scratch_),
-        pool_(scratch_.Take<T>(kPoolSize + kBlockLanes)),
-        totals_(scratch_.Take<uint32_t>(graph_.free)),
-        edges_(scratch_.Take<Edge>(graph_.start[graph_.free] + 1)) {
-    FillThresholds(job.noise, pool_);
-    for (int site = 0; site < graph_.free; ++site) {
-      uint32_t total = 0;
-      for (int entry = graph_.start[site]; entry < graph_.start[site + 1]; ++entry) {
-        total += graph_.weights[entry];
-        // No branch could predict which entries are the first of their edges.
-        edges_[edge_count_] = {site, graph_.neighbours[entry], graph_.weights[entry]};
-        edge_count_ += graph_.neighbours[entry] > site;
-      }
-      totals_[site] = total;
-    }
+      : job_(job), graph_(job.graph), slab_(job, scratch_), pool_(scratch_.Take<T>(8 * kPile)) {
+    T* const in_order = scratch_.Take<T>(8 * kPile);
+    FillThresholds(job.noise, in_order);
+    Deal(in_order, pool_);
+    for (int bit = 0; bit < 15; ++bit) pile_of_[bit] = bit % 8 * kPile + bit / 8;
   }
 
   void Run(int first_word) {
-    const T* pool = pool_ + first_word % kBlockWords * 32;
+    std::memset(energy_, 0, sizeof(energy_));
     slab_.Read(first_word);
     for (int sweep = 0; sweep < job_.sweeps; ++sweep) {
       const uint32_t seed = job_.SweepSeed(sweep);
       const uint32_t block_seed = Hash(seed, first_word / kBlockWords);
-      const auto update = [&](int site) {
-        Update(site, pool + PoolOffset(Hash(block_seed, site)));
+      const auto offset = [&](int site) {
+        return PoolOffset(Hash(block_seed, site)) + first_word % kBlockWords * 32;
       };
       if (job_.random_order) {
-        InRandomOrder(seed, graph_.free, update);
+        InRandomOrder(seed, graph_.free, [&](int site) { Visit<kUpdate>(site, offset(site)); });
+      } else if (sweep < job_.sweeps - 1) {
+        for (int site = 0; site < graph_.free; ++site) Visit<kUpdate>(site, offset(site));
       } else {
-        for (int site = 0; site < graph_.free; ++site) update(site);
+        for (int site = 0; site < graph_.free; ++site) Visit<kBoth>(site, offset(site));
       }
     }
+    if (job_.random_order || job_.sweeps <= 0) {
+      for (int site = 0; site < graph_.free; ++site) Visit<kCount>(site, 0);
+    }
     slab_.Write(first_word);
-    WriteEnergy(first_word);
+    for (int lane = 0; lane < 8 * kBytes; ++lane) {
+      if (!job_.Holds(first_word + lane / 32)) continue;
+      job_.EnergyOf(first_word + lane / 32)[lane % 32] = int32_t(energy_[lane % 8][lane / 8]);
+    }
   }
 
  private:
-  static constexpr int kAtOnce = 8;  // Registers that accumulate together.
+  using L = ByteLanes<T>;
+  using Value = typename L::Value;
+  static constexpr int kBytes = 4 * kWidth;
+  static constexpr int kPile = (kPoolSize + kBlockLanes) / 8;
+  enum Work { kUpdate = 1, kCount = 2, kBoth = 3 };
 
-  struct Edge {
-    int32_t site, other, weight;
+  // Of the weights to some neighbours: those with label 1, for each bit; and all of them.
+  struct Sums {
+    Value ones[8] = {}, all = {};
+
+    // Of going from label 0 to label 1.
+    JPAMC_INLINE Value Cost(int bit) const {
+      return L::Subtract(L::Add(ones[bit], ones[bit]), all);
+    }
   };
 
-  JPAMC_INLINE void Update(int site, const T* thresholds) {
-    using L = Lanes<T>;
-    using Mask = typename L::Mask;
-    Words<kWidth>* const spins = slab_.data();
-    const int32_t *const neighbours = graph_.neighbours, *const weights = graph_.weights;
+  static void Deal(const T* __restrict in_order, T* __restrict piles) {
+    for (int i = 0; i < kPile; ++i) {
+      JPAMC_UNROLL
+      for (int bit = 0; bit < 8; ++bit) piles[bit * kPile + i] = in_order[8 * i + bit];
+    }
+  }
+
+  // Updates a site, or adds its leading edges to the energy, or both. A sweep in order has by then
+  // settled the other ends of those edges, so the last sweep counts the energy as it goes.
+  template <Work kWork>
+  JPAMC_INLINE void Visit(int site, uint32_t offset) {
     const int begin = graph_.start[site], end = graph_.start[site + 1];
-    const auto slack = L::Fill(T(job_.slack[site]));
-    const auto room = L::Fill(T(std::numeric_limits<T>::max() - job_.slack[site]));
-    for (int first = 0; first < kWidth * 32 / L::kCount; first += kAtOnce) {
-      typename L::Value cost[kAtOnce];  // of going from label 0 to label 1
-      JPAMC_UNROLL
-      for (int i = 0; i < kAtOnce; ++i) cost[i] = L::Fill(T(-totals_[site]));
-      for (int entry = begin; entry < end; ++entry) {
-        const auto twice = L::Fill(T(2u * weights[entry]));
-        const void* other = spins + neighbours[entry];
+    const int middle = begin + (kWork & kCount ? job_.leading[site] : 0);
+    const Value slack = L::Fill(T(job_.slack[site]));
+    const Value room = L::Fill(T(std::numeric_limits<T>::max() - job_.slack[site]));
+    for (int byte = 0; byte < kBytes; byte += L::kCount) {
+      uint8_t* const spins = reinterpret_cast<uint8_t*>(slab_.data()) + byte;
+      Sums sums;
+      Accumulate(begin, middle, spins, sums);
+      const Sums settled = sums;
+      Value labels = L::FromBytes(spins + size_t(site) * kBytes);
+      if constexpr (kWork & kUpdate) {
+        Accumulate(middle, end, spins, sums);
+        Value flips = {};
         JPAMC_UNROLL
-        for (int i = 0; i < kAtOnce; ++i) {
-          cost[i] = L::AddWhere(L::MaskAt(other, first + i), cost[i], twice);
+        for (int bit = 0; bit < 8; ++bit) {
+          const auto noise = Load<Value>(pool_ + offset / 8 + byte + pile_of_[offset % 8 + bit]);
+          const Value threshold = L::Add(noise < room ? noise : room, slack);
+          const Value cost = L::NegateWhereBit(labels, bit, sums.Cost(bit));
+          flips = L::SetBitWhereAtMost(flips, bit, cost, threshold);
         }
+        L::ToBytes(labels ^= flips, spins + size_t(site) * kBytes);
       }
-      char* self = reinterpret_cast<char*>(spins + site);
-      JPAMC_UNROLL
-      for (int i = 0; i < kAtOnce; ++i) {
-        const Mask old = L::MaskAt(self, first + i);
-        const auto noise = Load<typename L::Value>(thresholds + (first + i) * L::kCount);
-        const auto threshold = L::Add(noise < room ? noise : room, slack);
-        const Mask flips = L::AtMost(L::NegateWhere(old, cost[i]), threshold);
-        Store<Mask>(self + (first + i) * sizeof(Mask), old ^ flips);
+      if constexpr (kWork & kCount) {
+        JPAMC_UNROLL
+        for (int bit = 0; bit < 8; ++bit) {
+          Subtract(L::NegateWhereBit(labels, bit, settled.Cost(bit)), energy_[bit] + byte);
+        }
       }
     }
   }
 
-  // Runs of edges are added up in T, as long as they cannot overflow it, and only then widened.
-  void WriteEnergy(int first_word) {
-    using L = Lanes<T>;
-    using Unsigned = std::make_unsigned_t<T>;
-    constexpr int kPieces = kWidth * 32 / L::kCount;
-    const Words<kWidth>* spins = slab_.data();
-    uint32_t cut[kWidth * 32] = {}, total = 0, least_total = 0;
-    for (const Edge *edge = edges_, *end = edges_ + edge_count_; edge < end;) {
-      typename L::Value part[kPieces] = {};
-      int64_t range = 0, least = 0;
-      do {
-        const Words<kWidth> differ = spins[edge->site] ^ spins[edge->other];
-        const auto weight = L::Fill(T(edge->weight));
-        total += edge->weight, range += std::abs(edge->weight), least += std::min(edge->weight, 0);
-        JPAMC_UNROLL
-        for (int i = 0; i < kPieces; ++i) {
-          part[i] = L::AddWhere(L::MaskAt(InMemory(&differ), i), part[i], weight);
-        }
-      } while (++edge < end &&
-               range + std::abs(edge->weight) <= std::numeric_limits<Unsigned>::max());
-      Unsigned above_least[kWidth * 32];
+  JPAMC_INLINE void Accumulate(int begin, int end, const uint8_t* spins, Sums& sums) const {
+    const int32_t *const neighbours = graph_.neighbours, *const weights = graph_.weights;
+    for (int64_t entry = begin; entry < end; ++entry) {
+      const Value weight = L::Fill(T(weights[entry]));
+      const Value other = L::FromBytes(spins + size_t(neighbours[entry]) * kBytes);
+      sums.all = L::Add(sums.all, weight);
       JPAMC_UNROLL
-      for (int i = 0; i < kPieces; ++i) {
-        Store(above_least + i * L::kCount, L::Add(part[i], L::Fill(T(-least))));
+      for (int bit = 0; bit < 8; ++bit) {
+        sums.ones[bit] = L::AddWhereBit(other, bit, sums.ones[bit], weight);
       }
-      for (int lane = 0; lane < kWidth * 32; ++lane) cut[lane] += above_least[lane];
-      least_total += uint32_t(least);
     }
-    for (int lane = 0; lane < kWidth * 32; ++lane) {
-      if (!job_.Holds(first_word + lane / 32)) continue;
-      job_.EnergyOf(first_word + lane / 32)[lane % 32] =
-          int32_t(total - 2u * (cut[lane] + least_total));
-    }
+  }
+
+  static JPAMC_INLINE void Subtract(Value terms, uint32_t* totals) {
+    using Wide = Vector<uint32_t, L::kCount>;
+    Wide wide;
+    std::memcpy(&wide, totals, sizeof(Wide));
+    wide -= __builtin_convertvector(terms, Wide);
+    std::memcpy(totals, &wide, sizeof(Wide));
   }
 
   const SparseSweeps& job_;
   const Graph graph_;
   Scratch scratch_;
   Slab<kWidth> slab_;
-  T* const pool_;
-  uint32_t* const totals_;
-  Edge* const edges_;
-  int64_t edge_count_ = 0;
+  T* const pool_;    // [8, kPile]
+  int pile_of_[15];  // Where threshold 8 * i + bit lies, less i.
+  alignas(64) uint32_t energy_[8][kBytes];
 };
 
 }  // namespace
