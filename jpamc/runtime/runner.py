@@ -15,6 +15,8 @@ _SHORTEST_SLICE, _LONGEST_SLICE = 0.1, 1.5  # seconds
 _STARTS_A_SLICE = 8  # Each call pays again for what the start cost, so slices are long beside it.
 _FIRST_RATES = {True: 2e8, False: 2e6}  # Cautious guesses of the work a second: native or not.
 _TIME_MARGIN = 0.95  # The share of the time left that a shortened job plans to use.
+_OVERLONG = 2  # A slice that takes so many times its length is no accident of timing.
+_HOTTEST = 3  # Its hottest sweeps cost about so many times its mean.
 
 
 class Run(NamedTuple):
@@ -48,6 +50,7 @@ class Runner:
         self.budget, self.engine = budget, budget.engine
         self.steps = self.spin_updates = 0
         self._rate = _FIRST_RATES[self.engine.native]
+        self._slowest_rate = math.inf  # of the overlong slices
 
     def start(self, job: Job) -> Run:
         """Makes the first population."""
@@ -67,7 +70,7 @@ class Runner:
         elif job.elastic and swept < 0:
             affordable = _TIME_MARGIN * budget.seconds_left * sweeps_a_second / (job.steps - made)
             run = run._replace(sweeps=max(1, int(min(job.config.sweeps, affordable))))
-        quota = min(max(1, sweeps_a_second * min(run.slice_seconds, budget.seconds_left)), 2**30)
+        quota = min(max(1, self._slice_work(run) / cost), 2**30)
         config = dataclasses.replace(job.config, sweeps=run.sweeps)
         budget.tick()
         position, info = self.engine.advance(
@@ -75,7 +78,10 @@ class Runner:
         )
         run = run._replace(position=position)
         sweeps = len(info.beta) * run.sweeps + max(0, run.swept) - max(0, swept)
-        self._rate = math.sqrt(self._rate * max(sweeps, 1) * cost / budget.tick())
+        rate = max(sweeps, 1) * cost / (seconds := budget.tick())
+        self._rate = math.sqrt(self._rate * rate)
+        if seconds > _OVERLONG * run.slice_seconds:
+            self._slowest_rate = min(self._slowest_rate, rate)
         self.steps += len(info.beta)
         self.count(job, sweeps)
         return run, info
@@ -91,3 +97,9 @@ class Runner:
     def count(self, job: Job, sweeps: int) -> None:
         """Adds sweeps of a job to the spin updates."""
         self.spin_updates += sweeps * job.config.replicas * job.loaded.form.n
+
+    def _slice_work(self, run: Run) -> float:
+        """A hot sweep can cost many cold ones, so a slice must end in time at the slowest rate."""
+        left = self.budget.seconds_left
+        planned = self._rate * min(run.slice_seconds, left)
+        return min(planned, self._slowest_rate * max(run.slice_seconds, left / _HOTTEST))
