@@ -12,6 +12,7 @@ from jpamc.forms.base import Form, digest_of
 from jpamc.forms.rows import entries_of, label_costs
 
 MOST_LABELS = 256  # A label is a byte.
+_SAMPLED = 4096  # edges
 _CELLS_AN_EDGE = 3  # With so few, edges add up in a full matrix three times sooner than by sorting.
 
 
@@ -140,7 +141,11 @@ class Graph(Form):
 
     def at_bound(self, labels: np.ndarray) -> bool:
         full = self.with_anchors(labels)
-        return bool(((full[self.u] == full[self.v]) == (self.w < 0)).all())
+        # Nearly always, a sample of the edges holds one that is not satisfied.
+        return all(
+            ((full[self.u[edges]] == full[self.v[edges]]) == (self.w[edges] < 0)).all()
+            for edges in (slice(None, None, 1 + len(self.w) // _SAMPLED), slice(None))
+        )
 
     def restrict(self, keep: np.ndarray, labels: np.ndarray) -> "Graph":
         """The problem on the vertices `keep`, with the others frozen at `labels`.
