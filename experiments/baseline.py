@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 
+import numpy as np
 from absl import flags
 
 from experiments.common import harness, instances, seeded_runs
@@ -27,8 +28,11 @@ def _compare(run: str) -> Row:
         (_run(_PYTHON.value, run), _run(sys.executable, run))
         for _ in range(harness.scaled(_REPEATS, 1))
     ]
+    there, here = (np.array(row["reals"]) for row in pairs[0])
+    identical = len({row["digest"] for pair in pairs for row in pair}) == 1
     return {
-        "identical": len({row["digest"] for pair in pairs for row in pair}) == 1,
+        "identical": identical,
+        "reals_differ_by": float((abs(here - there) / abs(there)).max()) if identical else None,
         "seconds_there": statistics.median(there["seconds"] for there, _ in pairs),
         "seconds_here": statistics.median(here["seconds"] for _, here in pairs),
     }
@@ -42,11 +46,12 @@ def measure(results: Results) -> None:
 def report(results: Results) -> None:
     ratios = [row["seconds_here"] / row["seconds_there"] for row in results.rows]
     results.table(
-        ["Run", "Same result", "Seconds there", "Seconds here"],
+        ["Run", "Same answers and counters", "Reals differ by", "Seconds there", "Seconds here"],
         (
             [
                 row["run"],
                 "yes" if row["identical"] else "no",
+                f"{row['reals_differ_by']:.1g}" if row["identical"] else None,
                 row["seconds_there"],
                 row["seconds_here"],
             ]

@@ -14,6 +14,7 @@ from experiments.common import harness
 from experiments.common.harness import Results, Row
 
 _USUAL = 40_000  # terms, as in the largest G-set graph
+_REPEATS = 7  # A ratio of two times has the noise of both.
 # name: (the first line, a term's line, the options)
 _FILES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "G-set": ("{n} {m}", "{u} {v} {sign}", {}),
@@ -25,9 +26,9 @@ _FILES: dict[str, tuple[str, str, dict[str, Any]]] = {
 
 
 def _cost(work: Callable[[], Any]) -> tuple[float, int]:
-    """The least seconds of three runs, and the peak bytes of another."""
+    """The least seconds of several runs, and the peak bytes of another."""
     seconds = []
-    for _ in range(3):
+    for _ in range(harness.scaled(_REPEATS, 1)):
         began = time.perf_counter()
         work()
         seconds.append(time.perf_counter() - began)

@@ -61,12 +61,13 @@ RUNS: dict[str, tuple[Callable[[], jpamc.Problem], dict[str, Any]]] = {
 
 
 def run(name: str) -> dict[str, Any]:
-    """One run's outcome, as a digest, and its seconds of search."""
+    """One run's outcome, as a digest and the reals that it reports, and its seconds of search."""
     make, settings = RUNS.get(name) or (lambda: jpamc.read(name), {"steps": 250})
     result = jpamc.solve(make(), seed=1, **settings)
-    outcome = (result.answers, result.steps, result.spin_updates, result.beta_range)
+    assignments = [answer.assignment for answer in result.answers]
+    outcome = (assignments, result.steps, result.spin_updates)
     return {
-        "value": result.value,
+        "reals": [*(answer.value for answer in result.answers), *result.beta_range],
         "digest": hashlib.sha256(repr(outcome).encode()).hexdigest()[:16],
         "seconds": round(result.search_seconds, 3),
     }
