@@ -55,6 +55,11 @@ def constant(beta):
     return schedules.linear(beta, 0)
 
 
+def jit(function, backend="native", **options):
+    """`jax.jit` with the options of jpamc's own programs, which compile in half the time."""
+    return jax.jit(function, compiler_options=compile_options(backend), **options)
+
+
 def _anneal(key, model, config, steps, populations):
     observe = (lambda state, _: analysis.population(state, model)) if populations else None
     return jpamc.run(jpamc.init(key, model, config), model, config, steps, observe)
@@ -62,9 +67,7 @@ def _anneal(key, model, config, steps, populations):
 
 def anneal(model, config, steps, seed=0, populations=False):
     """The last state; and each step's `Info`, or its population."""
-    jitted = jax.jit(
-        _anneal, static_argnums=(3, 4), compiler_options=compile_options(config.backend)
-    )
+    jitted = jit(_anneal, config.backend, static_argnums=(3, 4))
     return jax.device_get(jitted(jax.random.key(seed), model, config, steps, populations))
 
 

@@ -1,6 +1,7 @@
 """The pure core: resampling, the controller, and life inside JAX's transformations."""
 
 import dataclasses
+import functools
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +21,7 @@ from tests.support import (
     assert_same_tree,
     boltzmann,
     energies,
+    jit,
     random_edges,
 )
 
@@ -107,10 +109,10 @@ def test_an_armed_step_moves_only_the_top_replicas():
     edges = random_edges(0, 60, 120)
     model = jpamc.make_model(jpamc.maxcut(edges))
     config = dataclasses.replace(CONFIG, resample=False, top=5)
-    state = jpamc.init(jax.random.key(0), model, config)
+    state, opened = jit(jpamc.init)(jax.random.key(0), model, config), jit(open_step)
     armed = state._replace(controller=state.controller._replace(armed=jnp.bool(True)))
     before, after = (
-        np.asarray(jpamc.analysis.population(open_step(s, model, config), model))
+        np.asarray(jpamc.analysis.population(opened(s, model, config), model))
         for s in (state, armed)
     )
     assert set(np.flatnonzero((before != after).any(axis=1))) == set(
@@ -136,7 +138,7 @@ def test_vmap_over_keys_and_a_caller_s_scan(backend):
         state = jpamc.init(key, model, config)
         return jax.lax.scan(lambda s, _: jpamc.step(s, model, config), state, length=5)[0]
 
-    batch = jax.jit(jax.vmap(by_hand))(jnp.stack([jax.random.key(3), jax.random.key(4)]))
+    batch = jit(jax.vmap(by_hand), backend)(jnp.stack([jax.random.key(3), jax.random.key(4)]))
     for i, seed in enumerate((3, 4)):
         alone = anneal(model, config, 5, seed)[0]
         assert_same_tree(
@@ -164,7 +166,7 @@ def test_vmap_over_the_weights_of_one_graph(backend, k):
         ).min()
         for w in weights
     ]
-    np.testing.assert_allclose(jax.jit(jax.vmap(lowest))(weights), exact, rtol=1e-5)
+    np.testing.assert_allclose(jit(jax.vmap(lowest), backend)(weights), exact, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("k", "dense"), [(2, False), (3, False), (2, True)])
@@ -217,6 +219,11 @@ def _short_run(key, weights, model, config):
     return state.best, info.best_energy
 
 
+@functools.cache
+def _jitted_short_run():
+    return jit(_short_run)
+
+
 @pytest.mark.parametrize(
     "switch", [jax.disable_jit, lambda: jax.debug_nans(True)], ids=["no jit", "nans"]
 )
@@ -225,7 +232,7 @@ def test_the_core_under_jax_s_debugging_switches(switch):
     arguments = (jax.random.key(0), jnp.arange(8.0), model, SHORT)
     with switch():
         switched = _short_run(*arguments)
-    assert_same_tree(switched, jax.jit(_short_run)(*arguments))
+    assert_same_tree(switched, _jitted_short_run()(*arguments))
 
 
 @pytest.mark.parametrize("over", ["keys", "weights"])
@@ -239,16 +246,20 @@ def test_one_run_on_each_device(over, how, kind):
     )
     inputs, key, usual = keys if over == "keys" else weights, keys[0], weights[0]
 
+    def arguments(given):
+        return *((given, usual) if over == "keys" else (key, given)), model, SHORT
+
     def one(given):
-        return _short_run(*((given, usual) if over == "keys" else (key, given)), model, SHORT)
+        return _short_run(*arguments(given))
 
     def own(given):
         return jax.tree.map(lambda x: x[None], one(given[0]))
 
     split = PartitionSpec("runs")
-    expected = jax.device_get(jax.jit(jax.vmap(one))(inputs))
+    alone = [jax.device_get(_jitted_short_run()(*arguments(given))) for given in inputs]
+    expected = jax.tree.map(lambda *rows: np.stack(rows), *alone)
     with jax.set_mesh(mesh):
         program = (
             jax.vmap(one) if how == "vmap" else jax.shard_map(own, in_specs=split, out_specs=split)
         )
-        assert_same_tree(jax.jit(program)(jax.device_put(inputs, split)), expected)
+        assert_same_tree(jit(program)(jax.device_put(inputs, split)), expected)

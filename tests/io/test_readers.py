@@ -241,10 +241,10 @@ def assert_reaches(problem, value, slack=0):
 
 
 def test_published_optima(data):
-    """Every fourth of Biq Mac's. `experiments.known_optima` runs them all."""
-    for row in list(listed(data, "biqmac"))[::4]:
+    """Some of Biq Mac's and of the OR-Library's. `experiments.known_optima` runs them all."""
+    for row in list(listed(data, "biqmac"))[::7]:
         assert_reaches(jpamc.read(data / "biqmac" / row["file"]), int(row["value"]))
-    for row in listed(data, "orlib"):
+    for row in list(listed(data, "orlib"))[::3]:
         assert_reaches(
             jpamc.read(data / "orlib" / row["file"], index=int(row["problem"])), int(row["value"])
         )

@@ -16,8 +16,7 @@ from jpamc.kernels.backend import Backend
 from jpamc.kernels.gather import gather
 from jpamc.kernels.native import host, library
 from jpamc.kernels.registry import kernel_for
-from jpamc.runtime.programs import compile_options
-from tests.support import anneal, assert_same_tree, constant, energies, random_edges
+from tests.support import anneal, assert_same_tree, constant, energies, jit, random_edges
 
 
 def with_hubs(weights):
@@ -78,7 +77,7 @@ def test_all_back_ends_agree(case, builds):
     words = -(-config.replicas // 32)
     labels = np.random.RandomState(0).randint(0, k, (model.sites, 32 * words)).astype(np.uint8)
     labels[model.free :] = np.minimum(np.arange(model.sites - model.free), k - 1)[:, None]
-    spins = jax.jit(bits.pack, static_argnums=1)(labels, model.planes)
+    spins = jit(bits.pack, static_argnums=1)(labels, model.planes)
     sweeps = noise.Sweeps(
         *(np.uint32(2**31 + 5), np.int32(2), np.int32(3), np.int32(0)),
         *(np.float32(beta * model.unit), np.float32(1)),
@@ -86,10 +85,8 @@ def test_all_back_ends_agree(case, builds):
     )
 
     def swept(backend, threads):
-        program = jax.jit(
-            lambda *x: kernel_for(model, config.rule).sweep(Backend(backend, threads), *x, sweeps),
-            compiler_options=compile_options(backend),
-        )
+        sweep = kernel_for(model, config.rule).sweep
+        program = jit(lambda *x: sweep(Backend(backend, threads), *x, sweeps), backend)
         packed, energy, fine, _ = jax.device_get(program(spins, model))
         energy = energy if fine is None else energy + fine * 2.0 ** -int(model.fine_bits)
         return bits.extract_on_host(packed, np.arange(config.replicas))[:, model.site_of], energy[

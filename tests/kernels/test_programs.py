@@ -15,9 +15,8 @@ from jpamc.kernels import bits, noise
 from jpamc.kernels.backend import Backend
 from jpamc.kernels.registry import kernel_for
 from jpamc.problem.ocean import from_dimod
-from jpamc.runtime.programs import compile_options
 from tests.programs import assignment_terms, grid_rules, random_cqm
-from tests.support import assert_same_tree
+from tests.support import assert_same_tree, jit
 
 
 def mixed():
@@ -127,7 +126,7 @@ def swept(backend, threads, model, spins, sweeps):
     def run(spins, model):
         return kernel_for(model).sweep(Backend(backend, threads), spins, model, sweeps)
 
-    return jax.device_get(jax.jit(run, compiler_options=compile_options(backend))(spins, model))
+    return jax.device_get(jit(run, backend)(spins, model))
 
 
 def visible(result):

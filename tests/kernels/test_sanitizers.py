@@ -32,7 +32,7 @@ for make, k, dense, _, settings in test_kernels.CASES.values():
     )
     spins = np.zeros((-(-config.replicas // 32), model.planes, model.sites), np.uint32)
     sweep = kernel_for(model, config.rule).sweep
-    jax.block_until_ready(jax.jit(lambda *x: sweep(config.kernels, *x, sweeps))(spins, model))
+    jax.block_until_ready(support.jit(lambda *x: sweep(config.kernels, *x, sweeps))(spins, model))
 for k, rule in ((3, "softmax"), (3, "cascade"), (5, "metropolis")):
     jpamc.sample(jpamc.maxcut(support.MIXED, k), 1.0, steps=2, rule=rule, fixed={0: 1})
 torus = jpamc.generate("torus:5x5")
@@ -54,8 +54,11 @@ def test_the_kernels_are_clean_under_sanitizers(tmp_path):
     folder = ROOT / "jpamc/kernels/native/src"
     includes = ["-I", folder, "-isystem", jax.ffi.include_dir()]
     compiler, sources = ["g++", *options.split(), *includes], sorted(folder.rglob("*.cc"))
+    header = tmp_path / "common.h"  # Reading these takes longer than compiling most kernels.
+    header.write_text('#include <cmath>\n#include "parallel.h"\n#include "simd.h"\n')
+    subprocess.run([*compiler, "-x", "c++-header", header], check=True)
     with ThreadPoolExecutor(2) as pool:
-        commands = ([*compiler, "-c", source] for source in sources)
+        commands = ([*compiler, "-include", header, "-c", source] for source in sources)
         list(pool.map(functools.partial(subprocess.run, cwd=tmp_path, check=True), commands))
     subprocess.run([*compiler, *tmp_path.glob("*.o"), "-o", built], check=True)
     runtimes = [
