@@ -10,7 +10,7 @@ from jax.tree_util import Partial
 from jpamc.anneal import schedules
 from jpamc.errors import InputError, check_choice, check_count, check_number, check_optional_count
 from jpamc.kernels.backend import BACKENDS, Backend
-from jpamc.kernels.noise import RULES
+from jpamc.kernels.noise import RULES, TABU
 
 ORDERS = ("colour", "random")
 DRAWN = "drawn"  # Not public: each replica of a two-state model draws its own sites to update.
@@ -68,7 +68,8 @@ class Config:
         for name in ("selection", "gamma"):
             if not isinstance(checked[name], jax.Array):
                 checked[name] = check_number(name, checked[name], 0)
-        check_choice("rule", self.rule, RULES)
+        if self.rule != TABU:
+            check_choice("rule", self.rule, RULES)
         if self.order != DRAWN:
             check_choice("order", self.order, ORDERS)
         check_choice("backend", self.backend, BACKENDS)

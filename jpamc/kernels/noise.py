@@ -25,6 +25,7 @@ POOL_WORDS = POOL_SIZE // 32
 BLOCK_WORDS = 16
 DENSE_GROUP = 32  # In a dense model this many consecutive sites of a replica share an offset.
 RULES = ("gibbs", "metropolis", "softmax", "cascade")
+TABU = "tabu"  # A rule that is not public: see tabu.py.
 # Generators of a rank-1 lattice, which spreads triples of quantiles evenly over the unit cube.
 _LATTICE = (1, 6229, 2691)
 # A sweep of drawn sites is so many passes, each of which skips all but its share of them. A site's

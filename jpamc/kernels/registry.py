@@ -4,7 +4,7 @@ from typing import Any
 
 from jpamc.errors import InputError
 from jpamc.forms.base import Form
-from jpamc.kernels import dense, permutation, potts, sums, unit, weighted, wide
+from jpamc.kernels import dense, permutation, potts, sums, tabu, unit, weighted, wide
 from jpamc.kernels.base import Kernel
 from jpamc.model.arrays import Model
 from jpamc.model.layout import HostModel, Layout, Request
@@ -18,6 +18,7 @@ KERNELS: tuple[Kernel[Any], ...] = (
     weighted.Weighted(),
     potts.Potts(),
     permutation.Permutation(),
+    tabu.Tabu(),
     sums.Sums(),
 )
 

@@ -10,6 +10,7 @@ from jpamc.anneal.config import Config
 from jpamc.anneal.state import State
 from jpamc.forms.base import Form, digest_of
 from jpamc.kernels.bits import extract_on_host
+from jpamc.kernels.noise import TABU
 from jpamc.kernels.registry import kernel_for
 from jpamc.model.arrays import DenseModel, Model, SparseModel
 from jpamc.model.layout import HostModel
@@ -104,6 +105,12 @@ class Job:
     start: np.ndarray | None = None  # uint8[some, n]
     part: Transform | None = None  # What made this form from the search's, if they differ.
     elastic: bool = False  # Whether to make fewer sweeps a step, to finish within the time limit.
+
+    @property
+    def sweep_cost(self) -> float:
+        """The work of one of its sweeps."""
+        kernel = kernel_for(self.loaded.model, TABU if self.config.rule == TABU else "metropolis")
+        return kernel.sweep_cost(self.loaded.host, self.config.replicas)
 
     def lift(self, labels: np.ndarray) -> np.ndarray:
         """Labels of the search's form."""

@@ -63,7 +63,7 @@ class Runner:
     def advance(self, run: Run, last_step: int, energy: int = NO_TARGET) -> tuple[Run, Info]:
         """One slice. It ends early at the job's step `last_step`, or at a best `energy`."""
         job, budget, made, swept = run.job, self.budget, run.made, run.swept
-        cost = job.loaded.sweep_cost(job.config.replicas)
+        cost = job.sweep_cost
         sweeps_a_second = self._rate / cost
         if budget.steps is not None:
             last_step = min(last_step, made + budget.steps - self.steps)

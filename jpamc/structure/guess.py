@@ -25,6 +25,7 @@ from jpamc.transform.orient import restate
 from jpamc.transform.simplify import simplify
 
 _FEWEST_BITS = 6
+_GLANCED = 256  # weights, which mostly show that they differ
 _MOST_LEFT = 0.5  # Penalties with slack bits account for the rest of the couplings' total size.
 # Cliques of mixed signs are a glass's, by chance, unless their totals are this near whole.
 _DOUBT = 0.3
@@ -43,6 +44,8 @@ def guess_structure(graph: Graph, check: Check = lambda: None) -> Guess | None:
     n = graph.n
     # With no field, every penalty asks for half of its sum. Only one on all the bits is usual.
     if graph.k != 2 or n < _FEWEST_BITS or not (graph.anchored or is_one_block(n, len(graph.w))):
+        return None
+    if _all_of_one_size(graph.w):  # Fields included, so nothing outweighs an objective.
         return None
     couplings, terms, slack = Couplings.of(graph), None, []
     if not may_have_squares(couplings):
@@ -70,6 +73,10 @@ def guess_structure(graph: Graph, check: Check = lambda: None) -> Guess | None:
         if not contradiction:
             return Guess(chain.then(as_colours(chain.form)), _describe(program, chain.form))
     return None
+
+
+def _all_of_one_size(w: np.ndarray) -> bool:
+    return all((np.abs(some) == np.abs(w[:1])).all() for some in (w[:_GLANCED], w))
 
 
 def _size(couplings: Couplings) -> float:

@@ -7,6 +7,7 @@ import itertools
 import jax
 import numpy as np
 import pytest
+from jax.sharding import PartitionSpec
 
 import jpamc
 from jpamc import Constraint
@@ -15,6 +16,7 @@ from jpamc.kernels import bits, noise
 from jpamc.kernels.backend import Backend
 from jpamc.kernels.registry import kernel_for
 from jpamc.problem.ocean import from_dimod
+from jpamc.runtime.devices import AXIS, replica_mesh
 from tests.programs import assignment_terms, grid_rules, random_cqm
 from tests.support import assert_same_tree, jit
 
@@ -103,6 +105,11 @@ CASES = {
         "permutation",
         "gibbs",
     ),
+    "walk": (
+        lambda: jpamc.qubo(assignment_terms(0, 18, 18)).subject_to(grid_rules(18, 18)),
+        "permutation",
+        noise.TABU,
+    ),
     "listed": (listed_grid, "permutation", "metropolis"),
 }
 REPLICAS = 45
@@ -124,7 +131,7 @@ def prepared(case):
 
 def swept(backend, threads, model, spins, sweeps):
     def run(spins, model):
-        return kernel_for(model).sweep(Backend(backend, threads), spins, model, sweeps)
+        return kernel_for(model, sweeps.rule).sweep(Backend(backend, threads), spins, model, sweeps)
 
     return jax.device_get(jit(run, backend)(spins, model))
 
@@ -162,6 +169,20 @@ def test_records_are_what_they_claim_and_slices_change_nothing(case):
     )
     assert_same_tree(visible(rest)[2:4], visible(whole)[2:4])
     np.testing.assert_array_equal(visible(rest)[0], now)
+
+
+@pytest.mark.parametrize("case", ["mixed", "no sums", "listed", "walk"])
+def test_the_jax_versions_can_be_split_over_a_mesh(case):
+    """Tracing checks that whatever a loop carries is marked as differing between devices."""
+    _, model, spins, sweeps = prepared(case)
+
+    def run(spins):
+        own = sweeps._replace(first_word=jax.lax.axis_index(AXIS))
+        return kernel_for(model, sweeps.rule).sweep(Backend("xla", None), spins, model, own).spins
+
+    mesh, split = replica_mesh(jax.devices()[:2]), PartitionSpec(AXIS)
+    program = jax.shard_map(run, mesh=mesh, in_specs=split, out_specs=split)
+    assert jax.eval_shape(program, spins).shape == spins.shape
 
 
 @pytest.mark.parametrize(

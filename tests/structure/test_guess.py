@@ -80,6 +80,14 @@ def test_nothing_is_found_where_there_is_nothing():
         assert not jpamc.solve(jpamc.generate(spec), steps=1).structure
 
 
+def test_weights_of_one_size_are_not_looked_at(monkeypatch):
+    """Mostly positive triangles, as here, would pass the first filter."""
+    monkeypatch.setattr("jpamc.structure.guess.may_have_squares", lambda _: pytest.fail("looked"))
+    random = np.random.RandomState(0)
+    signs = np.triu(random.choice([-1, 0, 1], (40, 40), p=[0.05, 0.7, 0.25]), 1)
+    assert guess(jpamc.ising(random.choice([-1, 0, 1], 40), signs))[1] is None
+
+
 def test_nothing_is_found_in_the_benchmark_qubos(data):
     for name in ("beasley/bqp250-1", "be/be120.8.1", "gka/gka1f", "gka/gka3b"):
         assert guess(jpamc.read(data / f"biqmac/{name}.sparse"))[1] is None

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jpamc.kernels.noise import RULES, Sweeps
+from jpamc.kernels.noise import RULES, TABU, Sweeps
 from jpamc.limits import available_cores
 
 
@@ -47,7 +47,7 @@ class Target(NamedTuple):
             (like(spins), like(spins, (32 * len(spins),), jnp.int32), *more_results),
             *(spins, noise, control, *operands),
             in_place=1,
-            rule=RULES.index(sweeps.rule),
+            rule=(*RULES, TABU).index(sweeps.rule),
             random_order=sweeps.random_order,
             **options,
         )

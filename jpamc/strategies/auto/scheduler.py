@@ -5,9 +5,10 @@ from jpamc.forms.graph import Graph
 from jpamc.model.program import PermutationModel
 from jpamc.runtime.job import Loaded
 from jpamc.strategies.auto import tuning
-from jpamc.strategies.auto.moves import crossover, reanneal, recombine, restart, window
+from jpamc.strategies.auto.moves import crossover, reanneal, recombine, restart, walk, window
 from jpamc.strategies.auto.moves.base import Move, Outcome, Structure, Traits
 from jpamc.strategies.auto.state import Account, AutoState
+from jpamc.strategies.settings import Settings
 
 # Their first jobs run in this order.
 MOVES: tuple[Move, ...] = (
@@ -17,12 +18,15 @@ MOVES: tuple[Move, ...] = (
     recombine.Refine(),
     reanneal.Reanneal(),
     window.Window(),
+    walk.Walk(),
 )
 
 
-def open_accounts(loaded: Loaded, warm: bool) -> dict[str, Account]:
+def open_accounts(loaded: Loaded, settings: Settings, warm: bool) -> dict[str, Account]:
     """Each move's account before the first job."""
-    traits = Traits(_structure(loaded), loaded.form.n, loaded.form.k, warm)
+    free = settings.rule is None and settings.beta_range is None and settings.sweeps is None
+    walks = free and walk.suits(loaded.host.model)
+    traits = Traits(_structure(loaded), loaded.form.n, loaded.form.k, warm, walks)
     return {
         move.name: Account(
             move.share(traits), move.first_sweeps, -1 if warm and move.takes_start else place

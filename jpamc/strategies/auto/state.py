@@ -85,7 +85,8 @@ class AutoState:
                 saved = zip(pool.members, notes[name]["failures"], strict=True)
                 pool.members = [member._replace(failures=int(count)) for member, count in saved]
                 pool.changed = notes[name]["changed"]
-            accounts = {name: Account(**notes["accounts"][name]) for name in self.accounts}
+            known = self.accounts.keys() & notes["accounts"].keys()  # A new move starts anew.
+            accounts = {name: Account(**notes["accounts"][name]) for name in known}
             # A move that this form does not get stays out, whatever the other release thought.
             self.accounts |= {
                 name: new for name, new in accounts.items() if self.accounts[name].share

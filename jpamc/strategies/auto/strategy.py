@@ -32,7 +32,7 @@ class Auto:
         self._search, self._settings, self._patience = search, settings, patience
         self._subject = subject = subject or Subject.of(search, settings)
         form = subject.loaded.form
-        accounts = scheduler.open_accounts(subject.loaded, start is not None)
+        accounts = scheduler.open_accounts(subject.loaded, settings, start is not None)
         self._state = state = AutoState(accounts).resume(form, subject.pools, subject.notes)
         if start is not None and not state.incumbent:
             for labels in start[: tuning.ELITE_SIZE]:
@@ -98,6 +98,6 @@ class Auto:
 
 def _work(planner: Planner, job: Job) -> float:
     sweep = job.loaded.sweep_cost(job.config.replicas)
-    step = (job.config.sweeps + tuning.STEP_SWEEPS) * sweep + tuning.STEP_WORK
+    step = job.config.sweeps * job.sweep_cost + tuning.STEP_SWEEPS * sweep + tuning.STEP_WORK
     merged = planner.couplings_merged + tuning.RECOUNT_PASSES * planner.whole.host.entries
     return job.steps * step + tuning.JOB_WORK + tuning.MERGE_WORK * merged

@@ -10,7 +10,7 @@ constexpr int64_t kRowsForATrial =
     4;  // Judging a swap directly is as dear as so many rows of fields.
 
 struct PermutationSweeps : ProgramSweeps {
-  explicit PermutationSweeps(Call& call) : ProgramSweeps(call) {
+  explicit PermutationSweeps(Call& call) : ProgramSweeps(call, /*may_walk=*/true) {
     const auto shape = call.Operand<int32_t>(1), cells = call.Operand<int32_t>(2),
                valid = call.Operand<int32_t>(1), lefts = call.Operand<int32_t>(3),
                rights = call.Operand<int32_t>(3);
@@ -45,6 +45,15 @@ struct PermutationSweeps : ProgramSweeps {
     const bool products_only = changed && !start[sites] && !margins && first_loose == end_loose;
     many_swaps = products_only ? kRowsForATrial * terms * rows * columns / changed : INT64_MAX;
     least_couplings = int32_t(std::max<int64_t>(2 * least, -(1 << 29)));
+    if (rule == kTabu) {
+      const auto walk = call.Operand<int32_t>(1);
+      JPAMC_REQUIRE(products_only && rows == columns && walk.Size() == 3);
+      walk_moves = walk.data[0], least_tenure = walk.data[1], tenures = walk.data[2];
+      // Some pair must always be free.
+      JPAMC_REQUIRE(least_tenure > 0 && tenures > 0 && int64_t(least_tenure) + tenures <= columns);
+      JPAMC_REQUIRE(columns > 2 && walk_moves < (1 << 30));
+      many_swaps = INT64_MAX;  // A walk reads the fields.
+    }
   }
 
   const int32_t* Left(int term, int row) const {
@@ -58,6 +67,7 @@ struct PermutationSweeps : ProgramSweeps {
   const int32_t *allowed, *matching, *left, *right;
   int32_t least_couplings;
   bool symmetric[2];
+  int walk_moves = 0, least_tenure = 0, tenures = 0;  // for the rule kTabu
   int64_t many_swaps;  // With more in a sweep, `PlacedFactors` is faster than keeping the fields.
 };
 

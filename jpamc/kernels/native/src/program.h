@@ -20,10 +20,11 @@ inline const int32_t* RowStarts(Array<const int32_t> start, int64_t count, int64
 }
 
 struct ProgramSweeps : Sweeps {
-  explicit ProgramSweeps(Call& call) : Sweeps(call) {
+  explicit ProgramSweeps(Call& call, bool may_walk = false) : Sweeps(call, kTabu) {
     const auto ints = [&] { return call.Operand<int32_t>(1); };
     const auto linears = ints(), starts = ints(), others = ints(), strengths = ints();
-    JPAMC_REQUIRE(planes == 1 && noise_rows == 2 && (rule == kGibbs || rule == kMetropolis));
+    JPAMC_REQUIRE(rule == kGibbs || rule == kMetropolis || (rule == kTabu && may_walk));
+    JPAMC_REQUIRE(planes == 1 && noise_rows == 2);
     JPAMC_REQUIRE(linears.Size() == sites && others.Size() == strengths.Size());
     linear = linears.data, neighbours = others.data, weights = strengths.data;
     start = RowStarts(starts, sites, others.Size());

@@ -6,10 +6,10 @@
 
 namespace jpamc {
 
-enum Rule : int32_t { kGibbs, kMetropolis, kSoftmax, kCascade };
+enum Rule : int32_t { kGibbs, kMetropolis, kSoftmax, kCascade, kTabu };
 
 struct Sweeps {
-  explicit Sweeps(Call& call)
+  explicit Sweeps(Call& call, Rule last_rule = kCascade)
       : rule(Rule(call.Option("rule"))),
         random_order(call.Option("random_order")),
         threads(call.Option("threads")) {
@@ -25,7 +25,7 @@ struct Sweeps {
     const int32_t* c = control.data;
     seed = c[0], first_sweep = c[1], sweeps = c[2], first_word = c[3];
     JPAMC_REQUIRE(first_word >= 0 && first_word + population.Size() < (1 << 25));
-    JPAMC_REQUIRE(rule >= kGibbs && rule <= kCascade);
+    JPAMC_REQUIRE(rule >= kGibbs && rule <= last_rule);
     replicas = std::clamp<int64_t>(int64_t(c[4]) - 32 * first_word, 0, energies.Size());
   }
 

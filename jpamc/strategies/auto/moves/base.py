@@ -30,6 +30,7 @@ class Traits(NamedTuple):
     n: int
     k: int
     warm: bool  # Whether there is a start.
+    walks: bool  # Whether tabu walks pay, and no setting speaks against them.
 
 
 class Outcome(NamedTuple):

@@ -25,7 +25,7 @@ class Crossover(Move):
     def plan(self, planner: Planner, sweeps: float) -> Anneal:
         whole, graph = planner.whole, planner.graph
         job = planner.job(whole, planner.cooling(), sweeps, selection=0.0)
-        work = job.steps * job.config.sweeps * whole.sweep_cost(job.config.replicas)
+        work = job.steps * job.config.sweeps * job.sweep_cost
         each = tuning.MERGE_WORK * merge_size(graph)
         wanted = max(_GROUP_SIZE, _MERGING_SHARE * work / each)
         donors = int(min(job.config.replicas, wanted, _MOST_MERGING / each + 2))

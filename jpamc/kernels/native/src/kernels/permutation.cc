@@ -6,6 +6,8 @@
 
 #include <vector>
 
+#include "tabu.h"
+
 namespace jpamc {
 namespace {
 
@@ -36,7 +38,8 @@ class PermutationKernel {
         limits_(scratch_.Take<int32_t>(kPoolSize + kBlockLanes + stride_)),
         bits_(scratch_.Take<uint8_t>(job.sites)),
         kept_(scratch_.Take<uint8_t>(job.sites)),
-        factors_(job, scratch_) {
+        factors_(job, scratch_),
+        walk_(job, scratch_) {
     FillThresholds(job.noise, limits_);
     for (int i = kPoolSize; i < kPoolSize + stride_; ++i) limits_[i] = limits_[i % kPoolSize];
     std::fill_n(field_ + nobody_, stride_, 0);
@@ -46,25 +49,40 @@ class PermutationKernel {
     Read(job_.spins + size_t(replica / 32) * job_.sites, replica % 32);
     for (int sweep = 0; sweep < job_.sweeps; ++sweep) {
       const uint32_t seed = Hash(job_.SweepSeed(sweep), 32 * job_.first_word + replica);
-      if (WantsDirect() != direct_) Rebuild();
-      swaps_ = 0;
-      for (int c = 0; c < job_.columns; ++c) {
-        const int32_t* const limits = limits_ + PoolOffset(Hash(seed, c));
-        direct_ ? OfferDirectly(c, limits) : Offer(c, limits);
-      }
-      for (int site = job_.first_loose; site < job_.end_loose; ++site) {
-        const int32_t cost = bits_[site] ? -field_[site] : field_[site];
-        if (Try({site}, cost, limits_[PoolOffset(Hash(seed, site))])) {
-          AddRow(site);
-          FindHeld();
-          Record();
-        }
-      }
+      job_.rule == kTabu ? Walk(seed) : Sweep(seed);
     }
     Write(replica);
   }
 
  private:
+  void Sweep(uint32_t seed) {
+    if (WantsDirect() != direct_) Rebuild();
+    swaps_ = 0;
+    for (int c = 0; c < job_.columns; ++c) {
+      const int32_t* const limits = limits_ + PoolOffset(Hash(seed, c));
+      direct_ ? OfferDirectly(c, limits) : Offer(c, limits);
+    }
+    for (int site = job_.first_loose; site < job_.end_loose; ++site) {
+      const int32_t cost = bits_[site] ? -field_[site] : field_[site];
+      if (Try({site}, cost, limits_[PoolOffset(Hash(seed, site))])) {
+        AddRow(site);
+        FindHeld();
+        Record();
+      }
+    }
+  }
+
+  void Walk(uint32_t seed) {
+    const auto row_in = [&](int c) { return RowAt(holder_[c]); };
+    const auto fields = [&](int c, int d) {
+      return field_[holder_[c] + d] + field_[holder_[d] + c] - held_[c] - held_[d];
+    };
+    walk_.Run(
+        seed, row_in,
+        [&](int c, int d) { return fields(c, d) + Shared(row_in(c), row_in(d), c, d); },
+        [&](int c, int d) { Swap(c, d, fields(c, d), INT32_MAX); });
+  }
+
   static int32_t Lack(int32_t margin, int kind) {
     return kind == kParity ? margin & 1 : std::max(-margin, 0);
   }
@@ -172,6 +190,13 @@ class PermutationKernel {
     }
   }
 
+  // What the product of the two rows adds to their swap's cost. It cancels in an antisymmetric
+  // term.
+  JPAMC_INLINE int32_t Shared(int row, int other, int old, int column) const {
+    if (!job_.terms || !job_.symmetric[0]) return 0;
+    return 2 * job_.Left(0, row)[other] * job_.Right(0, old)[column];
+  }
+
   JPAMC_INLINE bool Swap(int old, int column, int32_t cost, int32_t limit) {
     const int at = holder_[old], row = RowAt(at), other_at = holder_[column];
     if (!job_.allowed[at + column]) return false;
@@ -180,10 +205,7 @@ class PermutationKernel {
       if (!Try({at + old, at + column}, cost, limit)) return false;
     } else {
       other = RowAt(other_at);
-      for (int t = 0; t < job_.terms; ++t) {
-        cost +=
-            job_.Left(t, row)[other] * (job_.Right(t, column)[old] + job_.Right(t, old)[column]);
-      }
+      cost += Shared(row, other, old, column);
       if (job_.start[job_.sites])
         cost += Listed(at + column, other_at + old) + Listed(at + old, other_at + column);
       if ((cost > limit && !SumsCanPay()) || !job_.allowed[other_at + old]) return false;
@@ -376,6 +398,7 @@ class PermutationKernel {
   int32_t *const change_, *const best_column_, *const limits_;
   uint8_t *const bits_, *const kept_;  // The record holds only the loose sites.
   PlacedFactors factors_;
+  TabuWalk walk_;
   bool direct_ = false;  // Whether the products are in `factors_`, and not in the fields.
   int64_t swaps_ = 0;    // of the last sweep, in this replica or the one before
   int64_t objective_ = 0, violation_ = 0, best_objective_ = 0, best_violation_ = 0;
