@@ -165,7 +165,7 @@ class SparseModel(Model):
 class DenseModel(Model):
     """A symmetric matrix of couplings, and fields, for two states."""
 
-    matrix: jax.Array  # int16 or int32[sites, sites]; or uint32[sites, sites / 32] as PackedGraph
+    matrix: jax.Array  # Integers [sites, sites]; or uint32[sites, sites / 32] as PackedGraph
     linear: jax.Array  # int32[sites]
     excess: jax.Array  # float32[]: the unit of slack, a typical field among random spins
 

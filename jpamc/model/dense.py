@@ -25,7 +25,8 @@ def from_edges(request: Request) -> HostModel:
     linear = np.bincount(graph.u[~inner], fixed.weights[~inner], n)
     largest = np.abs(w).max(initial=0)
     packed = largest == 1 and np.count_nonzero(w) == n * (n - 1) // 2
-    matrix = np.zeros((sites, sites), bool if packed else np.int16 if largest < 2**15 else np.int32)
+    entry = next(kind for kind in (np.int8, np.int16, np.int32) if largest <= np.iinfo(kind).max)
+    matrix = np.zeros((sites, sites), bool if packed else entry)
     matrix[u, v] = matrix[v, u] = w < 0 if packed else w
     if packed:
         matrix = np.packbits(matrix, axis=1, bitorder="little").view(np.uint32)

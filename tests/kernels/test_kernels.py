@@ -62,6 +62,8 @@ CASES = {
     "wide, three": (lambda: with_hubs([1e12, 0.3, -7]), 3, False, "wide", SLACK),
     "packed": (lambda: random_edges(0, 601, 10**6), 2, True, "int16", {"replicas": 37}),
     "dense int16": (lambda: random_edges(0, 90, 3000, [-9, 4, 5]), 2, True, "int16", SHUFFLED),
+    "dense bytes": (lambda: random_edges(0, 530, 10**6, [127, 126]), 2, True, "int32", SLACK),
+    "dense shorts": (lambda: random_edges(0, 90, 3000, [-900, 701]), 2, True, "int32", SLACK),
     "dense int32": (lambda: random_edges(0, 90, 3000, [-99_999, 70_000]), 2, True, "int32", SLACK),
 }
 

@@ -48,11 +48,11 @@ def sweep(spins: jax.Array, model: PermutationModel, sweeps: Sweeps, walk: jax.A
         change = flow[:, lane, first] - flow[:, lane, second]
         outer = change[:, :, :, None] * (right[:, second] - right[:, first])[:, :, None]
         order = column[None].repeat(len(lane), 0).at[lane, first].set(second)
-        order = lane[:, None], order.at[lane, second].set(first)
+        swapped = lane[:, None], order.at[lane, second].set(first)
         return _Walk(
             swapper.swap(walk.placed, first, second, jnp.int32(2**30)),
-            walk.row_in[order],
-            (walk.fields + outer.sum(0, jnp.int32))[order],
+            walk.row_in[swapped],
+            (walk.fields + outer.sum(0, jnp.int32))[swapped],
             walk.free_at.at[lane, first, second].set(number + tenure),
         )
 

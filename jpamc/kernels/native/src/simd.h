@@ -162,6 +162,23 @@ struct Lanes {
 #endif
 };
 
+// A register of T, read from as many narrower integers. GCC would widen them half by half.
+template <class T, class From>
+JPAMC_INLINE typename Lanes<T>::Value Widened(const void* from) {
+  using Value = typename Lanes<T>::Value;
+  [[maybe_unused]] constexpr int kFrom = sizeof(From), kTo = sizeof(T);
+#if defined(__AVX512BW__)
+  if constexpr (kFrom == 1 && kTo == 2) return (Value)_mm512_cvtepi8_epi16(Load<__m256i>(from));
+  if constexpr (kFrom == 1 && kTo == 4) return (Value)_mm512_cvtepi8_epi32(Load<__m128i>(from));
+  if constexpr (kFrom == 2 && kTo == 4) return (Value)_mm512_cvtepi16_epi32(Load<__m256i>(from));
+#elif defined(__AVX2__)
+  if constexpr (kFrom == 1 && kTo == 2) return (Value)_mm256_cvtepi8_epi16(Load<__m128i>(from));
+  if constexpr (kFrom == 1 && kTo == 4) return (Value)_mm256_cvtepi8_epi32(_mm_loadu_si64(from));
+  if constexpr (kFrom == 2 && kTo == 4) return (Value)_mm256_cvtepi16_epi32(Load<__m128i>(from));
+#endif
+  return __builtin_convertvector(Load<Vector<From, Lanes<T>::kCount>>(from), Value);
+}
+
 // table[index] in each lane.
 JPAMC_INLINE Lanes<int32_t>::Value Gather(const int32_t* table, Lanes<int32_t>::Value index) {
   using Value = Lanes<int32_t>::Value;

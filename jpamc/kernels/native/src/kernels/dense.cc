@@ -2,7 +2,8 @@
 //
 // A site's spin is 1 - 2 * label, and its field is h + sum of w * spin. Within a block of sites,
 // flips reach only the fields that are about to be read. After the block they reach all fields
-// together, which for packed couplings is a carry-save count down the flipped rows.
+// together. For packed couplings that is a carry-save count down the flipped rows, and rows of
+// bytes are added up in 16 bits.
 #include "bitsliced.h"
 #include "parallel.h"
 #include "scratch.h"
@@ -23,7 +24,8 @@ struct DenseSweeps : Sweeps {
     const bool packed = entry.Is<uint32_t>();
     JPAMC_REQUIRE(planes == 1 && sites % kDenseBlock == 0 && linear_terms.Size() == sites);
     JPAMC_REQUIRE(free >= 0 && free <= sites);
-    JPAMC_REQUIRE(packed || entry.Is<int16_t>() || (entry.Is<int32_t>() && !narrow));
+    JPAMC_REQUIRE(packed || entry.Is<int8_t>() || entry.Is<int16_t>() ||
+                  (entry.Is<int32_t>() && !narrow));
     JPAMC_REQUIRE(couplings.rank == 2 && couplings.Size() == sites);
     JPAMC_REQUIRE(couplings.Size(1) == (packed ? sites / 32 : sites));
     JPAMC_REQUIRE(cached.Size(1) == sites && (cached.Size() == 0 || cached.Size() >= replicas));
@@ -50,6 +52,9 @@ class DenseKernel {
   // A packed matrix cannot hold a zero, so its diagonal is +1 and every field includes its own
   // spin.
   static constexpr int kDiagonal = kPacked;
+  using Partial = std::conditional_t<std::is_same_v<Entry, int8_t>, int16_t, T>;
+  static constexpr int kMostInPartial = 256;  // rows, so that a sum of bytes fits 16 bits
+  static constexpr int kStreams = 4;          // Rows that are read side by side.
 
  public:
   DenseKernel(const DenseSweeps& job, uint32_t* swept)
@@ -57,6 +62,7 @@ class DenseKernel {
         swept_(swept),
         columns_((job.free + kDenseBlock - 1) / kDenseBlock * kDenseBlock),
         fields_(scratch_.Take<T>(columns_)),
+        partial_(scratch_.Take<Partial>(kPacked ? 0 : columns_)),
         pool_(scratch_.Take<T>(kPoolSize + kBlockLanes)) {
     FillThresholds(job.noise, pool_);
     for (int i = 0; i < kPoolSize + kBlockLanes; ++i) pool_[i] -= kDiagonal;
@@ -89,7 +95,9 @@ class DenseKernel {
     return pool_ + PoolOffset(Hash(replica_seed_, site / kDenseGroup)) + site % kDenseGroup;
   }
 
+  // Replicas are relatives, so the fields follow from those of the last one by few rows.
   void Read(int replica) {
+    const uint32_t* const last = labels_;
     labels_ = swept_ + size_t(replica) * (job_.sites / 32);
     const uint32_t* words = job_.spins + size_t(replica / 32) * job_.sites;
     for (int first = 0; first < job_.sites; first += 32) {
@@ -97,10 +105,10 @@ class DenseKernel {
       for (int i = 0; i < 32; ++i) bits |= (words[first + i] >> replica % 32 & 1) << i;
       labels_[first / 32] = bits;
     }
-    for (int site = 0; site < columns_; ++site) fields_[site] = T(job_.linear[site]);
+    if (!last) std::copy_n(job_.linear, columns_, fields_);
     for (int site = 0; site < job_.free; ++site) {
-      Hold(site);
-      if (held_ == kDenseBlock / 2 || site == job_.free - 1) Flush(1);
+      if (!last || (last[site / 32] ^ labels_[site / 32]) >> site % 32 & 1) Hold(site);
+      if (held_ == kDenseBlock / 2 || site == job_.free - 1) Flush(last ? 2 : 1);
     }
   }
 
@@ -123,8 +131,7 @@ class DenseKernel {
       const Mask minus = L::MaskAt(rows_[i], piece) ^ Mask(negated_[i]);
       return L::AddWhere(minus, L::Add(fields, L::Fill(T(times))), L::Fill(T(-2 * times)));
     } else {
-      using Row = Vector<Entry, L::kCount>;
-      const Value row = __builtin_convertvector(Load<Row>(rows_[i] + piece * sizeof(Row)), Value);
+      const Value row = Widened<T, Entry>(rows_[i] + piece * L::kCount * sizeof(Entry));
       const auto factor = std::make_unsigned_t<T>(negated_[i] ? -times : times);
       return L::Add(fields, (Value)((typename L::Wrapping)row * factor));
     }
@@ -161,18 +168,51 @@ class DenseKernel {
       if (held_ >= 16) return CountRows<6>(times);
       if (held_ > 0) CountRows<4>(times);
     } else {
-      constexpr int kAtOnce = 8;
-      for (int first = 0; held_ && first < columns_ / L::kCount; first += kAtOnce) {
-        Value* fields = reinterpret_cast<Value*>(fields_) + first;
-        Value sums[kAtOnce];
-        std::copy_n(fields, kAtOnce, sums);
-        for (int i = 0; i < held_; ++i) {
-          JPAMC_UNROLL
-          for (int j = 0; j < kAtOnce; ++j) sums[j] = AddRow(sums[j], i, first + j, times);
+      if (held_ == 1) {
+        Value* const fields = reinterpret_cast<Value*>(fields_);
+        for (int p = 0; p < columns_ / L::kCount; ++p) fields[p] = AddRow(fields[p], 0, p, times);
+      } else {
+        for (int i = 0; i < held_; i += kMostInPartial) {
+          SumRows(i, std::min(held_, i + kMostInPartial), times);
         }
-        std::copy_n(sums, kAtOnce, fields);
       }
       held_ = 0;
+    }
+  }
+
+  // Adds some of the held rows to the fields. Each row is read from end to end, which prefetches.
+  void SumRows(int first, int end, int times) {
+    std::fill_n(partial_, columns_, 0);
+    const char* waiting[2][kStreams];
+    int counts[2] = {};
+    for (int i = first; i < end; ++i) {
+      const int minus = negated_[i] & 1;
+      waiting[minus][counts[minus]++] = rows_[i];
+      if (counts[minus] == kStreams) Stream<kStreams>(waiting[minus], minus), counts[minus] = 0;
+    }
+    for (const int minus : {0, 1}) {
+      if (counts[minus] & 2) Stream<2>(waiting[minus], minus);
+      if (counts[minus] & 1) Stream<1>(waiting[minus] + counts[minus] - 1, minus);
+    }
+    Value* const fields = reinterpret_cast<Value*>(fields_);
+    const Partial* const partial = partial_;
+    for (int p = 0, pieces = columns_ / L::kCount; p < pieces; ++p) {
+      const Value sum = Widened<T, Partial>(partial + p * L::kCount);
+      fields[p] = L::Add(fields[p], times == 2 ? L::Add(sum, sum) : sum);
+    }
+  }
+
+  template <int kRows>
+  JPAMC_INLINE void Stream(const char* const* given, bool minus) {
+    using Sum = typename Lanes<Partial>::Wrapping;
+    const Entry* rows[kRows];
+    for (int r = 0; r < kRows; ++r) rows[r] = reinterpret_cast<const Entry*>(given[r]);
+    Partial* const partial = partial_;
+    for (int at = 0, end = columns_; at < end; at += Lanes<Partial>::kCount) {
+      Sum sum{};
+      JPAMC_UNROLL
+      for (int r = 0; r < kRows; ++r) sum += (Sum)Widened<Partial, Entry>(rows[r] + at);
+      Store(partial + at, minus ? Load<Sum>(partial + at) - sum : Load<Sum>(partial + at) + sum);
     }
   }
 
@@ -213,6 +253,7 @@ class DenseKernel {
   const int columns_;
   Scratch scratch_;
   T* const fields_;
+  Partial* const partial_;  // The sum of some held rows.
   T* const pool_;
   uint32_t* labels_ = nullptr;
   uint32_t replica_seed_ = 0;
@@ -251,6 +292,8 @@ void RunDense(Call& call, const DenseSweeps& job) {
 JPAMC_KERNEL(dense) {
   const DenseSweeps job(call);
   auto* run = job.narrow ? RunDense<int16_t, int16_t> : RunDense<int32_t, int16_t>;
+  if (job.entry.Is<int8_t>())
+    run = job.narrow ? RunDense<int16_t, int8_t> : RunDense<int32_t, int8_t>;
   if (job.entry.Is<int32_t>()) run = RunDense<int32_t, int32_t>;
   if (job.entry.Is<uint32_t>())
     run = job.narrow ? RunDense<int16_t, void> : RunDense<int32_t, void>;
