@@ -1,17 +1,20 @@
 """Whole tasks: start-up, a large file, a large graph, many small problems."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import jpamc
 from experiments.common import harness, instances, peer_solvers
 from experiments.common.harness import Results, Row
+from jpamc.runtime import cache
 
 _PEAK = "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
 _SMALL = """
@@ -39,6 +42,21 @@ def _start_up(task: str) -> Row:
     turns = [(_python(*command)[0], _python("-c", "import jax")[0]) for _ in range(3)]
     whole, imported = np.median(turns, axis=0)
     return {"seconds": whole, "note": f"{whole - imported:.1f} s more than importing JAX"}
+
+
+def _help(task: str) -> Row:
+    turns = [_python("-m", "jpamc", "--help")[0] for _ in range(5)]
+    return {"seconds": np.median(turns), "note": ""}
+
+
+def _second_start(task: str) -> Row:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.dict(os.environ, JPAMC_CACHE=folder),
+    ):
+        del os.environ[cache.SWITCH]
+        _start_up(task)
+        return _start_up(task)
 
 
 def _augmented(task: str) -> Row:
@@ -94,6 +112,8 @@ def _small(task: str) -> Row:
 TASKS = {
     "Reading 3,000,000 edges": _read,
     "`jpamc solve G1 --target=11624`": _start_up,
+    "The same, with its programs in the cache": _second_start,
+    "`jpamc --help`": _help,
     "`jpamc solve G35 --method=augmented --target=7686`": _augmented,
     "`jpamc solve --generate=random:1000000:3000000`": _million,
     "100 problems of 20 to 60 variables through the dimod sampler": _small,

@@ -3,20 +3,24 @@
 What is named here, in `jpamc.analysis` and in `jpamc.interop` is public. The rest may change.
 """
 
-from jpamc.anneal.config import Config
-from jpamc.anneal.state import State, init, state_specs
-from jpamc.anneal.step import Info, run, step
-from jpamc.api.models import make_model
-from jpamc.api.result import Result
-from jpamc.api.sample import sample
-from jpamc.api.solve import solve
-from jpamc.errors import InputError
-from jpamc.io.gset import fetch
-from jpamc.io.read import read
-from jpamc.problem.base import Problem
-from jpamc.problem.constraints import Constraint
-from jpamc.problem.constructors import ising, maxcut, polynomial, qubo
-from jpamc.problem.generators import generate
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jpamc.anneal.config import Config
+    from jpamc.anneal.state import State, init, state_specs
+    from jpamc.anneal.step import Info, run, step
+    from jpamc.api.models import make_model
+    from jpamc.api.result import Result
+    from jpamc.api.sample import sample
+    from jpamc.api.solve import solve
+    from jpamc.errors import InputError
+    from jpamc.io.gset import fetch
+    from jpamc.io.read import read
+    from jpamc.problem.base import Problem
+    from jpamc.problem.constraints import Constraint
+    from jpamc.problem.constructors import ising, maxcut, polynomial, qubo
+    from jpamc.problem.generators import generate
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,3 +46,33 @@ __all__ = [
     "state_specs",
     "step",
 ]
+# Each name is imported when it is first used, so that `jpamc --help` need not wait for JAX.
+_HOMES = {
+    "anneal.config": ("Config",),
+    "anneal.state": ("State", "init", "state_specs"),
+    "anneal.step": ("Info", "run", "step"),
+    "api.models": ("make_model",),
+    "api.result": ("Result",),
+    "api.sample": ("sample",),
+    "api.solve": ("solve",),
+    "errors": ("InputError",),
+    "io.gset": ("fetch",),
+    "io.read": ("read",),
+    "problem.base": ("Problem",),
+    "problem.constraints": ("Constraint",),
+    "problem.constructors": ("ising", "maxcut", "polynomial", "qubo"),
+    "problem.generators": ("generate",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(
+                name, getattr(importlib.import_module(f"jpamc.{home}"), name)
+            )
+    raise AttributeError(f"module 'jpamc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

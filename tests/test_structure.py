@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+import jpamc
 from tests.support import ROOT
 
 PAGE = (ROOT / "docs" / "architecture.md").read_text()
@@ -63,3 +64,8 @@ def test_no_private_member_is_used_outside_of_its_file(folder):
         own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         own |= {node.id for node in nodes if isinstance(node, ast.Name)}
         assert not {node.attr for node in members if private(node.attr)} - own - tuple_methods, path
+
+
+def test_every_public_name_is_found():
+    assert set(jpamc.__all__) <= set(dir(jpamc)) and not hasattr(jpamc, "nonsense")
+    assert all(getattr(jpamc, name).__name__ == name for name in jpamc.__all__)

@@ -1,10 +1,10 @@
 """The flags of `jpamc`, and its help."""
 
-import textwrap
+from typing import Any
 
 from absl import flags
 
-from jpamc.io.formats.registry import BY_NAME
+Options = dict[str, Any]  # The flags that were given.
 
 COMMANDS = ("solve", "verify", "fetch", "info")
 READING = (
@@ -60,21 +60,18 @@ ACCEPTED = {
     "info": {"json", "devices"},
 }
 
-_FORMATS = textwrap.fill(
-    " ".join(sorted(BY_NAME)), 90, initial_indent="  --format=  ", subsequent_indent=" " * 13
-)
-HELP = f"""\
+HELP = """\
 jpamc solves Max-Cut, Ising, QUBO and constrained problems by population annealing.
 
   jpamc solve FILE | --generate=torus:AxB | regular:N:D | random:N:M | dense:N
   jpamc verify FILE SOLUTION     recount a solution
   jpamc fetch G63                download a G-set graph and print its path
-  jpamc info                     versions, devices and the instruction set
+  jpamc info                     versions, devices, the instruction set and the formats
   jpamc --help | --version
 
 Input (FILE may be .gz, .xz or .bz2, or - for standard input)
   --problem=maxcut|ising|qubo|bisection  --k=2  --maximize
-{_FORMATS}
+  --format=NAME    (jpamc info lists them; by default the content decides)
   --index=N  --repeats=sum|once  --[no]header  --encoding=NAME  --columns=U,V[,WEIGHT]
 When to stop (by default: on convergence, or after 10 s)
   --time_limit=SECONDS  --target=VALUE  --steps=T

@@ -57,7 +57,9 @@ class Couplings:
 
     def at_bits(self, values: np.ndarray) -> np.ndarray:
         """Adds up a number for each coupling at both of its bits."""
-        return np.add(*(np.bincount(end, values, self.n) for end in self.listed[:2]))
+        upper, ones = self.upper, np.ones(self.n)
+        each = csr_array((np.asarray(values, np.float64), upper.indices, upper.indptr), upper.shape)
+        return each @ ones + ones @ each
 
     def row(self, bit: int) -> tuple[np.ndarray, np.ndarray]:
         """A bit's neighbours, rising, and its couplings with them."""

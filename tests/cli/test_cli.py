@@ -184,6 +184,16 @@ def test_eight_virtual_devices_set_themselves_up():
 
 
 def test_importing_does_no_work_and_changes_no_setting():
-    code = "import jax; a = dict(jax.config.values); import jpamc; "
+    code = "import jax; a = dict(jax.config.values); from jpamc import *; "
     code += "print(a == jax.config.values, jax._src.xla_bridge._backends)"
     assert finish(start("-c", code)) == "True {}\n"
+
+
+def test_help_and_bad_flags_import_neither_jax_nor_numpy():
+    script = """
+import sys
+from jpamc.cli.main import main
+statuses = [main(words) for words in (["--help"], ["--version"], ["solve", "--nonsense"])]
+print(statuses, {"jax", "numpy"} & sys.modules.keys())
+"""
+    assert finish(start("-c", script)).endswith("[0, 0, 2] set()\n")
