@@ -46,7 +46,7 @@ __all__ = [
     "state_specs",
     "step",
 ]
-# Each name is imported when it is first used, so that `jpamc --help` need not wait for JAX.
+# All are imported when the first is used, so that `jpamc --help` need not wait for JAX.
 _HOMES = {
     "anneal.config": ("Config",),
     "anneal.state": ("State", "init", "state_specs"),
@@ -66,12 +66,12 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'jpamc' has no attribute {name!r}")
     for home, names in _HOMES.items():
-        if name in names:
-            return globals().setdefault(
-                name, getattr(importlib.import_module(f"jpamc.{home}"), name)
-            )
-    raise AttributeError(f"module 'jpamc' has no attribute {name!r}")
+        module = importlib.import_module(f"jpamc.{home}")
+        globals().update({each: getattr(module, each) for each in names})
+    return globals()[name]
 
 
 def __dir__() -> list[str]:
