@@ -26,10 +26,11 @@ def host_bytes() -> int:
     """The machine's memory; or less, under a cgroup or under what `ulimit` has left."""
     limits = [_physical_bytes(), cgroup_limits()[1]]
     if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
+        import resource  # Only Unix has it.
+
         for kind, taken in ((psutil.RLIMIT_AS, "vms"), (psutil.RLIMIT_DATA, "data")):
-            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
-                limits.append(max(limit - getattr(process.memory_info(), taken, 0), 0))
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(max(limit - getattr(psutil.Process().memory_info(), taken, 0), 0))
     return int(min(limits))
 
 

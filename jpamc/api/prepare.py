@@ -34,6 +34,11 @@ def load(
     return engine.load(route.form, dense=dense, most_noise=most_noise, printing_error=error)
 
 
+def outline(route: Route, engine: Engine) -> Loaded:
+    """The same for a form that needs no search, at a fraction of the cost."""
+    return engine.outline(route.form, printing_error=route.problem.printing_error)
+
+
 def warn_of_rounding(problem: Problem, loaded: Loaded) -> None:
     """Warns if the search cannot see all of the objective."""
     if loaded.host.rounding.hides or (problem.whole and loaded.form.error >= _HALF_A_UNIT):

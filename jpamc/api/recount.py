@@ -10,6 +10,7 @@ from jpamc.api.result import Answer
 from jpamc.forms.descent import descend_once
 from jpamc.forms.graph import Graph
 from jpamc.forms.rows import LABEL_COST_BYTES
+from jpamc.kernels.native import host
 from jpamc.problem.base import Problem
 from jpamc.runtime.budget import Budget
 from jpamc.search.search import Search
@@ -78,7 +79,9 @@ def candidates(
     rounded = not (search.loaded.host.rounding.exact and problem.whole) or route.shortened
     small = isinstance(route.form, Graph) and len(route.form.w) <= _MOST_POLISHED
     listed = isinstance(route.chain.source, Graph)
-    if listed and budget.steps != 0 and (rounded or (always_polish and small)):
+    # A run that the clock stopped may still have been hot, and far from a local optimum.
+    hot = always_polish and budget.by_the_clock and search.engine.native and not search.has_cooled
+    if listed and budget.steps != 0 and (rounded or hot or (always_polish and small)):
         polished = _descend(route, best, budget)
         if archive.size == 1 or route.project(polished) not in archive:
             yield polished
@@ -99,6 +102,8 @@ def _descend(route: Route, states: np.ndarray, budget: Budget) -> np.ndarray:
     """Makes single changes that gain with the true weights, which the search may have rounded."""
     problem, graph = route.problem, route.chain.source
     assert isinstance(graph, Graph)
+    if budget.by_the_clock and budget.engine.native:  # Then the back ends need not agree.
+        return host.descend(graph, states, route.movable)
     value, sense = problem.evaluate(states), -1 if problem.maximize else 1
     while (moved := descend_once(graph, states, route.movable)) is not None:
         # A gain that the recount cannot see is rounding, and could go round in circles.

@@ -10,7 +10,7 @@ import numpy as np
 
 from jpamc.anneal.config import GAMMA, check_rule_fits
 from jpamc.api import recount
-from jpamc.api.prepare import as_problem, load, warn_of_rounding
+from jpamc.api.prepare import as_problem, load, outline, warn_of_rounding
 from jpamc.api.result import Result
 from jpamc.checkpoint.file import Checkpoint
 from jpamc.checkpoint.snapshot import Snapshot
@@ -30,7 +30,7 @@ from jpamc.search.archive import Archive
 from jpamc.search.goal import Goal
 from jpamc.search.progress import Progress, Reporter
 from jpamc.search.search import Search
-from jpamc.strategies import exact, paper, thermometer
+from jpamc.strategies import exact, paper, survey, thermometer
 from jpamc.strategies.auto import tuning
 from jpamc.strategies.auto.strategy import Auto
 from jpamc.strategies.guided import Guided, may_be_guided
@@ -96,6 +96,8 @@ def solve(
     starts = None if start is None else problem.variables.encode_several(start, "start")
     engine = Engine(backend, threads, devices)
     budget = Budget(engine, time_limit, steps, began=began)
+    if auto and budget.by_the_clock and patience == math.inf and replicas is None:
+        engine.fill_cores()
     recount.require_room(problem, answers)
 
     with catching_signals(budget.interrupt):
@@ -107,7 +109,7 @@ def solve(
             reduced, solved = exact.simplify(route, answers, budget.side_work)
             guess = None if solved else _guess(route, settings, budget)
             route = route if guess else reduced  # The reductions would take a penalty apart.
-        loaded = load(route, engine, rule)
+        loaded = outline(route, engine) if solved else load(route, engine, rule)
         guide = (engine.load(guess.chain.form), guess.chain) if guess else None
         file, saved = None, Snapshot()
         if checkpoint is not None:
@@ -232,9 +234,11 @@ def _search(
         start = _offer_start(search, starts, mean_field, settings.seed)
         replicas = strategy.defaults(search, settings)["replicas"]
         search.engine.require_memory(search.loaded.model, replicas)
+        plain = start is None and not guide and not search.has_checkpoint
+        if patience == tuning.PATIENCE and plain and survey.suits(search, settings):
+            survey.survey(search, settings)
         if guide or may_be_guided(search, settings):
             search.follow(Guided(search, settings, start, patience, guide))
-        thermometer.of_search(search, settings)
         search.follow(strategy(search, settings, start, patience))
     except Stop as stop:
         (reason,) = stop.args

@@ -45,7 +45,10 @@ class Graph(Form):
         error: float = 0.0,
     ) -> Self:
         """Adds up repeated edges, and moves those that no free vertex affects into the offset."""
-        u, v, w = np.minimum(u, v), np.maximum(u, v), np.asarray(w, np.float64)
+        w = np.asarray(w, np.float64)
+        if _in_order(n, u, v, w):
+            return cls(n, k, np.asarray(u, np.int32), np.asarray(v, np.int32), w, offset, error)
+        u, v = np.minimum(u, v), np.maximum(u, v)
         constant = (u == v) | (u >= n)
         if constant.any():
             offset += rounding.accurate_sum(np.where(u == v, w, -w)[constant])
@@ -98,11 +101,15 @@ class Graph(Form):
         return cls.from_ising((u, v, quarters), fields, n, offset, float(error))
 
     @functools.cached_property
+    def start(self) -> np.ndarray:
+        """The first edge whose `u` is each vertex, anchors included; and then the edges' number."""
+        return np.searchsorted(self.u, np.arange(self.n + self.k + 1, dtype=self.u.dtype))
+
+    @functools.cached_property
     def rows(self) -> scipy.sparse.csr_array:
         """The [n, n + k] adjacency matrix, with each edge in the row of each free end."""
         n, size = self.n, self.n + self.k
-        start = np.searchsorted(self.u, np.arange(size + 1, dtype=self.u.dtype)).astype(np.int32)
-        upper = scipy.sparse.csr_array((self.w, self.v, start), (size, size))
+        upper = scipy.sparse.csr_array((self.w, self.v, self.start.astype(np.int32)), (size, size))
         both = upper + upper.T.tocsr()
         return scipy.sparse.csr_array((both.data, both.indices, both.indptr[: n + 1]), (n, size))
 
@@ -137,7 +144,8 @@ class Graph(Form):
 
     def energy(self, labels: np.ndarray) -> float:
         full = self.with_anchors(labels)
-        return float(np.where(full[self.u] == full[self.v], self.w, -self.w).sum())
+        differ = np.repeat(full, np.diff(self.start)) != full.take(self.v)
+        return float((self.w * (1 - 2 * differ.view(np.int8))).sum())
 
     def at_bound(self, labels: np.ndarray) -> bool:
         full = self.with_anchors(labels)
@@ -160,3 +168,10 @@ class Graph(Form):
         once = u < v
         w = self.rows.data[entries[once]]
         return Graph.from_edges(size, self.k, u[once], v[once], w, error=self.error)
+
+
+def _in_order(n: int, u: np.ndarray, v: np.ndarray, w: np.ndarray) -> bool:
+    """Whether edges between free vertices are as a graph keeps them, as those of most files are."""
+    if not len(w) or not (u < v).all() or v.max() >= n:
+        return False
+    return bool(((u[:-1] < u[1:]) | (u[:-1] == u[1:]) & (v[:-1] < v[1:])).all() and w.all())

@@ -66,6 +66,10 @@ class Kernel(abc.ABC, Generic[M]):
         It depends on neither threads nor devices, so that they never change a result.
         """
 
+    def narrowing(self, model: M) -> int:
+        """By what factor the native population can shrink, with sweeps about as much faster."""
+        return 1
+
     @abc.abstractmethod
     def working_bytes(self, model: M, replicas: float, hardware: Hardware, threads: int) -> float:
         """The memory that a sweep takes on one device, beside the model and the packed spins."""

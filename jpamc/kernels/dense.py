@@ -58,6 +58,9 @@ class Dense(Kernel[DenseModel]):
             return 512 if hardware is Hardware.GPU else 32
         return 2 if n > LARGE else 16 if n >= _DENSE_FROM else 64
 
+    def narrowing(self, model: DenseModel) -> int:
+        return 1 if model.sites > LARGE else 4
+
     def working_bytes(
         self, model: DenseModel, replicas: float, hardware: Hardware, threads: int
     ) -> float:

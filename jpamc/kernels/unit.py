@@ -52,6 +52,9 @@ class Unit2(SparseKernel):
     def native_population(self, n: int) -> int:
         return 1024 if n <= 200_000 else 512
 
+    def narrowing(self, model: SparseModel) -> int:
+        return 2 if self.native_population(model.sites) > 512 else 1
+
     def rule(self, model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int) -> rules.Rule:
         return rules.with_thresholds(model, sweeps, noise, words, sliced=True)
 

@@ -32,5 +32,8 @@ class Weighted(SparseKernel):
     def native_population(self, n: int) -> int:
         return 512
 
+    def narrowing(self, model: SparseModel) -> int:
+        return 2 if model.arithmetic == "int16" else 4
+
     def rule(self, model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int) -> rules.Rule:
         return rules.with_thresholds(model, sweeps, noise, words, sliced=False)

@@ -50,6 +50,9 @@ def to_fixed_point(
     size, edges = np.abs(graph.w), len(graph.w)
     if not edges:
         return FixedPoint(np.zeros(0, np.int32), 1.0, True)
+    if size.min() == (largest := float(size.max())) and edges < TOTAL_LIMIT - 1:
+        signs = 1 - 2 * np.signbit(graph.w).astype(np.int32)
+        return FixedPoint(signs, largest, _fits_16(graph, signs))
     if quantum := common_quantum(size, float(size.sum())):
         fixed = _rounded(graph, quantum, exact=True)
         if fixed.rounding.noise <= most_noise:
@@ -96,8 +99,17 @@ def _rounded(
             noise=quantum * math.sqrt(row_sums(graph, lost**2).max()),
             hides=detail < _FEWEST_LEVELS * step * quantum,
         )
-    narrow = not fine_bits and bool(row_sums(graph, np.abs(weights)).max() <= INT16_LIMIT)
-    return FixedPoint(weights.astype(np.int32), quantum, narrow, found, fine, fine_bits)
+    whole = weights.astype(np.int32)
+    return FixedPoint(
+        whole, quantum, not fine_bits and _fits_16(graph, whole), found, fine, fine_bits
+    )
+
+
+def _fits_16(graph: Graph, weights: np.ndarray) -> bool:
+    size = np.abs(weights)
+    if int(size.max()) * (graph.n + graph.k) <= INT16_LIMIT:  # Even a full row would.
+        return True
+    return bool(row_sums(graph, size).max() <= INT16_LIMIT)
 
 
 def _detail(graph: Graph, blur: float) -> float:

@@ -98,7 +98,7 @@ class MaxCut(Cut, Quadratic):
         return float(self.w.sum())
 
     def evaluate(self, states: np.ndarray) -> int | float:
-        return rounding.accurate_sum(self.w[states[self.u] != states[self.v]])
+        return rounding.accurate_sum(self.w.compress(states.take(self.u) != states.take(self.v)))
 
     def lower(self) -> Graph:
         w, error = rounding.as_floats(self.w)

@@ -8,7 +8,11 @@ from jpamc.runtime.engine import Engine
 
 _SIDE_WORK = 1.2e8  # For each second of a time limit, which leaves a side run about a fifth of it.
 _GRACE = 0.015  # seconds: enough to finish a small problem's answers under any limit
-_STRETCH = 1.4  # A limit is at least this multiple of a set-up that took over a second.
+_STRETCH = 1.4  # A limit is at least this multiple of a set-up that took over a second...
+_USED_UP, _SHORT_SET_UP = (
+    0.85,
+    0.04,
+)  # ...or this share of it, unless it took under so many seconds.
 
 
 class Stop(Exception):
@@ -33,6 +37,11 @@ class Budget:
         """This process's clock."""
         return time.perf_counter() - self.began - self.engine.compiler.seconds
 
+    @property
+    def by_the_clock(self) -> bool:
+        """Whether time alone limits the run, so that what it does may depend on the time."""
+        return self.time_limit is not None and self.steps is None
+
     def tick(self) -> float:
         """Reads the clock, and returns the seconds since the last reading."""
         before, now = self.seconds, self.now
@@ -54,7 +63,9 @@ class Budget:
     def allow_for_set_up(self) -> None:
         """Stretches a time limit that laying out a huge problem used up, to leave a short run."""
         self.tick()
-        if self.time_limit and self.seconds > 1:
+        if self.time_limit and self.seconds > min(
+            1, max(_SHORT_SET_UP, _USED_UP * self.time_limit)
+        ):
             self.time_limit = max(self.time_limit, _STRETCH * self.seconds)
 
     @property

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -29,6 +30,7 @@ from jpamc.runtime.slices import MOST_STEPS, Position, advance, remeasure
 
 ENDLESS = 2**31 - 1  # As a number of steps.
 _NO_SLACK = through(np.zeros(2), 1)  # Unlike None, it shares a program with runs that have some.
+_SHARE_OF_MEMORY = 0.05  # for a population that fills the cores; a restart can be 16 times as wide
 _WHOLE = PartitionSpec()
 _POSITION = Position(state_specs(AXIS), _WHOLE)
 
@@ -46,6 +48,26 @@ class Engine:
         self.native = self.backend != "xla"
         with_xla = Hardware.XLA_CPU if self.devices.on_cpu else Hardware.GPU
         self.hardware = Hardware.NATIVE if self.native else with_xla
+        self._spread = 1
+
+    @property
+    def cores(self) -> int:
+        """How many threads the native kernels and the merges use."""
+        return self.threads or limits.available_cores()
+
+    def fill_cores(self) -> None:
+        """From now on, populations grow with the cores. So a seed no longer fixes a result."""
+        if self.native and self.devices.mesh is None:
+            self._spread = -(-self.cores // 2)
+
+    def each(self, task: Callable[[int], None], count: int) -> None:
+        """Runs the tasks 0 ... count - 1 on threads, which pays where they call the C++."""
+        if (workers := min(count, self.cores) if self.native else 1) == 1:
+            for number in range(count):
+                task(number)
+            return
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(task, range(count)))
 
     def load(self, form: Form, **layout: Any) -> Loaded:
         """Lays a form out as this back end wants it, and puts the model on the devices."""
@@ -55,11 +77,24 @@ class Engine:
             layout["tile_rows"] = tiles.CPU_ROWS if self.devices.on_cpu else tiles.GPU_ROWS
         laid_out = lay_out(form, Layout(**layout))
         self.require_memory(laid_out.model, 1)
-        return Loaded(form, laid_out, self.devices.place(laid_out.model))
+        loaded = Loaded(form, laid_out, self.devices.place(laid_out.model), self._spread)
+        while loaded.spread > 1 and self._crowds_memory(loaded):
+            loaded = loaded._replace(spread=loaded.spread // 2)
+        return loaded
+
+    def outline(self, form: Form, **layout: Any) -> Loaded:
+        """For a form that is solved already: its model, which no kernel could run."""
+        laid_out = lay_out(form, Layout(colouring=lambda graph: np.arange(graph.n), **layout))
+        return Loaded(form, laid_out, laid_out.model)
 
     def population(self, loaded: Loaded) -> int:
         """The fewest replicas that keep the back end busy."""
-        return kernel_for(loaded.model).population(loaded.form.n, self.hardware)
+        return loaded.spread * kernel_for(loaded.model).population(loaded.form.n, self.hardware)
+
+    def least_population(self, loaded: Loaded) -> int:
+        """The replicas with which a sweep is soonest done, though each costs more."""
+        narrowing = kernel_for(loaded.model).narrowing(loaded.model) if self.native else 1
+        return self.population(loaded) // narrowing
 
     def configure(self, **settings: Any) -> Config:
         """A config that runs here."""
@@ -82,14 +117,8 @@ class Engine:
 
     def require_memory(self, model: Model, replicas: int) -> None:
         """Refuses a population that would not fit, by a generous estimate."""
-        arrays = sum(leaf.nbytes for leaf in jax.tree.leaves(model))
-        own = max(32, replicas / self.devices.count)
-        packed = model.sites * model.planes * (replicas + 3 * own) / 8
-        threads = self.threads or limits.available_cores()
-        working = kernel_for(model).working_bytes(model, own, self.hardware, threads)
         what = f"a population of {replicas:,} replicas of {int(to_host(model.free)):,} spins"
-        needed = self.devices.sharing_memory * (arrays + packed + working)
-        limits.require_memory(what, needed, limits.device_bytes())
+        limits.require_memory(what, self._bytes(model, replicas), limits.device_bytes())
 
     def start(self, seed: int, model: Model, config: Config, start: np.ndarray | None) -> Position:
         """The first population. `start` has a row of labels for each of some replicas."""
@@ -118,6 +147,17 @@ class Engine:
         """See `slices.remeasure`."""
         specs = ((_POSITION, _WHOLE, _WHOLE), _POSITION)
         return self._call(remeasure, specs, position, model, _typed(config))
+
+    def _bytes(self, model: Model, replicas: int) -> float:
+        arrays = sum(leaf.nbytes for leaf in jax.tree.leaves(model))
+        own = max(32, replicas / self.devices.count)
+        packed = model.sites * model.planes * (replicas + 3 * own) / 8
+        working = kernel_for(model).working_bytes(model, own, self.hardware, self.cores)
+        return self.devices.sharing_memory * (arrays + packed + working)
+
+    def _crowds_memory(self, loaded: Loaded) -> bool:
+        needed = self._bytes(loaded.model, self.population(loaded))
+        return needed > _SHARE_OF_MEMORY * limits.device_bytes()
 
     def _call(self, function: Callable[..., Any], specs: tuple[Any, Any], *arguments: Any) -> Any:
         return self.compiler.program(function, arguments, self.devices.mesh, specs)(*arguments)

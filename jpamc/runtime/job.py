@@ -28,6 +28,7 @@ class Loaded(NamedTuple):
     form: Form
     host: HostModel
     model: Model
+    spread: int = 1  # The pairs of cores that its default population is to fill.
 
     @property
     def quantum(self) -> float:
@@ -49,9 +50,9 @@ class Loaded(NamedTuple):
         """Whether two answers can differ in separate regions, which can then be merged."""
         return isinstance(self.model, SparseModel)
 
-    def sweep_cost(self, replicas: int) -> float:
-        """See `Kernel.sweep_cost`."""
-        return kernel_for(self.model).sweep_cost(self.host, replicas)
+    def sweep_cost(self, replicas: int, rule: str = "metropolis") -> float:
+        """See `Kernel.sweep_cost`. It counts what falls to one pair of cores."""
+        return kernel_for(self.model, rule).sweep_cost(self.host, -(-replicas // self.spread))
 
     def energy(self, integer: np.ndarray | int) -> np.ndarray:
         """The form's energy at an energy of the model, up to the rounding of the weights."""
@@ -72,10 +73,14 @@ class Loaded(NamedTuple):
         """The replicas' energies, in quanta."""
         return self.in_quanta(state.energy, state.fine)
 
+    def lowest(self, state: State) -> float:
+        """The lowest energy that a run has recorded, in quanta."""
+        return float(self.in_quanta(state.best_energy, state.best_fine))
+
     def leader(self, state: State) -> np.ndarray:
         """The best labels of a run by the true weights, even in the middle of a step."""
         energies, rounding = self.energies(state), self.host.rounding
-        found, lowest = self.best(state), self.in_quanta(state.best_energy, state.best_fine)
+        found, lowest = self.best(state), self.lowest(state)
         if energies.min() < lowest and not state.market:  # A program's best is never behind.
             found = self.replicas(state, np.argmin(energies, keepdims=True))[0]
         if rounding.exact:
@@ -105,12 +110,13 @@ class Job:
     start: np.ndarray | None = None  # uint8[some, n]
     part: Transform | None = None  # What made this form from the search's, if they differ.
     elastic: bool = False  # Whether to make fewer sweeps a step, to finish within the time limit.
+    spared: float = 0.0  # The seconds that an elastic job leaves for making its answer.
 
     @property
     def sweep_cost(self) -> float:
         """The work of one of its sweeps."""
-        kernel = kernel_for(self.loaded.model, TABU if self.config.rule == TABU else "metropolis")
-        return kernel.sweep_cost(self.loaded.host, self.config.replicas)
+        rule = TABU if self.config.rule == TABU else "metropolis"
+        return self.loaded.sweep_cost(self.config.replicas, rule)
 
     def lift(self, labels: np.ndarray) -> np.ndarray:
         """Labels of the search's form."""

@@ -16,6 +16,10 @@ _STARTS_A_SLICE = 8  # Each call pays again for what the start cost, so slices a
 _FIRST_RATES = {True: 2e8, False: 2e6}  # Cautious guesses of the work a second: native or not.
 _TIME_MARGIN = 0.95  # The share of the time left that a shortened job plans to use.
 _OVERLONG = 2  # A slice that takes so many times its length is no accident of timing.
+_SHARE_OF_REST = (
+    0.3  # A slice plans on this much of the time left, so that a job can still adapt...
+)
+_PROBE = 0.002  # ...but on no fewer seconds than these, or than twice the start's.
 _HOTTEST = 3  # Its hottest sweeps cost about so many times its mean.
 
 
@@ -25,7 +29,12 @@ class Run(NamedTuple):
     job: Job
     position: Position
     sweeps: int  # of the present step; an elastic job may make fewer than it asked for
-    slice_seconds: float
+    start_seconds: float
+
+    @property
+    def slice_seconds(self) -> float:
+        """How long its slices are, while there is time."""
+        return min(max(_SHORTEST_SLICE, _STARTS_A_SLICE * self.start_seconds), _LONGEST_SLICE)
 
     @property
     def state(self) -> State:
@@ -50,6 +59,7 @@ class Runner:
         self.budget, self.engine = budget, budget.engine
         self.steps = self.spin_updates = 0
         self._rate = _FIRST_RATES[self.engine.native]
+        self._measured = False  # Whether the rate is more than a guess.
         self._slowest_rate = math.inf  # of the overlong slices
 
     def start(self, job: Job) -> Run:
@@ -57,8 +67,7 @@ class Runner:
         self.budget.tick()
         position = self.engine.start(job.seed, job.loaded.model, job.config, job.start)
         to_host(position.state.best_energy)
-        seconds = min(max(_SHORTEST_SLICE, _STARTS_A_SLICE * self.budget.tick()), _LONGEST_SLICE)
-        return Run(job, position, job.config.sweeps, seconds)
+        return Run(job, position, job.config.sweeps, self.budget.tick())
 
     def advance(self, run: Run, last_step: int, energy: int = NO_TARGET) -> tuple[Run, Info]:
         """One slice. It ends early at the job's step `last_step`, or at a best `energy`."""
@@ -68,7 +77,8 @@ class Runner:
         if budget.steps is not None:
             last_step = min(last_step, made + budget.steps - self.steps)
         elif job.elastic and swept < 0:
-            affordable = _TIME_MARGIN * budget.seconds_left * sweeps_a_second / (job.steps - made)
+            seconds = _TIME_MARGIN * budget.seconds_left - job.spared
+            affordable = seconds * sweeps_a_second / (job.steps - made)
             run = run._replace(sweeps=max(1, int(min(job.config.sweeps, affordable))))
         quota = min(max(1, self._slice_work(run) / cost), 2**30)
         config = dataclasses.replace(job.config, sweeps=run.sweeps)
@@ -79,7 +89,8 @@ class Runner:
         run = run._replace(position=position)
         sweeps = len(info.beta) * run.sweeps + max(0, run.swept) - max(0, swept)
         rate = max(sweeps, 1) * cost / (seconds := budget.tick())
-        self._rate = math.sqrt(self._rate * rate)
+        self._rate = math.sqrt(self._rate * rate) if self._measured else rate
+        self._measured = True
         if seconds > _OVERLONG * run.slice_seconds:
             self._slowest_rate = min(self._slowest_rate, rate)
         self.steps += len(info.beta)
@@ -101,5 +112,6 @@ class Runner:
     def _slice_work(self, run: Run) -> float:
         """A hot sweep can cost many cold ones, so a slice must end in time at the slowest rate."""
         left = self.budget.seconds_left
-        planned = self._rate * min(run.slice_seconds, left)
+        adaptable = max(_SHARE_OF_REST * (left - run.job.spared), _PROBE, 2 * run.start_seconds)
+        planned = self._rate * min(run.slice_seconds, adaptable, left)
         return min(planned, self._slowest_rate * max(run.slice_seconds, left / _HOTTEST))

@@ -67,6 +67,12 @@ class Search:
         self._strategy: Strategy | None = None
         self._running: Run | None = None
         self._side_answer: np.ndarray | None = None
+        self.has_cooled = False  # Whether any job has run to its end.
+
+    @property
+    def has_checkpoint(self) -> bool:
+        """Whether the search is saved, and may have been resumed."""
+        return self._checkpoint is not None
 
     def follow(self, strategy: Strategy) -> NoReturn:
         """Runs a strategy's jobs until `Stop` is raised."""
@@ -74,7 +80,7 @@ class Search:
         while True:
             self.check()
             job, absorb = strategy.plan()
-            absorb(self._anneal(job))
+            absorb(self.anneal(job))
 
     def check(self) -> None:
         """Between jobs: raises `Stop` if the run is over."""
@@ -103,7 +109,8 @@ class Search:
         if run := self._running:
             self.archive.offer(run.job.lift(run.job.loaded.leader(run.state)))
 
-    def _anneal(self, job: Job) -> State:
+    def anneal(self, job: Job) -> State:
+        """Runs one job to its end, unless `Stop` is raised."""
         run, watched = self._start(job), self.goal.watched_energy(job)
         collecting = self.archive.size > 1 and not job.part
         while True:
@@ -112,7 +119,7 @@ class Search:
                 self.goal.check(job.loaded.best(run.state))
                 watched = lowest - 1
             if made >= job.steps:
-                self._running = None
+                self._running, self.has_cooled = None, True
                 return run.state
             self.budget.check(self.runner.steps)
             if (

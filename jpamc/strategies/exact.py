@@ -44,7 +44,7 @@ def simplify(route: Route, answers: int, side_work: float) -> tuple[Route, Solve
     blurred = route.problem.whole and not (graph.error == 0 and rounding.sums_exactly(graph.w))
     as_it_is = whole <= min(allowed, _MOST_EACH if blurred else _TRIVIAL)
     if answers == 1 and not as_it_is:
-        route = route.then(paying_reduction(graph))
+        route = route.then(paying_reduction(graph, side_work))
     reduced, graph = route.form.n < graph.n, route.graph
 
     # With several answers, renaming one component's parts gives another, unless all are renamed.
@@ -95,6 +95,8 @@ class _Part(NamedTuple):
 
 def _components(graph: Graph) -> list[np.ndarray]:
     """The vertices of each component, smallest first. Anchors join nothing."""
+    if graph.n and np.diff(graph.rows.indptr).min() - graph.k >= graph.n / 2:
+        return [np.arange(graph.n)]  # Any two vertices share a neighbour.
     component = connected_components(graph.rows[:, : graph.n], directed=False)[1]
     sizes = np.bincount(component)
     order = np.lexsort((component, sizes[component]))

@@ -140,7 +140,7 @@ class _Guide:
         own = {"betas": self._betas, "best": self.lowest, "descended": self.descended}
         return lifted, {_PREFIX: notes | own}
 
-    def _temperatures(self) -> np.ndarray:
+    def _temperatures(self, _work: float) -> np.ndarray:
         if self._betas is None:
             betas = thermometer.measure(self._search, self._settings, self._loaded, self._part)
             self._betas = (betas / self._loaded.quantum).tolist()

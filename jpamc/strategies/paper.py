@@ -13,7 +13,7 @@ from jpamc.runtime.budget import Stop
 from jpamc.runtime.engine import ENDLESS
 from jpamc.runtime.job import Job
 from jpamc.search.search import Plan, Search
-from jpamc.strategies import temperature
+from jpamc.strategies import temperature, thermometer
 from jpamc.strategies.settings import Settings
 
 REPLICAS, SWEEPS, CYCLE, STEPS = 512, 100, 400, 2000
@@ -41,8 +41,8 @@ class Paper:
         }
 
     def plan(self) -> Plan:
-        search, settings, betas = self._search, self._settings, self._search.betas
-        assert betas is not None
+        search, settings = self._search, self._settings
+        betas = thermometer.of_search(search, settings)
         if settings.method == "augmented":
             # Under lasting stagnation beta settles near 4 * COOLDOWN * its increment. So the
             # schedule crosses the range in a quarter of a cycle, then keeps the pace that settles

@@ -51,5 +51,18 @@ def of_search(search: Search, settings: Settings) -> np.ndarray:
     return search.betas
 
 
+def once_earned(search: Search, settings: Settings, work: float) -> np.ndarray:
+    """`of_search`; but against the clock, only once the jobs have done as much work as a pilot.
+
+    Until then the estimate serves, where it is good: for weights of about one size.
+    """
+    loaded = search.loaded
+    alike = loaded.host.model.arithmetic == "unit" and settings.beta_range is None
+    if alike and search.betas is None and search.budget.by_the_clock:
+        if work < temperature.pilot_work(loaded, search.engine.population(loaded)):
+            return estimate(loaded)
+    return of_search(search, settings)
+
+
 def _method(loaded: Loaded) -> ModuleType:
     return freezing if isinstance(loaded.form, Program) else temperature

@@ -5,6 +5,7 @@ it could have reached. So every assignment of the rest lifts to one of the same 
 """
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from jpamc.hashing import host_hash32
 _MOST_ROUNDS = 200
 # A round rebuilds the graph. In a large one that pays only if it removes this share of vertices.
 _LARGE, _LEAST_SHARE = 100_000, 0.08
+_ROUND_WORK, _EDGE_WORK = 5e5, 40  # of a round, for itself and for each edge, as measured
 # Stars leave half-integer weights, which halve the bit-sliced kernel's speed. They pay when they
 # remove at least this share of the vertices.
 _STARS_PAY = 0.25
@@ -54,26 +56,28 @@ class Reduction:
         return labels[..., self.kept]
 
 
-def paying_reduction(graph: Graph) -> Reduction:
+def paying_reduction(graph: Graph, most_work: float = math.inf) -> Reduction:
     """`reduce`, with stars unless they would cost more speed than they save."""
     uniform = len(graph.w) > 0 and np.ptp(np.abs(graph.w)) == 0
     if graph.k > 2 or not uniform:
-        return reduce(graph, stars=True)
-    plain = reduce(graph, stars=False)
+        return reduce(graph, True, most_work)
+    plain = reduce(graph, False, most_work)
     if np.count_nonzero(np.diff(plain.form.rows.indptr) == 3) < _STARS_PAY * plain.form.n:
         return plain
-    starred = reduce(graph, stars=True)
+    starred = reduce(graph, True, most_work)
     return starred if starred.form.n <= (1 - _STARS_PAY) * plain.form.n else plain
 
 
-def reduce(graph: Graph, stars: bool) -> Reduction:
-    """Removes vertices until none qualifies.
+def reduce(graph: Graph, stars: bool, most_work: float = math.inf) -> Reduction:
+    """Removes vertices until none qualifies, or the work is spent.
 
     For any k: vertices of degree 2 or less, and those with fewer than k edges, all positive. For
     k = 2: those with one edge that outweighs the others; and with `stars`, those of degree 3.
     """
     original, kept, rounds = graph, np.arange(graph.n), []
     for number in range(_MOST_ROUNDS):
+        if (most_work := most_work - _ROUND_WORK - _EDGE_WORK * len(graph.w)) < 0:
+            break
         exact = rounding.sums_exactly(graph.w)
         follows = _followers(graph, exact)
         starred = np.diff(graph.rows.indptr) == 3 if stars and graph.k == 2 else False

@@ -149,7 +149,7 @@ def test_other_reductions_or_another_planner_need_no_migration(tmp_path, monkeyp
     settings = settings | {"checkpoint": tmp_path / "run.npz"}
     before = jpamc.solve(problem, steps=steps, **settings)
     if change == "reductions":
-        monkeypatch.setattr(exact, "paying_reduction", lambda graph: None)
+        monkeypatch.setattr(exact, "paying_reduction", lambda *_: None)
     else:
         monkeypatch.setattr(scheduler, "MOVES", scheduler.MOVES[:1])
         monkeypatch.setattr(scheduler.MOVES[0], "name", "another")

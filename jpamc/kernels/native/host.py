@@ -35,5 +35,18 @@ def take_regions(
     )
 
 
+def descend(graph: Graph, labels: np.ndarray, movable: np.ndarray) -> np.ndarray:
+    """A local optimum that single changes of the movable vertices lead to."""
+    if not labels.shape == movable.shape == (graph.n,) or labels.max(initial=0) >= graph.k:
+        raise ValueError("the labels do not fit the graph")
+    full, costs = graph.with_anchors(labels), np.empty((graph.n + graph.k, graph.k))
+    library.load("native").symbols.jpamc_descend(
+        *(_pointer(graph.start, np.int64), _pointer(graph.v, np.int32)),
+        *(_pointer(graph.w, np.float64), graph.n, graph.k, ctypes.c_double(graph.tolerance)),
+        *(_pointer(movable, np.uint8), _pointer(costs, np.float64), _pointer(full, np.uint8)),
+    )
+    return full[: graph.n]
+
+
 def _pointer(array: np.ndarray, dtype: type) -> ctypes.c_void_p:
     return np.ascontiguousarray(array, dtype).ctypes.data_as(ctypes.c_void_p)

@@ -1,5 +1,7 @@
 """What the moves plan a job with, and turn its population into an answer with."""
 
+import functools
+
 import numpy as np
 
 from jpamc.anneal import schedules
@@ -28,9 +30,11 @@ class Planner:
         self, search: Search, settings: Settings, state: AutoState, subject: Subject
     ) -> None:
         self.search, self.settings, self.state = search, settings, state
-        self.whole, self.betas = subject.loaded, subject.betas()  # The parts share its units.
+        self.whole = subject.loaded
+        self.betas = subject.betas(state.work)  # The parts share the whole's units.
         self.random = np.random.RandomState([*divmod(settings.seed, 2**32), state.jobs])
         self.couplings_merged = 0
+        self.population = search.engine.population  # A sprint takes a smaller one.
         self.recipe = state.recipe
         if isinstance(self.whole.form, Program):
             self.recipe = state.recipe.varied(state.jobs, self.whole, self.random)
@@ -81,7 +85,7 @@ class Planner:
         slack = np.pad(cooling.slack, (0, len(betas) - len(cooling.slack)))
         config = engine.plain(
             schedules.through(np.minimum(betas * loaded.quantum, 1e30), steps),
-            settings.replicas or wider * engine.population(loaded),
+            settings.replicas or wider * self.population(loaded),
             settings.sweeps or max(1, round(sweeps / steps)),
             schedules.through(slack, steps),
             selection=float(selection * cooling.selection),
@@ -113,29 +117,43 @@ class Planner:
         self, loaded: Loaded, state: State, donors: int, groups: int
     ) -> list[np.ndarray]:
         """Deals the best replicas into groups, and merges each group into one answer."""
-        chosen, found = np.argsort(loaded.energies(state), kind="stable")[:donors], []
-        for group in range(min(groups, len(chosen))):
-            rows = loaded.replicas(state, chosen[group::groups])
-            found.append(self.merge(_listed(loaded), rows[0], rows[1:]))
-            if self.search.budget.pressed():
-                break
-        return found
+        chosen = np.argsort(loaded.energies(state), kind="stable")[:donors]
+        rows = loaded.replicas(state, chosen)
+        dealt = [rows[group::groups] for group in range(min(groups, len(chosen)))]
+        return self._merge_each(_listed(loaded), [(some[0], some[1:]) for some in dealt])
 
     def merge(self, graph: Graph, labels: np.ndarray, donors: np.ndarray) -> np.ndarray:
-        """Takes the donors in batches, and leaves out the later ones if time is up."""
-        batch = _batch(graph)
-        for first in range(0, len(donors), batch):
-            some = donors[first : first + batch]
-            self.couplings_merged += len(some) * merge_size(graph)
-            labels = merge(graph, labels, some, self._seed(), self.search.engine.native)
-            if first + batch < len(donors) and self.search.budget.pressed():
-                break
-        return labels
+        """Takes the donors' good regions into `labels`."""
+        return self._merge_each(graph, [(labels, donors)])[0]
 
     def admit(self, labels: np.ndarray, replacing: int | None = None) -> np.ndarray:
         """Offers an answer to the elite set, and returns it."""
         self.state.elite.admit(labels, self.whole.form.energy(labels), replacing)
         return labels
+
+    def _merge_each(
+        self, graph: Graph, tasks: list[tuple[np.ndarray, np.ndarray]]
+    ) -> list[np.ndarray]:
+        """Merges side by side, a batch of donors at a time, and drops the rest if time is up."""
+        engine, budget, batch = self.search.engine, self.search.budget, _batch(graph)
+        if budget.by_the_clock:
+            budget.tick()
+            affordable = tuning.MERGED_A_SECOND * max(budget.seconds_left, 0) / len(tasks)
+            batch = min(batch, 1 + int(affordable / merge_size(graph)))
+        found = [labels for labels, _ in tasks]
+        seeds = [[self._seed() for _ in donors[::batch]] for _, donors in tasks]
+
+        def take(turn: int, task: int) -> None:
+            if len(some := tasks[task][1][turn * batch : (turn + 1) * batch]):
+                found[task] = merge(graph, found[task], some, seeds[task][turn], engine.native)
+
+        for turn in range(max(map(len, seeds))):
+            if turn and budget.pressed():
+                break
+            engine.each(functools.partial(take, turn), len(tasks))
+            taken = sum(len(donors[turn * batch : (turn + 1) * batch]) for _, donors in tasks)
+            self.couplings_merged += taken * merge_size(graph)
+        return found
 
     def _seed(self) -> int:
         return int(self.random.randint(2**32, dtype=np.int64))

@@ -22,11 +22,14 @@ MOVES: tuple[Move, ...] = (
 )
 
 
-def open_accounts(loaded: Loaded, settings: Settings, warm: bool) -> dict[str, Account]:
-    """Each move's account before the first job."""
+def open_accounts(
+    loaded: Loaded, settings: Settings, warm: bool, examine: bool = True
+) -> dict[str, Account]:
+    """Each move's account before the first job. Unless it may `examine` the form, only restarts run."""
     free = settings.rule is None and settings.beta_range is None and settings.sweeps is None
-    walks = free and walk.suits(loaded.host.model)
-    traits = Traits(_structure(loaded), loaded.form.n, loaded.form.k, warm, walks)
+    walks = examine and free and walk.suits(loaded.host.model)
+    structure = _structure(loaded) if examine else Structure.COMPACT
+    traits = Traits(structure, loaded.form.n, loaded.form.k, warm, walks)
     return {
         move.name: Account(
             move.share(traits), move.first_sweeps, -1 if warm and move.takes_start else place

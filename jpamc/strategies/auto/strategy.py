@@ -9,13 +9,15 @@ from jpamc.checkpoint.snapshot import Arrays
 from jpamc.runtime.budget import Stop
 from jpamc.runtime.job import Job
 from jpamc.search.search import Plan, Search
-from jpamc.strategies.auto import scheduler, tuning
+from jpamc.strategies.auto import scheduler, sprint, tuning
 from jpamc.strategies.auto.elite import Member
 from jpamc.strategies.auto.moves.base import Move, Outcome
 from jpamc.strategies.auto.planner import RULE, Planner
 from jpamc.strategies.auto.state import AutoState
 from jpamc.strategies.auto.subject import Subject
 from jpamc.strategies.settings import Settings
+
+_KEPT_FROM_EXAMINING = 0.5  # With only this share of a time limit left, annealing comes first.
 
 
 class Auto:
@@ -32,7 +34,13 @@ class Auto:
         self._search, self._settings, self._patience = search, settings, patience
         self._subject = subject = subject or Subject.of(search, settings)
         form = subject.loaded.form
-        accounts = scheduler.open_accounts(subject.loaded, settings, start is not None)
+        # The first job from nothing is always a restart, and it may well be the only one.
+        self._unexamined = (
+            start is None and not subject.notes.get("jobs") and "incumbent" not in subject.pools
+        )
+        accounts = scheduler.open_accounts(
+            subject.loaded, settings, start is not None, not self._unexamined
+        )
         self._state = state = AutoState(accounts).resume(form, subject.pools, subject.notes)
         if start is not None and not state.incumbent:
             for labels in start[: tuning.ELITE_SIZE]:
@@ -69,13 +77,22 @@ class Auto:
     def plan(self) -> Plan:
         if self._state.restarts.confirmations >= self._patience:
             raise Stop("converged")
-        move = scheduler.choose(self._state)
         planner = Planner(self._search, self._settings, self._state, self._subject)
-        job, answer = move.plan(planner, self._state.accounts[move.name].sweeps)
+        if self._unexamined and sprint.is_due(planner):
+            if not self._search.budget.pressed(_KEPT_FROM_EXAMINING):
+                self._examine()
+            move, (job, answer) = sprint.plan(planner)
+        else:
+            move = scheduler.choose(self._state)
+            job, answer = move.plan(planner, self._state.accounts[move.name].sweeps)
         return Plan(job, lambda last: self._absorb(move, planner, job, answer(last)))
 
     def saved(self) -> tuple[Arrays, dict[str, Any]]:
         return self._state.saved()
+
+    def _examine(self) -> None:
+        self._state.accounts = scheduler.open_accounts(self._subject.loaded, self._settings, False)
+        self._unexamined = False
 
     def _absorb(self, move: Move, planner: Planner, job: Job, found: np.ndarray) -> None:
         state, whole, form = self._state, planner.whole, planner.whole.form
@@ -91,6 +108,8 @@ class Auto:
         if gained := energy < before - form.tolerance:
             state.restarts = state.restarts._replace(confirmations=0)
             state.recipe = planner.recipe
+        if self._unexamined:
+            self._examine()
         move.review(planner, own, found)
         scheduler.settle(state, Outcome(move, gained, form.n), work := _work(planner, job))
         state.jobs, state.work = state.jobs + 1, state.work + work

@@ -16,7 +16,7 @@ class Subject(NamedTuple):
     """As a rule it is the search's own. strategies/guided.py has a second."""
 
     loaded: Loaded
-    betas: Callable[[], np.ndarray]  # Where it freezes, in its own units. The first call measures.
+    betas: Callable[[float], np.ndarray]  # Where it freezes, in its own units, after so much work.
     offer: Callable[[np.ndarray, float], Any]  # Takes each job's answer, with its energy.
     pools: Arrays  # What a checkpoint held.
     notes: dict[str, Any]
@@ -26,7 +26,7 @@ class Subject(NamedTuple):
         """The search's own form."""
         return cls(
             search.loaded,
-            lambda: thermometer.of_search(search, settings) / search.loaded.quantum,
+            lambda work: thermometer.once_earned(search, settings, work) / search.loaded.quantum,
             search.archive.offer,
             search.pools,
             search.notes,

@@ -37,6 +37,7 @@ PART_SITES, PART_ENTRIES = 2048, 16384  # Parts are padded alike, to share a pro
 # Merging
 DONORS = 16  # replicas merged into a job's best; a selected population has few distinct ones
 BATCH_COUPLINGS = 2e7  # A merge reads these in about a tenth of a second.
+MERGED_A_SECOND = 5e7  # A cautious rate, which keeps a last batch within the time limit.
 
 # Slack (see cooling.py)
 PLAIN_SHARE = 0.15  # Once restarts stall, this share of jobs has none, in case it misleads.

@@ -60,17 +60,19 @@ class Slab {
 
   int sites() const { return sites_; }
   Words<kWords>* data() const { return reinterpret_cast<Words<kWords>*>(data_); }
-  void Read(int first_word) { Copy<true>(first_word); }
-  void Write(int first_word) { Copy<false>(first_word); }
+  // Words from `count` on are left out.
+  void Read(int first_word, int count = kWords) { Copy<true>(first_word, count); }
+  void Write(int first_word, int count = kWords) { Copy<false>(first_word, count); }
 
  private:
   template <bool kRead>
-  void Copy(int first_word) {
+  void Copy(int first_word, int count) {
     const size_t stride = size_t(job_.planes) * kWords;
     for (int plane = 0; plane < job_.planes; ++plane) {
       uint32_t* rows[kWords];
       for (int w = 0; w < kWords; ++w) {
-        rows[w] = job_.Holds(first_word + w) ? job_.Row(first_word + w, plane) : nullptr;
+        rows[w] =
+            w < count && job_.Holds(first_word + w) ? job_.Row(first_word + w, plane) : nullptr;
       }
       for (int site = 0; site < sites_; site += 8) {
         for (int w = 0; w < kWords; w += 8) {

@@ -13,10 +13,14 @@ namespace {
 template <class T>
 class WeightedKernel {
  public:
-  static constexpr int kWidth = 8;
+  static constexpr int kWidth = 8, kNarrowest = std::max(ByteLanes<T>::kCount / 4, 1);  // words
 
-  explicit WeightedKernel(const SparseSweeps& job)
-      : job_(job), graph_(job.graph), slab_(job, scratch_), pool_(scratch_.Take<T>(8 * kPile)) {
+  WeightedKernel(const SparseSweeps& job, int width)
+      : job_(job),
+        graph_(job.graph),
+        width_(width),
+        slab_(job, scratch_),
+        pool_(scratch_.Take<T>(8 * kPile)) {
     T* const in_order = scratch_.Take<T>(8 * kPile);
     FillThresholds(job.noise, in_order);
     Deal(in_order, pool_);
@@ -25,7 +29,7 @@ class WeightedKernel {
 
   void Run(int first_word) {
     std::memset(energy_, 0, sizeof(energy_));
-    slab_.Read(first_word);
+    slab_.Read(first_word, width_);
     for (int sweep = 0; sweep < job_.sweeps; ++sweep) {
       const uint32_t seed = job_.SweepSeed(sweep);
       const uint32_t block_seed = Hash(seed, first_word / kBlockWords);
@@ -43,8 +47,8 @@ class WeightedKernel {
     if (job_.random_order || job_.sweeps <= 0) {
       for (int site = 0; site < graph_.free; ++site) Visit<kCount>(site, 0);
     }
-    slab_.Write(first_word);
-    for (int lane = 0; lane < 8 * kBytes; ++lane) {
+    slab_.Write(first_word, width_);
+    for (int lane = 0; lane < 32 * width_; ++lane) {
       if (!job_.Holds(first_word + lane / 32)) continue;
       job_.EnergyOf(first_word + lane / 32)[lane % 32] = int32_t(energy_[lane % 8][lane / 8]);
     }
@@ -82,7 +86,7 @@ class WeightedKernel {
     const int middle = begin + (kWork & kCount ? job_.leading[site] : 0);
     const Value slack = L::Fill(T(job_.slack[site]));
     const Value room = L::Fill(T(std::numeric_limits<T>::max() - job_.slack[site]));
-    for (int byte = 0; byte < kBytes; byte += L::kCount) {
+    for (int byte = 0, bytes = 4 * width_; byte < bytes; byte += L::kCount) {
       uint8_t* const spins = reinterpret_cast<uint8_t*>(slab_.data()) + byte;
       Sums sums;
       Accumulate(begin, middle, spins, sums);
@@ -132,6 +136,7 @@ class WeightedKernel {
 
   const SparseSweeps& job_;
   const Graph graph_;
+  const int width_;
   Scratch scratch_;
   Slab<kWidth> slab_;
   T* const pool_;    // [8, kPile]
@@ -139,13 +144,28 @@ class WeightedKernel {
   alignas(64) uint32_t energy_[8][kBytes];
 };
 
+// Tasks narrow down to one register, rather than leave a thread idle or sweep mostly padding.
+template <class T>
+void RunWeighted(Call& call, const SparseSweeps& job) {
+  using Kernel = WeightedKernel<T>;
+  int width = Kernel::kWidth;
+  while (width > Kernel::kNarrowest && (job.Tasks(width) < job.threads || 2 * job.words <= width)) {
+    width /= 2;
+  }
+  ParallelFor(call, job.threads, job.Tasks(width), [&] {
+    return [&job, width, kernel = std::make_unique<Kernel>(job, width)](int task) {
+      kernel->Run(job.FirstWordOf(task, width));
+    };
+  });
+}
+
 }  // namespace
 
 JPAMC_KERNEL(weighted) {
   const SparseSweeps job(call);
   JPAMC_REQUIRE(job.graph.states == 2 && (job.rule == kGibbs || job.rule == kMetropolis));
-  if (call.Option("narrow")) return RunSparse<WeightedKernel<int16_t>>(call, job);
-  RunSparse<WeightedKernel<int32_t>>(call, job);
+  if (call.Option("narrow")) return RunWeighted<int16_t>(call, job);
+  RunWeighted<int32_t>(call, job);
 }
 
 }  // namespace jpamc

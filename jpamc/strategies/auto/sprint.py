@@ -1,0 +1,40 @@
+"""The first job where a time limit leaves room for little more than one.
+
+Several very short anneals end worse than one that takes all of the time. It also trades replicas for
+sweeps.
+"""
+
+import dataclasses
+
+from jpamc.forms.program import Program
+from jpamc.strategies.auto.moves.base import Anneal, Move
+from jpamc.strategies.auto.moves.crossover import Crossover
+from jpamc.strategies.auto.moves.restart import Restart
+from jpamc.strategies.auto.planner import Planner
+
+_FEW_JOBS = 4  # With time for more first jobs than this, the usual order serves better.
+_WORK_A_SECOND = 4e9  # An ample guess, since a job that is too long shortens itself.
+_MERGING_SHARE = 0.35  # of the time, on a graph with local structure
+
+
+def is_due(planner: Planner) -> bool:
+    """Whether the time is that short."""
+    if not planner.search.budget.by_the_clock or isinstance(planner.whole.form, Program):
+        return False
+    return _affordable_sweeps(planner) < _FEW_JOBS * Restart.first_sweeps
+
+
+def plan(planner: Planner) -> tuple[Move, Anneal]:
+    """The move, and its job. Where regions can be merged, that gains more than selection does."""
+    planner.population = planner.search.engine.least_population
+    sweeps = max(_affordable_sweeps(planner), 1)
+    if not planner.state.accounts[Crossover.name].share:
+        return (move := Restart()), move.plan(planner, sweeps)
+    job, answer = Crossover().plan(planner, sweeps)
+    spared = _MERGING_SHARE * planner.search.budget.seconds_left
+    return Crossover(), Anneal(dataclasses.replace(job, spared=spared), answer)
+
+
+def _affordable_sweeps(planner: Planner) -> float:
+    replicas = planner.settings.replicas or planner.population(planner.whole)
+    return _WORK_A_SECOND * planner.search.budget.seconds_left / planner.whole.sweep_cost(replicas)
