@@ -34,7 +34,7 @@ class Planner:
         self.betas = subject.betas(state.work)  # The parts share the whole's units.
         self.random = np.random.RandomState([*divmod(settings.seed, 2**32), state.jobs])
         self.couplings_merged = 0
-        self.population = search.engine.population  # A sprint takes a smaller one.
+        self.population, self.steps_share = search.engine.population, 1.0  # A sprint has less.
         self.recipe = state.recipe
         if isinstance(self.whole.form, Program):
             self.recipe = state.recipe.varied(state.jobs, self.whole, self.random)
@@ -78,6 +78,7 @@ class Planner:
         factor = tuning.DENSE_STEPS_FACTOR if loaded.dense else tuning.STEPS_FACTOR
         if isinstance(loaded.form, Program) and hard_margins(loaded):
             factor = tuning.PRICED_STEPS_FACTOR
+        factor *= self.steps_share
         steps = int(np.clip(factor * np.sqrt(sweeps), tuning.FEWEST_STEPS, tuning.MOST_STEPS))
         betas = (
             temperature.quenched(cooling.betas) if settings.beta_range is None else cooling.betas

@@ -14,6 +14,8 @@ from jpamc.strategies.auto.planner import Planner
 
 _FEW_JOBS = 4  # With time for more first jobs than this, the usual order serves better.
 _WORK_A_SECOND = 4e9  # An ample guess, since a job that is too long shortens itself.
+_STEPS_SHARE = 0.45  # of the usual steps, which cost a small population as much as a large one
+_RANGE_SHARE = 0.75  # So fast an anneal is frozen before the cold end of the range.
 _MERGING_SHARE = 0.35  # of the time, on a graph with local structure
 
 
@@ -27,6 +29,9 @@ def is_due(planner: Planner) -> bool:
 def plan(planner: Planner) -> tuple[Move, Anneal]:
     """The move, and its job. Where regions can be merged, that gains more than selection does."""
     planner.population = planner.search.engine.least_population
+    planner.steps_share = _STEPS_SHARE
+    if planner.settings.beta_range is None:
+        planner.betas = planner.betas[: int(_RANGE_SHARE * len(planner.betas))]
     sweeps = max(_affordable_sweeps(planner), 1)
     if not planner.state.accounts[Crossover.name].share:
         return (move := Restart()), move.plan(planner, sweeps)

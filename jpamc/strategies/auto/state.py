@@ -30,6 +30,14 @@ class Restarts(NamedTuple):
     confirmations: int = 0  # How many in a row have tied with the incumbent.
 
 
+class Attempt(NamedTuple):
+    """The stretch of a search since it last started afresh. See afresh.py."""
+
+    number: int = 0
+    began: float = 0.0  # The search's work by then.
+    gained: float = 0.0  # Its work when the incumbent last improved.
+
+
 @dataclasses.dataclass
 class AutoState:
     """Labels and energies are those of the search's form."""
@@ -43,6 +51,8 @@ class AutoState:
     restarts: Restarts = Restarts()
     hub_margin: float | None = None  # See cooling.py.
     recipe: Recipe = Recipe()  # of the job that last improved the incumbent
+    attempt: Attempt = Attempt()
+    veteran: Member | None = None  # The best of all attempts, once there has been more than one.
 
     @property
     def best(self) -> Member:
@@ -58,11 +68,14 @@ class AutoState:
             "hub_margin": self.hub_margin,
             "recipe": list(self.recipe),
             "restarts": self.restarts._asdict(),
+            "attempt": list(self.attempt),
             "accounts": {name: account._asdict() for name, account in self.accounts.items()},
         }
         pools = {}
         if self.incumbent:
             pools["incumbent"], notes["lowest"] = self.best.labels[None], self.best.energy
+        if self.veteran:
+            pools["veteran"] = self.veteran.labels[None]
         for name, pool in self._sets().items():
             notes[name] = {"failures": [m.failures for m in pool.members], "changed": pool.changed}
             pools |= {name: pool.labels} if pool.members else {}
@@ -74,12 +87,15 @@ class AutoState:
             energy = form.energy(labels)
             tied = abs(notes.get("lowest", math.inf) - energy) <= form.tolerance
             self.incumbent = Member(labels, notes["lowest"] if tied else energy)
+        for labels in pools.get("veteran", ()):
+            self.veteran = Member(labels, form.energy(labels))
         for name, pool in self._sets().items():
             for labels in reversed(pools.get(name, ())):  # A newcomer goes ahead of its equals.
                 pool.admit(labels, form.energy(labels))
         with contextlib.suppress(KeyError, TypeError, ValueError):
             self.jobs, self.hub_margin = notes["jobs"], notes["hub_margin"]
             self.restarts, self.work = Restarts(**notes["restarts"]), notes.get("work", 0.0)
+            self.attempt = Attempt(*notes.get("attempt", (0, 0.0, self.work)))
             self.recipe = Recipe(*notes.get("recipe", ()))
             for name, pool in self._sets().items():
                 saved = zip(pool.members, notes[name]["failures"], strict=True)

@@ -9,7 +9,7 @@ from jpamc.checkpoint.snapshot import Arrays
 from jpamc.runtime.budget import Stop
 from jpamc.runtime.job import Job
 from jpamc.search.search import Plan, Search
-from jpamc.strategies.auto import scheduler, sprint, tuning
+from jpamc.strategies.auto import afresh, scheduler, sprint, tuning
 from jpamc.strategies.auto.elite import Member
 from jpamc.strategies.auto.moves.base import Move, Outcome
 from jpamc.strategies.auto.planner import RULE, Planner
@@ -42,7 +42,7 @@ class Auto:
             subject.loaded, settings, start is not None, not self._unexamined
         )
         self._state = state = AutoState(accounts).resume(form, subject.pools, subject.notes)
-        if start is not None and not state.incumbent:
+        if start is not None and not (state.incumbent or state.veteran):
             for labels in start[: tuning.ELITE_SIZE]:
                 state.elite.admit(labels, form.energy(labels))
             state.incumbent = state.elite.members[0]
@@ -60,7 +60,8 @@ class Auto:
     @property
     def lowest(self) -> float:
         """The best energy so far."""
-        return self._state.incumbent.energy if self._state.incumbent else math.inf
+        best = self._state.veteran or self._state.incumbent
+        return best.energy if best else math.inf
 
     def converged(self, patience: float) -> bool:
         """Whether so many restarts in a row have tied with the best, or it can get no better."""
@@ -96,7 +97,7 @@ class Auto:
 
     def _absorb(self, move: Move, planner: Planner, job: Job, found: np.ndarray) -> None:
         state, whole, form = self._state, planner.whole, planner.whole.form
-        before = self.lowest
+        before = state.incumbent.energy if state.incumbent else math.inf
         energy = own = form.energy(found)
         if state.incumbent and not job.part and whole.regional:
             found = planner.combine(whole, found, state.incumbent.labels)
@@ -108,11 +109,18 @@ class Auto:
         if gained := energy < before - form.tolerance:
             state.restarts = state.restarts._replace(confirmations=0)
             state.recipe = planner.recipe
+            if state.veteran:
+                state.veteran = afresh.merged_with_veteran(planner, state.veteran)
+                self._subject.offer(state.veteran.labels, state.veteran.energy)
         if self._unexamined:
             self._examine()
         move.review(planner, own, found)
         scheduler.settle(state, Outcome(move, gained, form.n), work := _work(planner, job))
         state.jobs, state.work = state.jobs + 1, state.work + work
+        if gained:
+            state.attempt = state.attempt._replace(gained=state.work)
+        elif afresh.is_due(state):
+            afresh.begin(state, scheduler.open_accounts(whole, self._settings, warm=False))
 
 
 def _work(planner: Planner, job: Job) -> float:
