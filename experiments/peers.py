@@ -9,22 +9,10 @@ from absl import flags
 
 from experiments.common import harness, instances, peer_solvers, runs
 from experiments.common.harness import Results, Row
+from experiments.common.instances import FAMILIES
 from jpamc.analysis import plots
 
-_BUDGETS = flags.DEFINE_list("budgets", ["0.3", "1.5", "10"], "Seconds.")
-FAMILIES = {
-    "G22": "G22, random",
-    "G63": "G63, planar unions",
-    "G62": "G62, 2D torus",
-    "K2000.rud.gz": "K2000, complete",
-    "dimacs/torusg3-15.dat": "torusg3-15, 3D Gaussian",
-    "forms/ea3d/L16_0000.txt": "L16, 3D ±J",
-    "forms/chimera/droplet2048_001.txt": "droplet2048, Chimera",
-    "forms/pegasus/P4_CBFM-P.txt": "P4, Pegasus",
-    "forms/qbsolv/bqp1000_1.qubo": "bqp1000, QUBO",
-    "biqmac/ising/ising2.5-300_5555": "ising2.5-300, Biq Mac",
-    "forms/snap/ca-GrQc.txt": "ca-GrQc, collaborations",
-}
+_BUDGETS = flags.DEFINE_list("budgets", ["0.1", "0.3", "1", "10"], "Seconds.")
 _TABU_BUDGETS = (1, 10)
 _FIRST_ANSWER = {
     "jpamc": "import jpamc; jpamc.solve(jpamc.ising({}, J), steps=20)",

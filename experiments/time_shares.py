@@ -7,17 +7,23 @@ from experiments.common import harness, runs
 from experiments.common.harness import Results, Row
 
 CASES = (("G22", 2), ("G63", 2), ("G81", 2), ("G63", 3))
-# Each part is the time inside these (file, function)s.
-PARTS = {
-    "The pilot": [("temperature.py", "freezing_schedule")],
-    "Merging": [("merge.py", "merge")],
+# Each part is the main thread's time inside these (file, function)s. These ones use all threads...
+PARALLEL = {
+    "Annealing": [("engine.py", "advance"), ("runner.py", "start")],
+    "Merging in groups": [("planner.py", "merged_groups")],
+}
+# ...and these use one.
+SERIAL = {
+    "Other merging": [("planner.py", "merge")],
     "Contracting and reducing": [("contract.py", "contract"), ("reduce.py", "reduce")],
     "Building models": [("registry.py", "lay_out"), ("graph.py", "restrict"), ("balls.py", "ball")],
 }
+PARTS = PARALLEL | SERIAL
+_CORES = 32  # of the estimate
 
 
 def _run(instance: str, k: int, time_limit: float) -> Row:
-    runs.solve(instance, k, steps=1)  # Compiles, which would otherwise count as the pilot's.
+    runs.solve(instance, k, time_limit=time_limit)  # Compiles, which would count as annealing.
     profiler = cProfile.Profile()
     seconds = profiler.runcall(runs.solve, instance, k, time_limit=time_limit)["seconds"]
     table = pstats.Stats(profiler).stats  # type: ignore[attr-defined]
@@ -32,8 +38,7 @@ def _run(instance: str, k: int, time_limit: float) -> Row:
     shares = {
         part: sum(inside(*place) for place in places) / seconds for part, places in PARTS.items()
     }
-    # The host waits for the kernels wherever it first needs their results, so they are the rest.
-    return shares | {"Annealing and the rest": 1 - sum(shares.values())}
+    return shares | {"The rest": 1 - sum(shares.values())}
 
 
 def measure(results: Results) -> None:
@@ -41,12 +46,19 @@ def measure(results: Results) -> None:
         results.measure(_run, instance=instance, k=k, time_limit=harness.scaled(10, 0.2))
 
 
+def _estimated_gain(row: Row) -> float:
+    """Amdahl's law, from two cores to many."""
+    parallel = sum(row[part] for part in PARALLEL)
+    return 1 / (1 - parallel + parallel * 2 / _CORES)
+
+
 def report(results: Results) -> None:
-    parts = ["Annealing and the rest", *PARTS]
+    parts = [*PARTS, "The rest"]
     results.table(
-        ["Graph", "K", *parts],
+        ["Graph", "K", *parts, f"{_CORES} cores over 2, estimated"],
         (
             [row["instance"], row["k"], *(f"{row[part]:.0%}" for part in parts)]
+            + [f"{_estimated_gain(row):.0f}×"]
             for row in results.rows
         ),
     )

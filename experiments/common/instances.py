@@ -10,6 +10,20 @@ import jpamc
 from experiments.common.harness import ROOT, scaled
 
 DATA = Path(os.environ.get("JPAMC_DATA", ROOT.parent / "shared" / "data"))
+# One instance of each family, with its title.
+FAMILIES = {
+    "G22": "G22, random",
+    "G63": "G63, planar unions",
+    "G62": "G62, 2D torus",
+    "K2000.rud.gz": "K2000, complete",
+    "dimacs/torusg3-15.dat": "torusg3-15, 3D Gaussian",
+    "forms/ea3d/L16_0000.txt": "L16, 3D ±J",
+    "forms/chimera/droplet2048_001.txt": "droplet2048, Chimera",
+    "forms/pegasus/P4_CBFM-P.txt": "P4, Pegasus",
+    "forms/qbsolv/bqp1000_1.qubo": "bqp1000, QUBO",
+    "biqmac/ising/ising2.5-300_5555": "ising2.5-300, Biq Mac",
+    "forms/snap/ca-GrQc.txt": "ca-GrQc, collaborations",
+}
 STAND_IN = "torus:8x8"  # What --quick solves in place of every instance.
 _STAND_IN_ROW = {
     "n": 64,

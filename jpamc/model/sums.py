@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
-from scipy.special import gammaln
 
 from jpamc.forms.groups import find_groups
 from jpamc.forms.program import Program
@@ -46,6 +45,8 @@ def with_groups(program: Program, layout: Layout) -> HostModel:
     held = np.unique(sides.margin * np.int64(n) + sides.bit)
     keys, times = np.unique(held // n * groups + group_of[held % n] + 1, return_counts=True)
     apart = (count == 1) & ~np.isin(np.arange(len(chosen)) + 1, keys[times > 1] % groups)
+    from scipy.special import gammaln  # Slow to import, and a graph never needs it.
+
     ways = gammaln(size + 1) - gammaln(count + 1) - gammaln(size - count + 1)
     exchanges: Any = _exchanges(sides, site_of, loose, len(scaled.fields["margins"].base))
     fields: dict[str, Any] = scaled.fields | {

@@ -1,9 +1,10 @@
 """A back end with its devices: it loads forms, and runs the pure core on them."""
 
 import copy
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -28,6 +29,7 @@ from jpamc.runtime.job import Loaded
 from jpamc.runtime.programs import Compiler
 from jpamc.runtime.slices import MOST_STEPS, Position, advance, remeasure
 
+T = TypeVar("T")
 ENDLESS = 2**31 - 1  # As a number of steps.
 _NO_SLACK = through(np.zeros(2), 1)  # Unlike None, it shares a program with runs that have some.
 _SHARE_OF_MEMORY = 0.05  # for a population that fills the cores; a restart can be 16 times as wide
@@ -49,6 +51,12 @@ class Engine:
         with_xla = Hardware.XLA_CPU if self.devices.on_cpu else Hardware.GPU
         self.hardware = Hardware.NATIVE if self.native else with_xla
         self._spread = 1
+        if self.threads and not self.native:
+            warnings.warn(
+                "threads cannot limit the xla back end; restrict the process's cores instead, as "
+                "taskset does",
+                stacklevel=4,
+            )
 
     @property
     def cores(self) -> int:
@@ -60,14 +68,12 @@ class Engine:
         if self.native and self.devices.mesh is None:
             self._spread = -(-self.cores // 2)
 
-    def each(self, task: Callable[[int], None], count: int) -> None:
+    def each(self, task: Callable[[int], T], count: int) -> list[T]:
         """Runs the tasks 0 ... count - 1 on threads, which pays where they call the C++."""
-        if (workers := min(count, self.cores) if self.native else 1) == 1:
-            for number in range(count):
-                task(number)
-            return
+        if (workers := min(count, self.cores) if self.native else 1) <= 1:
+            return [task(number) for number in range(count)]
         with ThreadPoolExecutor(workers) as pool:
-            list(pool.map(task, range(count)))
+            return list(pool.map(task, range(count)))
 
     def load(self, form: Form, **layout: Any) -> Loaded:
         """Lays a form out as this back end wants it, and puts the model on the devices."""

@@ -96,7 +96,11 @@ class Loaded(NamedTuple):
 
     def replicas(self, state: State, which: np.ndarray) -> np.ndarray:
         """Labels, uint8[len(which), n]."""
-        return extract_on_host(to_host(state.spins), which).take(self.site_of, axis=1)
+        return self.unpack(to_host(state.spins), which)
+
+    def unpack(self, spins: np.ndarray, which: np.ndarray) -> np.ndarray:
+        """The same from spins on the host, which any thread may do."""
+        return extract_on_host(spins, which).take(self.site_of, axis=1)
 
 
 @dataclasses.dataclass(frozen=True)

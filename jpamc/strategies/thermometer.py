@@ -58,9 +58,9 @@ def once_earned(search: Search, settings: Settings, work: float) -> np.ndarray:
     """
     loaded = search.loaded
     alike = loaded.host.model.arithmetic == "unit" and settings.beta_range is None
-    if alike and search.betas is None and search.budget.by_the_clock:
-        if work < temperature.pilot_work(loaded, search.engine.population(loaded)):
-            return estimate(loaded)
+    waits = alike and search.betas is None and search.budget.by_the_clock
+    if waits and work < temperature.pilot_work(loaded, search.engine.population(loaded)):
+        return estimate(loaded)
     return of_search(search, settings)
 
 

@@ -66,7 +66,9 @@ def _enough(cliques: list[Square], n: int) -> bool:
 def _commonest_level(couplings: Couplings, least: float, strict: bool) -> _Level | None:
     """The level whose cliques weigh most at a few bits; None if too few of them lie in one."""
     best, seeds = [], sampled(couplings.n, _SAMPLES)
-    for seed in seeds.tolist():
+    for place, seed in enumerate(seeds.tolist()):
+        if len(best) + len(seeds) - place <= _LEAST_COVERED * len(seeds):
+            break
         others, w = couplings.row(seed)
         trials, size = [], np.abs(w)
         for level in _levels(size[size > least]):

@@ -9,6 +9,7 @@ from jpamc.anneal.state import State
 from jpamc.forms.graph import Graph
 from jpamc.forms.program import Program
 from jpamc.kernels.merge import merge
+from jpamc.runtime.devices import to_host
 from jpamc.runtime.job import Job, Loaded
 from jpamc.search.search import Search
 from jpamc.strategies import temperature
@@ -119,8 +120,10 @@ class Planner:
     ) -> list[np.ndarray]:
         """Deals the best replicas into groups, and merges each group into one answer."""
         chosen = np.argsort(loaded.energies(state), kind="stable")[:donors]
-        rows = loaded.replicas(state, chosen)
-        dealt = [rows[group::groups] for group in range(min(groups, len(chosen)))]
+        spins = to_host(state.spins)
+        dealt = self.search.engine.each(
+            lambda group: loaded.unpack(spins, chosen[group::groups]), min(groups, len(chosen))
+        )
         return self._merge_each(_listed(loaded), [(some[0], some[1:]) for some in dealt])
 
     def merge(self, graph: Graph, labels: np.ndarray, donors: np.ndarray) -> np.ndarray:
@@ -144,14 +147,15 @@ class Planner:
         found = [labels for labels, _ in tasks]
         seeds = [[self._seed() for _ in donors[::batch]] for _, donors in tasks]
 
-        def take(turn: int, task: int) -> None:
-            if len(some := tasks[task][1][turn * batch : (turn + 1) * batch]):
-                found[task] = merge(graph, found[task], some, seeds[task][turn], engine.native)
+        def take(turn: int, task: int) -> np.ndarray:
+            if not len(some := tasks[task][1][turn * batch : (turn + 1) * batch]):
+                return found[task]
+            return merge(graph, found[task], some, seeds[task][turn], engine.native)
 
         for turn in range(max(map(len, seeds))):
             if turn and budget.pressed():
                 break
-            engine.each(functools.partial(take, turn), len(tasks))
+            found = engine.each(functools.partial(take, turn), len(tasks))
             taken = sum(len(donors[turn * batch : (turn + 1) * batch]) for _, donors in tasks)
             self.couplings_merged += taken * merge_size(graph)
         return found

@@ -25,7 +25,7 @@ MOVES: tuple[Move, ...] = (
 def open_accounts(
     loaded: Loaded, settings: Settings, warm: bool, examine: bool = True
 ) -> dict[str, Account]:
-    """Each move's account before the first job. Unless it may `examine` the form, only restarts run."""
+    """Each move's account before the first job. With `examine` false, only restarts get a share."""
     free = settings.rule is None and settings.beta_range is None and settings.sweeps is None
     walks = examine and free and walk.suits(loaded.host.model)
     structure = _structure(loaded) if examine else Structure.COMPACT

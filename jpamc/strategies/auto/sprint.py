@@ -1,7 +1,7 @@
 """The first job where a time limit leaves room for little more than one.
 
-Several very short anneals end worse than one that takes all of the time. It also trades replicas for
-sweeps.
+Several very short anneals end worse than one that takes all of the time. It also trades replicas
+for sweeps.
 """
 
 import dataclasses

@@ -7,13 +7,17 @@
 
 namespace jpamc {
 
+// A random start needs some dozens. This only keeps rounding from going round in circles.
+constexpr int kMostPasses = 1000;
+
 // Gives each movable vertex in turn its cheapest label, until a whole pass gains nowhere more than
 // `tolerance`. Vertex i's edges to higher ones are start[i] ... start[i + 1] - 1. `labels` ends
 // with the anchors', and `costs` has room for `states` numbers for each label.
 JPAMC_EXPORT void jpamc_descend(const int64_t* start, const int32_t* higher, const double* weights,
                                 int free, int states, double tolerance, const uint8_t* movable,
                                 double* costs, uint8_t* labels) {
-  for (bool moved = true; moved;) {
+  bool moved = true;
+  for (int pass = 0; moved && pass < kMostPasses; ++pass) {
     moved = false;
     std::fill_n(costs, size_t(free + states) * states, 0.0);
     for (int vertex = 0; vertex < free; ++vertex) {
