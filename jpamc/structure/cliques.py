@@ -65,7 +65,8 @@ def _enough(cliques: list[Square], n: int) -> bool:
 
 def _commonest_level(couplings: Couplings, least: float, strict: bool) -> _Level | None:
     """The level whose cliques weigh most at a few bits; None if too few of them lie in one."""
-    best, seeds = [], sampled(couplings.n, _SAMPLES)
+    best: list[tuple[float, _Level]] = []
+    seeds = sampled(couplings.n, _SAMPLES)
     for place, seed in enumerate(seeds.tolist()):
         if len(best) + len(seeds) - place <= _LEAST_COVERED * len(seeds):
             break

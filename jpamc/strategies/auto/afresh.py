@@ -6,7 +6,6 @@ independent attempt has none, so a merge with it can.
 """
 
 from jpamc.strategies.auto.elite import EliteSet, Member
-from jpamc.strategies.auto.moves.recombine import Recombine
 from jpamc.strategies.auto.planner import Planner
 from jpamc.strategies.auto.state import Account, Attempt, AutoState, Restarts
 
@@ -18,7 +17,8 @@ _LEAST_WORK = 1e9  # In less, some moves have hardly had a turn.
 
 def is_due(state: AutoState) -> bool:
     """Whether the attempt has stalled. Restarts that reach its best show that it is not stuck."""
-    if not state.accounts[Recombine.name].share or state.restarts.confirmations:
+    recombined = bool(state.offspring.members)  # Only where there is local structure.
+    if not recombined or state.restarts.confirmations:
         return False
     number, began, gained = state.attempt
     return (
