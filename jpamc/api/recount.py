@@ -18,7 +18,7 @@ from jpamc.transform.route import Route
 
 # A real value is proven if rounding leaves at most this share of it in doubt.
 _NEGLIGIBLE = 1e-13
-_MOST_POLISHED = 200_000  # Edges. With exact weights, a descent over more is not worth its time.
+_MOST_POLISHED = 200_000  # Edges. With exact weights, a NumPy descent over more is not worth it.
 # What one answer takes, for itself and for each variable and term; and its bytes for each variable.
 _SECONDS_EACH, _SECONDS_A_VARIABLE, _SECONDS_A_TERM, _BYTES_A_VARIABLE = 3e-5, 1e-7, 2e-8, 60
 
@@ -79,9 +79,8 @@ def candidates(
     rounded = not (search.loaded.host.rounding.exact and problem.whole) or route.shortened
     small = isinstance(route.form, Graph) and len(route.form.w) <= _MOST_POLISHED
     listed = isinstance(route.chain.source, Graph)
-    # A run that the clock stopped may still have been hot, and far from a local optimum.
-    hot = always_polish and budget.by_the_clock and search.engine.native and not search.has_cooled
-    if listed and budget.steps != 0 and (rounded or hot or (always_polish and small)):
+    cheap = small or _descends_natively(budget)
+    if listed and budget.steps != 0 and (rounded or (always_polish and cheap)):
         polished = _descend(route, best, budget)
         if archive.size == 1 or route.project(polished) not in archive:
             yield polished
@@ -98,11 +97,16 @@ def is_negligible(problem: Problem, error: float, value: float) -> bool:
     return error < 1 if problem.whole else error <= _NEGLIGIBLE * abs(value)
 
 
+def _descends_natively(budget: Budget) -> bool:
+    """The C++ takes another path downhill, so it serves only where back ends need not agree."""
+    return budget.by_the_clock and budget.engine.native
+
+
 def _descend(route: Route, states: np.ndarray, budget: Budget) -> np.ndarray:
     """Makes single changes that gain with the true weights, which the search may have rounded."""
     problem, graph = route.problem, route.chain.source
     assert isinstance(graph, Graph)
-    if budget.by_the_clock and budget.engine.native:  # Then the back ends need not agree.
+    if _descends_natively(budget):
         return host.descend(graph, states, route.movable)
     value, sense = problem.evaluate(states), -1 if problem.maximize else 1
     while (moved := descend_once(graph, states, route.movable)) is not None:

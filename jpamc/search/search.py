@@ -67,7 +67,6 @@ class Search:
         self._strategy: Strategy | None = None
         self._running: Run | None = None
         self._side_answer: np.ndarray | None = None
-        self.has_cooled = False  # Whether any job has run to its end.
 
     @property
     def has_checkpoint(self) -> bool:
@@ -119,7 +118,7 @@ class Search:
                 self.goal.check(job.loaded.best(run.state))
                 watched = lowest - 1
             if made >= job.steps:
-                self._running, self.has_cooled = None, True
+                self._running = None
                 return run.state
             self.budget.check(self.runner.steps)
             if (
