@@ -47,9 +47,9 @@ def guess_structure(graph: Graph, check: Check = lambda: None) -> Guess | None:
         return None
     if _all_of_one_size(graph.w):  # Fields included, so nothing outweighs an objective.
         return None
-    couplings, terms, slack = Couplings.of(graph), None, []
-    if not may_have_squares(couplings):
+    if not may_have_squares(graph):
         return None
+    couplings, terms, slack = Couplings.of(graph), None, []
     if may_have_slack(couplings):
         terms = linear_terms(graph, couplings)
         slack = find_slack_sums(couplings, terms[0], check)
