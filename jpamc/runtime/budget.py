@@ -8,11 +8,9 @@ from jpamc.runtime.engine import Engine
 
 _SIDE_WORK = 1.2e8  # For each second of a time limit, which leaves a side run about a fifth of it.
 _GRACE = 0.015  # seconds: enough to finish a small problem's answers under any limit
-_STRETCH = 1.4  # A limit is at least this multiple of a set-up that took over a second...
-_USED_UP, _SHORT_SET_UP = (
-    0.85,
-    0.04,
-)  # ...or this share of it, unless it took under so many seconds.
+# A limit is at least this multiple of a set-up that took over a second, or this share of the limit
+# and over so many seconds.
+_STRETCH, _USED_UP, _SHORT_SET_UP = 1.4, 0.85, 0.04
 
 
 class Stop(Exception):

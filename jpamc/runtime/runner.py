@@ -16,9 +16,7 @@ _STARTS_A_SLICE = 8  # Each call pays again for what the start cost, so slices a
 _FIRST_RATES = {True: 2e8, False: 2e6}  # Cautious guesses of the work a second: native or not.
 _TIME_MARGIN = 0.95  # The share of the time left that a shortened job plans to use.
 _OVERLONG = 2  # A slice that takes so many times its length is no accident of timing.
-_SHARE_OF_REST = (
-    0.3  # A slice plans on this much of the time left, so that a job can still adapt...
-)
+_SHARE_OF_REST = 0.3  # A slice plans on this much of the time left, so that a job can adapt...
 _PROBE = 0.002  # ...but on no fewer seconds than these, or than twice the start's.
 _HOTTEST = 3  # Its hottest sweeps cost about so many times its mean.
 
