@@ -40,7 +40,8 @@ def _limits(size: int) -> tuple[float, float]:
             Path(folder, "limits"),
             harness.ROOT / "experiments/common/kernel_limits.cc",
         )
-        subprocess.run(["g++", "-O2", "-march=native", "-w", source, "-o", program], check=True)
+        strict = "-Werror=vector-operation-performance"  # An emulated vector would give no floor.
+        subprocess.run(["g++", "-O2", "-march=native", strict, source, "-o", program], check=True)
         operation, line = subprocess.check_output([program, str(size)], text=True).split()
     return float(operation), float(line)
 
