@@ -5,10 +5,9 @@ either sign is as likely.
 """
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from jpamc.forms.graph import Graph
-from jpamc.structure.terms import sampled
+from jpamc.structure.terms import Couplings, sampled
 
 # In a larger graph, the other looks read only a few rows, and cost less.
 _MOST_ENTRIES, _MOST_BITS = 20_000, 2500
@@ -19,15 +18,13 @@ _SIGNIFICANT = 1.5  # standard deviations. A false alarm only costs the full loo
 
 def may_have_squares(graph: Graph) -> bool:
     """Whether positive triangles prevail: at typical bits, or at those with the most coupling."""
-    n, inner = graph.n, graph.v < graph.n
-    count = np.count_nonzero(inner)
+    n, count = graph.n, np.count_nonzero(graph.v < graph.n)
     if not 0 < count <= _MOST_ENTRIES or n > _MOST_BITS:
         return bool(count)
     if n <= _MOST_IN_FULL:
         upper = np.bincount(graph.u * (n + 1) + graph.v, graph.w, n * (n + 1)).reshape(n, -1)[:, :n]
     else:
-        start = np.searchsorted(graph.u[inner], np.arange(n + 1))
-        upper = csr_array((graph.w[inner], graph.v[inner], start), (n, n))
+        upper = Couplings.of(graph).upper
     upper = upper / abs(upper).max()
     matrix = upper + upper.T
     weight = np.cumsum(abs(matrix).sum(axis=1))
