@@ -20,6 +20,8 @@ from jpamc.transform.base import Transform
 # Replicas that the rounded weights cannot tell from the best are counted again: those within so
 # many times the noise, of which so many are looked at, and so many distinct ones counted.
 _DOUBT, _LOOKED_AT, _RECOUNTED = 12, 128, 12
+_STEP_WORK = 3e5  # drawing a step's noise, from profiles
+_STEP_SWEEPS = 4  # Resampling and measuring cost a step as much as so many sweeps.
 
 
 class Loaded(NamedTuple):
@@ -121,6 +123,11 @@ class Job:
         """The work of one of its sweeps."""
         rule = TABU if self.config.rule == TABU else "metropolis"
         return self.loaded.sweep_cost(self.config.replicas, rule)
+
+    @property
+    def step_cost(self) -> float:
+        """The work of a step beside its sweeps."""
+        return _STEP_SWEEPS * self.loaded.sweep_cost(self.config.replicas) + _STEP_WORK
 
     def lift(self, labels: np.ndarray) -> np.ndarray:
         """Labels of the search's form."""

@@ -14,6 +14,7 @@ from jpamc.runtime.slices import NO_TARGET, Position
 _SHORTEST_SLICE, _LONGEST_SLICE = 0.1, 1.5  # seconds
 _STARTS_A_SLICE = 8  # Each call pays again for what the start cost, so slices are long beside it.
 _FIRST_RATES = {True: 2e8, False: 2e6}  # Cautious guesses of the work a second: native or not.
+_USUAL_OVER_FIRST = 10  # The usual rate is about so many times that guess.
 _TIME_MARGIN = 0.95  # The share of the time left that a shortened job plans to use.
 _OVERLONG = 2  # A slice that takes so many times its length is no accident of timing.
 _SHARE_OF_REST = 0.3  # A slice plans on this much of the time left, so that a job can adapt...
@@ -71,14 +72,15 @@ class Runner:
         """One slice. It ends early at the job's step `last_step`, or at a best `energy`."""
         job, budget, made, swept = run.job, self.budget, run.made, run.swept
         cost = job.sweep_cost
-        sweeps_a_second = self._rate / cost
         if budget.steps is not None:
             last_step = min(last_step, made + budget.steps - self.steps)
-        elif job.elastic and swept < 0:
-            seconds = _TIME_MARGIN * budget.seconds_left - job.spared
-            affordable = seconds * sweeps_a_second / (job.steps - made)
-            run = run._replace(sweeps=max(1, int(min(job.config.sweeps, affordable))))
-        quota = min(max(1, self._slice_work(run) / cost), 2**30)
+        elif job.elastic:
+            sweeps = self._affordable_sweeps(job, job.steps - made, max(swept, 0))
+            if sweeps < swept or not self._measured:  # Then it is to be asked again very soon.
+                last_step = min(last_step, made + 1)
+            run = run._replace(sweeps=max(sweeps, swept))
+        each = cost + job.step_cost / max(run.sweeps, 1)
+        quota = min(max(1, self._slice_work(run) / each), 2**30)
         config = dataclasses.replace(job.config, sweeps=run.sweeps)
         budget.tick()
         position, info = self.engine.advance(
@@ -86,7 +88,7 @@ class Runner:
         )
         run = run._replace(position=position)
         sweeps = len(info.beta) * run.sweeps + max(0, run.swept) - max(0, swept)
-        rate = max(sweeps, 1) * cost / (seconds := budget.tick())
+        rate = (sweeps * cost + max(len(info.beta), 1) * job.step_cost) / (seconds := budget.tick())
         self._rate = math.sqrt(self._rate * rate) if self._measured else rate
         self._measured = True
         if seconds > _OVERLONG * run.slice_seconds:
@@ -106,6 +108,17 @@ class Runner:
     def count(self, job: Job, sweeps: int) -> None:
         """Adds sweeps of a job to the spin updates."""
         self.spin_updates += sweeps * job.config.replicas * job.loaded.form.n
+
+    @property
+    def rate(self) -> float:
+        """The work that it expects to do in a second."""
+        return self._rate if self._measured else _USUAL_OVER_FIRST * self._rate
+
+    def _affordable_sweeps(self, job: Job, steps: int, swept: int) -> int:
+        """The sweeps a step with which so many steps end in time, if `swept` are made already."""
+        work = self.rate * (_TIME_MARGIN * self.budget.seconds_left - job.spared)
+        sweeps = ((work - steps * job.step_cost) / job.sweep_cost + swept) / steps
+        return max(1, int(min(job.config.sweeps, sweeps + 0.5)))
 
     def _slice_work(self, run: Run) -> float:
         """A hot sweep can cost many cold ones, so a slice must end in time at the slowest rate."""

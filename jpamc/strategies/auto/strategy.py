@@ -124,7 +124,6 @@ class Auto:
 
 
 def _work(planner: Planner, job: Job) -> float:
-    sweep = job.loaded.sweep_cost(job.config.replicas)
-    step = job.config.sweeps * job.sweep_cost + tuning.STEP_SWEEPS * sweep + tuning.STEP_WORK
+    step = job.config.sweeps * job.sweep_cost + job.step_cost
     merged = planner.couplings_merged + tuning.RECOUNT_PASSES * planner.whole.host.entries
     return job.steps * step + tuning.JOB_WORK + tuning.MERGE_WORK * merged

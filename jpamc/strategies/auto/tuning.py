@@ -21,8 +21,6 @@ ELITE_SIZE = 24  # Recombining needs many answers: with three, tori stall well s
 
 # What the host's own work counts as, from profiles
 JOB_WORK = 4e6  # planning a job and starting it
-STEP_WORK = 3e5  # drawing a step's noise
-STEP_SWEEPS = 4  # Resampling and measuring cost a step as much as so many sweeps.
 MERGE_WORK = 12  # for each coupling that a merge reads
 RECOUNT_PASSES = 10  # Comparing a job's answer with the best is as dear as so many merges...
 CONTRACT_PASSES = 30  # ...and so is contracting and reducing a graph.
