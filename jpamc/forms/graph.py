@@ -13,6 +13,7 @@ from jpamc.forms.rows import entries_of, label_costs
 
 MOST_LABELS = 256  # A label is a byte.
 _SAMPLED = 4096  # edges
+_MANY_EDGES = 50_000  # From here on, shortcuts save more than it costs to set them up.
 _CELLS_AN_EDGE = 3  # With so few, edges add up in a full matrix three times sooner than by sorting.
 
 
@@ -76,6 +77,12 @@ class Graph(Form):
     ) -> Self:
         """From couplings (u, v, w) and the first spins' fields. A field is an anchor's edge."""
         each = np.arange(len(fields), dtype=np.int32)
+        if len(terms[2]) >= _MANY_EDGES and _in_order(n, *terms):  # A field ends its spin's row.
+            each = each[fields != 0]
+            ends = np.searchsorted(terms[0], (each + 1).astype(terms[0].dtype))
+            u, v = (np.asarray(end, np.int32) for end in terms[:2])
+            u, v, w = np.insert(u, ends, each), np.insert(v, ends, n), np.asarray(terms[2], float)
+            return cls(n, 2, u, v, np.insert(w, ends, fields[each]), offset, error)
         u, v, w = map(np.append, terms, (each, np.full_like(each, n), fields))
         return cls.from_edges(n, 2, u, v, w, offset, error)
 
@@ -98,6 +105,9 @@ class Graph(Form):
             residue = np.abs(fields) <= 2 * rounding.EPSILON * at_ends(np.abs(quarters))
             error, fields = error + np.abs(fields[residue]).sum(), np.where(residue, 0, fields)
         offset += rounding.accurate_sum(quarters)
+        if len(w) >= _MANY_EDGES and (pairs := u != v).sum() < len(w):
+            offset += rounding.accurate_sum(quarters[~pairs])
+            u, v, quarters = u[pairs], v[pairs], quarters[pairs]
         return cls.from_ising((u, v, quarters), fields, n, offset, float(error))
 
     @functools.cached_property
@@ -109,9 +119,19 @@ class Graph(Form):
     def rows(self) -> scipy.sparse.csr_array:
         """The [n, n + k] adjacency matrix, with each edge in the row of each free end."""
         n, size = self.n, self.n + self.k
-        upper = scipy.sparse.csr_array((self.w, self.v, self.start.astype(np.int32)), (size, size))
+        upper = self.upper()
         both = upper + upper.T.tocsr()
         return scipy.sparse.csr_array((both.data, both.indices, both.indptr[: n + 1]), (n, size))
+
+    def upper(self) -> scipy.sparse.csr_array:
+        """The square matrix, anchors included, that holds each edge once. It copies nothing."""
+        shape = (self.n + self.k,) * 2
+        return scipy.sparse.csr_array((self.w, self.v, self.start.astype(np.int32)), shape)
+
+    def fields(self, spins: np.ndarray) -> np.ndarray:
+        """For two states: each free vertex's sum of weight * spin, over `spins` with anchors."""
+        upper = self.upper()
+        return (upper @ spins + spins @ upper)[: self.n]
 
     def forget_rows(self) -> None:
         """Frees `rows`, which take twice the memory of the edges, until they are next used."""
@@ -144,6 +164,9 @@ class Graph(Form):
 
     def energy(self, labels: np.ndarray) -> float:
         full = self.with_anchors(labels)
+        if self.k == 2 and len(self.w) >= _MANY_EDGES and not self.tolerance:
+            spins = 1.0 - 2 * full  # The order of exact sums is free, and this one is the fastest.
+            return float((spins * (self.upper() @ spins)).sum())
         differ = np.repeat(full, np.diff(self.start)) != full.take(self.v)
         return float((self.w * (1 - 2 * differ.view(np.int8))).sum())
 

@@ -109,6 +109,8 @@ def _fits_16(graph: Graph, weights: np.ndarray) -> bool:
     size = np.abs(weights)
     if int(size.max()) * (graph.n + graph.k) <= INT16_LIMIT:  # Even a full row would.
         return True
+    if int(size.sum(dtype=np.int64)) > INT16_LIMIT * graph.n:  # Not even the mean row does.
+        return False
     return bool(row_sums(graph, size).max() <= INT16_LIMIT)
 
 
@@ -133,9 +135,12 @@ def _detail(graph: Graph, blur: float) -> float:
 def common_quantum(size: np.ndarray, total: float, limit: float = TOTAL_LIMIT - 1) -> float | None:
     """The largest common divisor of the sizes, if `total` is less than `limit` times it."""
     quantum = float(size.min())
-    if quantum >= 0.25 and not (np.rint(4 * size) != 4 * size).any() and total < 2**60:
-        quantum = float(np.gcd.reduce((4 * size).astype(np.int64))) / 4  # No need to guess.
-        return quantum if total < quantum * limit else None
+    if quantum >= 0.25 and total < 2**60:
+        quarters = 4 * size
+        if ((whole := quarters.astype(np.int64)) == quarters).all():  # No need to guess.
+            coprime = np.gcd.reduce(whole[:_COMPARED]) == 1
+            quantum = 0.25 if coprime else float(np.gcd.reduce(whole)) / 4
+            return quantum if total < quantum * limit else None
     while total < quantum * limit:
         ratio = size / quantum
         off = np.abs(ratio - np.rint(ratio)) > 1e-13 * ratio

@@ -12,6 +12,7 @@ from jpamc.structure.terms import Check, Couplings, Square, sampled
 
 _EQUAL, _NEARLY = 1e-9, 0.2  # An objective within a clique may move its couplings by this share.
 _SAMPLES = 8  # bits that are looked at first
+_GLANCED = 24  # neighbours of a bit, whose couplings show whether the rest are worth a look
 _LARGE = 5  # Smaller cliques often arise by chance.
 _LEAST_COVERED, _LEAST_IF_SMALL = 0.25, 0.6  # The share of the bits that cliques have to hold.
 _ROUNDS, _WEAKEST = 4, 1 / 30  # Each round finds one size of penalty, down to this of the first.
@@ -95,8 +96,7 @@ def _around(couplings: Couplings, seed: int, others: np.ndarray, level: _Level) 
     if len(others) > _MOST_NEIGHBOURS:
         return _Around([], False)
     bits = np.append(seed, others)
-    # Among large couplings of an objective, few join one another. That shows in a small block.
-    if len(bits) > 24 and level.reached(abs(couplings.block(others[:24]))).mean() < 1 / 16:
+    if len(bits) > _GLANCED and _by_chance(couplings.block(bits[: _GLANCED + 1]), level):
         return _Around([], False)
     block = couplings.block(bits)
     signs = np.where(block[0] < 0, -1.0, 1.0)
@@ -126,6 +126,13 @@ def _around(couplings: Couplings, seed: int, others: np.ndarray, level: _Level) 
         square = Square(bits[m], signs[m] * signs[m[0]], level.coupling / 2)
         found.append((square, like[np.ix_(m, m)].sum(axis=1)))
     return _Around(found, explained)
+
+
+def _by_chance(block: np.ndarray, level: _Level) -> bool:
+    """Large couplings of an objective seldom join one another, or with either sign alike."""
+    signed = block[1:, 1:] * np.sign(np.outer(block[0, 1:], block[0, 1:]))
+    agreeing, opposing = level.reached(signed).mean(), level.reached(-signed).mean()
+    return bool(agreeing + opposing < 1 / 16 or agreeing < min(2 * opposing, 1 / 4))
 
 
 def _grow(joined: np.ndarray, like: np.ndarray, partner: int) -> np.ndarray | None:

@@ -30,6 +30,17 @@ def restrict(graph: Graph, kept: np.ndarray, frozen: np.ndarray) -> Restriction:
     return Restriction(graph.restrict(kept, frozen), kept, frozen)
 
 
+def restrict_by_products(graph: Graph, kept: np.ndarray, frozen: np.ndarray) -> Restriction:
+    """`restrict` for two states and a large, sorted `kept`. Its `error` is not a safe bound."""
+    spins = 1.0 - 2 * graph.with_anchors(frozen)
+    spins[kept] = 0
+    inner = graph.upper()[kept][:, kept].tocoo()
+    form = Graph.from_ising(
+        (inner.row, inner.col, inner.data), graph.fields(spins)[kept], len(kept), 0.0, graph.error
+    )
+    return Restriction(form, kept, frozen)
+
+
 def fix(graph: Graph, kept: np.ndarray, frozen: np.ndarray) -> Restriction:
     """`restrict`, with the offset that makes up for that constant."""
     part = graph.restrict(kept, frozen)

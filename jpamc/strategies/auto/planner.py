@@ -45,11 +45,11 @@ class Planner:
         """The search's form, for a move that runs only on listed graphs."""
         return _listed(self.whole)
 
-    def load(self, part: Transform) -> Loaded:
+    def load(self, part: Transform, dense: bool = False) -> Loaded:
         """The model of a part of the graph."""
         padding = {"least_sites": tuning.PART_SITES, "least_entries": tuning.PART_ENTRIES}
         error = self.search.route.problem.printing_error
-        return self.search.engine.load(part.form, dense=False, printing_error=error, **padding)
+        return self.search.engine.load(part.form, dense=dense, printing_error=error, **padding)
 
     def cooling(self, skipped: float = 0.0) -> Cooling:
         """One with slack; but once restarts stall, now and then a plain one."""

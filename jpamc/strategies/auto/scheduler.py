@@ -5,7 +5,7 @@ from jpamc.forms.graph import Graph
 from jpamc.model.program import PermutationModel
 from jpamc.runtime.job import Loaded
 from jpamc.strategies.auto import tuning
-from jpamc.strategies.auto.moves import crossover, reanneal, recombine, restart, walk, window
+from jpamc.strategies.auto.moves import core, crossover, reanneal, recombine, restart, walk, window
 from jpamc.strategies.auto.moves.base import Move, Outcome, Structure, Traits
 from jpamc.strategies.auto.state import Account, AutoState
 from jpamc.strategies.settings import Settings
@@ -13,6 +13,7 @@ from jpamc.strategies.settings import Settings
 # Their first jobs run in this order.
 MOVES: tuple[Move, ...] = (
     restart.Restart(),
+    core.Core(),
     crossover.Crossover(),
     recombine.Recombine(),
     recombine.Refine(),
@@ -29,7 +30,8 @@ def open_accounts(
     free = settings.rule is None and settings.beta_range is None and settings.sweeps is None
     walks = examine and free and walk.suits(loaded.host.model)
     structure = _structure(loaded) if examine else Structure.COMPACT
-    traits = Traits(structure, loaded.form.n, loaded.form.k, warm, walks)
+    backbone = examine and structure is not Structure.LOCAL and core.suits(loaded.form)
+    traits = Traits(structure, loaded.form.n, loaded.form.k, warm, walks, backbone)
     return {
         move.name: Account(
             move.share(traits), move.first_sweeps, -1 if warm and move.takes_start else place

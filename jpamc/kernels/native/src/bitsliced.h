@@ -9,8 +9,14 @@ namespace jpamc {
 // Adds a and b into `sum` and returns the carry.
 template <class V>
 JPAMC_INLINE V FullAdd(V& sum, V a, V b) {
-  sum = Xor3(sum, a, b);
-  return CarryGivenSum(a, b, sum);
+  if constexpr (kHasTernaryLogic) {
+    sum = Xor3(sum, a, b);
+    return CarryGivenSum(a, b, sum);
+  } else {  // Five operations, of which only one lies between a sum and the next.
+    const V differ = a ^ b, carry = (a & b) | (differ & sum);
+    sum ^= differ;
+    return carry;
+  }
 }
 
 template <class V, int kBits>

@@ -25,8 +25,10 @@ namespace jpamc {
 
 #if defined(__AVX512BW__)
 constexpr int kVectorBytes = 64;
+constexpr bool kHasTernaryLogic = true;
 #else
 constexpr int kVectorBytes = 32;
+constexpr bool kHasTernaryLogic = false;
 #endif
 
 template <class T, int N>

@@ -31,6 +31,7 @@ class Traits(NamedTuple):
     k: int
     warm: bool  # Whether there is a start.
     walks: bool  # Whether tabu walks pay, and no setting speaks against them.
+    backbone: bool  # Whether good answers are likely to agree on most variables.
 
 
 class Outcome(NamedTuple):

@@ -5,6 +5,7 @@
 // together. For packed couplings that is a carry-save count down the flipped rows, and rows of
 // bytes are added up in 16 bits.
 #include "bitsliced.h"
+#include "byte_counts.h"
 #include "parallel.h"
 #include "scratch.h"
 #include "sweeps.h"
@@ -48,6 +49,7 @@ class DenseKernel {
   using L = Lanes<T>;
   using Value = typename L::Value;
   using Mask = typename L::Mask;
+  using Counts = ByteCounts<T>;
   static constexpr bool kPacked = std::is_void_v<Entry>;
   // A packed matrix cannot hold a zero, so its diagonal is +1 and every field includes its own
   // spin.
@@ -91,7 +93,7 @@ class DenseKernel {
  private:
   int Spin(int site) const { return 1 - 2 * int(labels_[site / 32] >> site % 32 & 1); }
 
-  const T* Thresholds(int site) const {
+  const T* Thresholds(unsigned site) const {
     return pool_ + PoolOffset(Hash(replica_seed_, site / kDenseGroup)) + site % kDenseGroup;
   }
 
@@ -114,52 +116,90 @@ class DenseKernel {
 
   // Notes that the site's row, times its present spin, is still to be added to the fields.
   JPAMC_INLINE void Hold(int site) {
-    size_t row_bytes = job_.sites / 8;
-    if constexpr (!kPacked) row_bytes = job_.sites * sizeof(Entry);
-    rows_[held_] = static_cast<const char*>(job_.matrix) + site * row_bytes;
+    rows_[held_] = static_cast<const char*>(job_.matrix) + site * RowBytes();
     negated_[held_++] = -(labels_[site / 32] >> site % 32 & 1);
   }
 
-  JPAMC_INLINE void Flip(int site) {
-    labels_[site / 32] ^= 1u << site % 32;
-    Hold(site);
+  JPAMC_INLINE size_t RowBytes() const {
+    if constexpr (kPacked) {
+      return size_t(job_.sites) / 8;
+    } else {
+      return job_.sites * sizeof(Entry);
+    }
   }
 
   // Adds `times` the i-th held row to one register of fields.
   JPAMC_INLINE Value AddRow(Value fields, int i, int piece, int times) const {
+    return AddRow(fields, rows_[i], negated_[i], piece, times);
+  }
+
+  static JPAMC_INLINE Value AddRow(Value fields, const char* entries, uint32_t negated, int piece,
+                                   int times) {
     if constexpr (kPacked) {
-      const Mask minus = L::MaskAt(rows_[i], piece) ^ Mask(negated_[i]);
+      const Mask minus = L::MaskAt(entries, piece) ^ Mask(negated);
       return L::AddWhere(minus, L::Add(fields, L::Fill(T(times))), L::Fill(T(-2 * times)));
     } else {
-      const Value row = Widened<T, Entry>(rows_[i] + piece * L::kCount * sizeof(Entry));
-      const auto factor = std::make_unsigned_t<T>(negated_[i] ? -times : times);
+      const Value row = Widened<T, Entry>(entries + piece * L::kCount * sizeof(Entry));
+      const auto factor = std::make_unsigned_t<T>((times ^ negated) - negated);
       return L::Add(fields, (Value)((typename L::Wrapping)row * factor));
     }
   }
 
   void UpdateSite(int site) {
     if (-Spin(site) * int64_t(fields_[site]) > *Thresholds(site)) return;
-    Flip(site);
+    labels_[site / 32] ^= 1u << site % 32;
+    Hold(site);
     Flush(2);
   }
 
   void UpdateBlock(int first) {
     const int end = std::min(job_.free, first + kDenseBlock);
-    for (int site = first; site < end; site += L::kCount) {
+    [[maybe_unused]] Value ahead[Counts::kPieces];  // 32 fields, with `counted` rows added
+    for (int site = first, counted = 0; site < end; site += L::kCount) {
       const int piece = site / L::kCount;
       Value fields = Load<Value>(fields_ + site);
-      for (int i = 0; i < held_; ++i) fields = AddRow(fields, i, piece, 2);
-      const Value thresholds = Load<Value>(Thresholds(site));
-      const Mask up = ~L::MaskAt(labels_, piece);
-      uint64_t waiting = (uint64_t{1} << std::min(L::kCount, end - site)) - 1;
-      while (const uint64_t flips = L::AtMost(L::NegateWhere(up, fields), thresholds) & waiting) {
-        const int lane = __builtin_ctzll(flips);
-        waiting &= ~uint64_t{1} << lane;
-        Flip(site + lane);
-        fields = AddRow(fields, held_ - 1, piece, 2);
+      if constexpr (kPacked && kCountsInBytes) {
+        if (site % 32 == 0) counted = CountAhead(site, ahead);
+        fields = ahead[piece % Counts::kPieces];
       }
+      for (int i = counted; i < held_; ++i) fields = AddRow(fields, i, piece, 2);
+      UpdatePiece(piece, fields, std::min(L::kCount, end - site));
     }
     Flush(2);
+  }
+
+  // Each flip waits for the one before, so nothing on that path goes through memory but its row.
+  JPAMC_INLINE void UpdatePiece(unsigned piece, Value fields, int sites) {
+    const Value thresholds = Load<Value>(Thresholds(piece * L::kCount));
+    const Mask up = ~L::MaskAt(labels_, piece);
+    const size_t row_bytes = RowBytes();
+    const char* const rows = static_cast<const char*>(job_.matrix) + piece * L::kCount * row_bytes;
+    uint64_t waiting = (uint64_t{1} << sites) - 1;
+    Mask labels = ~up;
+    int held = held_;
+    while (const uint64_t flips = L::AtMost(L::NegateWhere(up, fields), thresholds) & waiting) {
+      const unsigned lane = __builtin_ctzll(flips);
+      const char* const row = rows + lane * row_bytes;
+      const uint32_t negated = -(uint32_t(up) >> lane & 1);
+      fields = AddRow(fields, row, negated, piece, 2);
+      waiting &= ~uint64_t{1} << lane, labels ^= 1u << lane;
+      rows_[held] = row, negated_[held++] = negated;
+    }
+    held_ = held;
+    Store(reinterpret_cast<char*>(labels_) + piece * sizeof(Mask), labels);
+  }
+
+  // The fields of 32 sites with the first of the held rows added. Returns how many those are.
+  JPAMC_INLINE int CountAhead(int site, Value* ahead) const {
+    const int rows = std::min(held_, Counts::kMost);
+    Counts minus;
+    for (int i = 0; i < rows; ++i) {
+      minus.Add((Words<8>{} + Load<uint32_t>(rows_[i] + site / 8)) ^ (Words<8>{} + negated_[i]));
+    }
+    JPAMC_UNROLL
+    for (int p = 0; p < Counts::kPieces; ++p) ahead[p] = Load<Value>(fields_ + site + p * L::kCount);
+    minus.TakeFrom(ahead, T(2 * rows), 2);
+    return rows;
   }
 
   void Flush(int times) {
@@ -232,6 +272,12 @@ class DenseKernel {
       });
       const auto planes = minus;
       Value* fields = reinterpret_cast<Value*>(fields_ + 8 * at);
+      if constexpr (kCountsInBytes) {
+        if (bits <= Counts::kBits) {
+          TakePlanes<std::min(kBits, Counts::kBits)>(planes.plane, held, times, fields);
+          continue;
+        }
+      }
       Value sums[kPieces];
       JPAMC_UNROLL
       for (int p = 0; p < kPieces; ++p) sums[p] = L::Add(fields[p], L::Fill(T(times * held)));
@@ -246,6 +292,22 @@ class DenseKernel {
       for (int p = 0; p < kPieces; ++p) fields[p] = sums[p];
     }
     held_ = 0;
+  }
+
+  // Adds `held` rows, `times` over, to 256 fields. The planes count the rows that hold -1.
+  template <int kBits>
+  static JPAMC_INLINE void TakePlanes(const void* planes, int held, int times, Value* fields) {
+    const auto* words = static_cast<const uint32_t*>(planes);
+    asm("" : "+r"(words) : : "memory");  // A word is copied fastest from memory.
+    for (int word = 0; word < 8; ++word) {
+      Counts minus;
+      JPAMC_UNROLL
+      for (int j = kBits - 1; j >= 0; --j) {
+        minus.Double();
+        minus.Add(Words<8>{} + Load<uint32_t>(words + 8 * j + word));
+      }
+      minus.TakeFrom(fields + word * Counts::kPieces, T(times * held), times);
+    }
   }
 
   const DenseSweeps& job_;
