@@ -15,8 +15,9 @@ from jax.experimental import topologies
 from jax.sharding import NamedSharding, PartitionSpec
 
 import jpamc
-from experiments.common import harness
+from experiments.common import harness, launches
 from experiments.common.harness import Results, Row
+from jpamc.api.specimens import SPECIMENS
 from jpamc.forms.packed import padded_size
 from jpamc.runtime.devices import AXIS, replica_mesh
 
@@ -40,6 +41,7 @@ _A100 = {
     "memory_bandwidth": 2_039_040_000_000,
     "device_memory_size": 85_100_068_864,
 }
+_SWEEPS = 7919  # A step's. No other loop has this length, so it marks the loop over sweeps.
 _OPERATIONS = r"all-gather|all-reduce|all-to-all|collective-\w+|reduce-scatter"
 _COLLECTIVE = re.compile(rf"= (.*?) (?:{_OPERATIONS})(?:-start)?\(")
 
@@ -56,10 +58,13 @@ def _devices() -> list[Any]:
     ).devices
 
 
-def _model(instance: str, k: int) -> Any:
-    """The model; for a dense one only its shapes, which is all that compiling needs."""
+def _model(instance: str) -> Any:
+    """The model; for the largest only its shapes, which is all that compiling needs."""
+    if instance in SPECIMENS:
+        specimen = SPECIMENS[instance]
+        return jpamc.make_model(specimen.make(), dense=specimen.dense, platform="cuda")
     if not instance.startswith("dense"):
-        return jpamc.make_model(jpamc.generate(instance, k), platform="cuda")
+        return jpamc.make_model(jpamc.generate(instance), platform="cuda")
     n = int(instance.partition(":")[2])
     sites, shaped = padded_size(n), jax.ShapeDtypeStruct
     arrays: dict[str, Any] = {
@@ -72,10 +77,11 @@ def _model(instance: str, k: int) -> Any:
     )
 
 
-def _run(instance: str, k: int, replicas: int) -> Row:
-    mesh, model, whole = replica_mesh(_devices()), _model(instance, k), PartitionSpec()
+def _run(instance: str, replicas: int) -> Row:
+    mesh, model, whole = replica_mesh(_devices()), _model(instance), PartitionSpec()
+    specimen = SPECIMENS.get(instance, SPECIMENS["unit2"])
     config = jpamc.Config.paper(
-        k=k, replicas=replicas, order="colour", rule="gibbs", axis_name=AXIS
+        replicas=replicas, sweeps=_SWEEPS, order=specimen.order, rule=specimen.rule, axis_name=AXIS
     )
     specs = jpamc.state_specs(AXIS)
 
@@ -105,7 +111,11 @@ def _run(instance: str, k: int, replicas: int) -> Row:
         for shapes in _COLLECTIVE.findall(text)
         for bits, sides in re.findall(r"[a-z](\d+)\[([\d,]*)\]", shapes)
     ]
+    sweep = launches.in_loop(text, _SWEEPS)
     return {
+        **sweep._asdict(),
+        "products": sorted(sweep.products),
+        "sites": model.sites,
         "model_bytes": sum(
             leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(model) if leaf.size > 10**6
         ),
@@ -119,26 +129,24 @@ def _run(instance: str, k: int, replicas: int) -> Row:
 
 
 def measure(results: Results) -> None:
-    for instance, k in (
-        ("dense:100000", 2),
-        ("torus:100x200", 2),
-        ("random:7000:42000", 3),
-        ("random:7000:42000", 5),
-    ):
-        results.measure(_run, instance=instance, k=k, replicas=512)
+    for instance in harness.chosen(["dense:100000", "torus:100x200", *SPECIMENS]):
+        results.measure(_run, instance=instance, replicas=512)
 
 
 def report(results: Results) -> None:
     body = [
         [
             f"`{row['instance']}`",
-            row["k"],
+            f"{row['sites']:,}",
+            *(f"{row[name]:,}" + "+" * bool(row["waits"]) for name in ("launches", "waits")),
+            ", ".join(row["products"]) or None,
             row["device_bytes"] / 1e6,
             row["largest_collective_bytes"] / 1e6,
         ]
         for row in results.rows
     ]
-    results.table(["Instance", "K", "Memory a device (MB)", "Largest collective (MB)"], body)
+    head = ["Problem", "Sites", "Launches a sweep", "Waits a sweep", "Products"]
+    results.table([*head, "Memory a device (MB)", "Largest collective (MB)"], body)
 
 
 if __name__ == "__main__":

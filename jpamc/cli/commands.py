@@ -13,10 +13,12 @@ from collections.abc import Iterator
 import jax
 
 import jpamc
+from jpamc.api.check import check
 from jpamc.api.solve import solve
-from jpamc.cli import flags, report
+from jpamc.api.specimens import SPECIMENS
+from jpamc.cli import cluster, flags, report
 from jpamc.cli.flags import Options
-from jpamc.errors import InputError, check_count
+from jpamc.errors import InputError, check_choice, check_optional_count
 from jpamc.files import check_writable
 from jpamc.io import solution
 from jpamc.io.formats.registry import BY_NAME
@@ -24,12 +26,15 @@ from jpamc.kernels.backend import resolve
 from jpamc.kernels.native import library
 from jpamc.limits import available_cores
 from jpamc.problem.constrained import Constrained
+from jpamc.runtime.devices import Devices
 from jpamc.runtime.signals import handling
+
+_GPU_WORDS = 16  # of 32 replicas, on each GPU in `jpamc check`
 
 
 def perform(command: str, operands: list[str], options: Options) -> int:
     """Runs one of `flags.COMMANDS`, and returns its exit status."""
-    commands = {"solve": _solve, "verify": _verify, "fetch": _fetch, "info": _info}
+    commands = {"solve": _solve, "verify": _verify, "fetch": _fetch, "info": _info, "check": _check}
     return commands[command](operands, options)
 
 
@@ -68,32 +73,8 @@ def _problem(operands: list[str], options: Options, usage: str) -> jpamc.Problem
     return problem
 
 
-def _set_up_devices(options: Options) -> None:
-    """Must run before JAX touches a device."""
-    devices, processes = options.get("devices"), options.get("processes")
-    if devices is not None:
-        check_count("devices", devices, 1, 1024)
-    if processes is not None:
-        check_count("processes", processes, 1)
-        check_count("process_id", options.get("process_id"), 0, processes - 1)
-    if devices:
-        with contextlib.suppress(RuntimeError):  # If JAX has started, `solve` checks what it has.
-            jax.config.update("jax_num_cpu_devices", max(1, devices // (processes or 1)))
-    if not _pick(options, ("distributed", "coordinator", "processes", "process_id")):
-        return
-    address = options.get("coordinator")
-    try:
-        jax.distributed.initialize(
-            *(address, processes, options.get("process_id")),
-            coordinator_bind_address=address if address and address.startswith("127.") else None,
-            cluster_detection_method="deactivate" if address and processes else None,
-        )
-    except (ValueError, RuntimeError) as error:
-        raise InputError(f"cannot join the other processes: {error}") from None
-
-
 def _solve(operands: list[str], options: Options) -> int:
-    _set_up_devices(options)
+    cluster.set_up(options)
     leads = jax.process_index() == 0
     written = _pick(options, ("output", "plot", "checkpoint"))
     taken = [os.path.realpath(path) for path in operands]
@@ -174,7 +155,7 @@ def _fetch(operands: list[str], _: Options) -> int:
 
 
 def _info(_: list[str], options: Options) -> int:
-    _set_up_devices(options)
+    cluster.set_up(options)
     builds, reason = library.survey()
     facts = {
         "jpamc": jpamc.__version__,
@@ -189,3 +170,22 @@ def _info(_: list[str], options: Options) -> int:
     lines = (f"{name.replace('_', ' '):16} {value}" for name, value in facts.items())
     print(json.dumps(facts) if options.get("json") else "\n".join(lines))
     return 0
+
+
+def _check(operands: list[str], options: Options) -> int:
+    for name in operands:
+        check_choice("a kernel", name, tuple(SPECIMENS))
+    replicas = check_optional_count("replicas", options.get("replicas"), 1)
+    cluster.set_up(options)
+    devices = Devices(options.get("devices"))
+    usual = 1 if devices.on_cpu else _GPU_WORDS
+    words = -(-replicas // (32 * devices.count)) if replicas else usual
+    kind = jax.devices()[0].device_kind
+    print(f"{devices.count} x {kind}, {32 * words} replicas each, against one CPU", flush=True)
+    failed = False
+    for name in operands or SPECIMENS:
+        differing, rate = check(SPECIMENS[name], devices, words)
+        verdict = f"DIFFERS in its {', '.join(differing)}" if differing else "same bits"
+        print(f"{name:20}{rate / 1e6:12,.2f} updates a microsecond   {verdict}", flush=True)
+        failed |= bool(differing)
+    return int(failed)

@@ -6,7 +6,7 @@ from absl import flags
 
 Options = dict[str, Any]  # The flags that were given.
 
-COMMANDS = ("solve", "verify", "fetch", "info")
+COMMANDS = ("solve", "verify", "fetch", "info", "check")
 READING = (
     "format",
     "problem",
@@ -41,12 +41,12 @@ SEARCH = (
         "checkpoint_interval",
     ),
 )
-_CLUSTER = ("distributed", "coordinator", "processes", "process_id")
+CLUSTER = ("distributed", "coordinator", "processes", "process_id")
 ACCEPTED = {
     "solve": {
         *READING,
         *SEARCH,
-        *_CLUSTER,
+        *CLUSTER,
         "generate",
         "beta_range",
         "start",
@@ -58,6 +58,7 @@ ACCEPTED = {
     "verify": {*READING, "generate", "json", "quiet"},
     "fetch": set(),
     "info": {"json", "devices"},
+    "check": {"devices", "replicas"},
 }
 
 HELP = """\
@@ -67,6 +68,7 @@ jpamc solves Max-Cut, Ising, QUBO and constrained problems by population anneali
   jpamc verify FILE SOLUTION     recount a solution
   jpamc fetch G63                download a G-set graph and print its path
   jpamc info                     versions, devices, the instruction set and the formats
+  jpamc check [KERNEL ...]       compare the kernels on JAX's devices with the CPU's, and time them
   jpamc --help | --version
 
 Input (FILE may be .gz, .xz or .bz2, or - for standard input)
@@ -91,7 +93,7 @@ Examples
   jpamc solve $(jpamc fetch G63) --k=3 --time_limit=60 --output=best.json
   jpamc solve couplings.txt --problem=ising --json
 
-Exit status: 0 for an answer, 1 if verify finds another value than the file claims,
+Exit status: 0 for an answer, 1 if verify or check finds a difference,
 2 for bad input or flags, 3 for an infeasible answer, 130 after Ctrl-C, 143 after SIGTERM."""
 
 

@@ -69,7 +69,8 @@ class SparseKernel(Kernel[SparseModel]):
 
     def xla(self, spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array) -> Swept:
         rule = self.rule(model, sweeps, noise, len(spins))
-        swept, energy, *fine = sparse.sweep(spins, model, sweeps, rule)
+        swept = sparse.sweep(spins, model, sweeps, rule)
+        energy, *fine = sparse.energies(swept, model)
         return Swept(swept, energy, fine[0] if fine else None)
 
     def cluster(

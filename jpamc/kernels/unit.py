@@ -4,9 +4,10 @@ import jax
 import numpy as np
 
 from jpamc.forms.graph import Graph
+from jpamc.kernels.base import Swept
 from jpamc.kernels.noise import Sweeps, draw_pool
 from jpamc.kernels.sparse import SparseKernel
-from jpamc.kernels.xla import rules
+from jpamc.kernels.xla import packed, rules, sparse
 from jpamc.model.arrays import Model, SparseModel
 from jpamc.model.fixed_point import row_sums
 from jpamc.model.layout import HostModel, Request
@@ -57,6 +58,12 @@ class Unit2(SparseKernel):
 
     def rule(self, model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int) -> rules.Rule:
         return rules.with_thresholds(model, sweeps, noise, words, sliced=True)
+
+    def xla(self, spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array) -> Swept:
+        if model.bands is None or sweeps.random_order:
+            return super().xla(spins, model, sweeps, noise)
+        swept = packed.sweep(spins, model, sweeps, noise)
+        return Swept(swept, sparse.energies(swept, model)[0])
 
 
 class Unit3(Unit2):

@@ -42,6 +42,24 @@ class Tiles(NamedTuple):
     used: jax.Array  # int32[]: the tiles in use
 
 
+class Band(NamedTuple):
+    """The sites of a unit model whose lists have about one length, in tiles of one colour."""
+
+    others: jax.Array  # uint32[tiles, width, rows]: the neighbours
+    signs: jax.Array  # uint32[tiles, width, rows]: all ones where the weight is -1, else 0
+    first: jax.Array  # int32[tiles]: a tile's sites are consecutive, from this one
+    sites: jax.Array  # int32[tiles]: how many they are
+    longest: jax.Array  # int32[tiles]: their highest degree
+    # int32[rounds + 1]: the tiles of each round, which has one colour in all bands. A GPU wants
+    # trip counts that are known when it compiles, so there it is None, and a round has one tile.
+    bounds: jax.Array | None
+
+    @property
+    def rounds(self) -> int:
+        """How many make a sweep."""
+        return len(self.first) if self.bounds is None else len(self.bounds) - 1
+
+
 @dataclasses.dataclass(frozen=True)
 class Model:
     """What every model has."""
@@ -110,6 +128,7 @@ class SparseModel(Model):
     leading: jax.Array  # int32[sites]: how many entries lead the row
     excess: jax.Array  # int32[sites]: see `excess_coupling`
     tiles: Tiles | None
+    bands: tuple[Band, ...] | None
     edge_of: jax.Array | None  # int32[entries]: the entry's edge; -1 for repeats and padding
     edges: jax.Array | None  # int32[edges, 2]: pairs of variables
     fine_weights: jax.Array | None  # int32[entries]
@@ -155,6 +174,7 @@ class SparseModel(Model):
             unit=unit,
             resolution=jnp.int32(TOTAL_LIMIT // 20 // max(1, len(weights))),
             arithmetic="int32" if self.states == 2 else "potts",
+            bands=None,
             fine_weights=None,
             fine_bits=None,
         )

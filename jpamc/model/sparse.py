@@ -4,6 +4,7 @@ import numpy as np
 
 from jpamc.forms.rows import stable_order
 from jpamc.model.arrays import SparseModel, excess_coupling, look_back
+from jpamc.model.bands import cut_into_bands
 from jpamc.model.layout import HostModel, Request, bucket, common_fields, pad
 from jpamc.model.tiles import cut_into_tiles
 
@@ -43,11 +44,14 @@ def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
     excess = excess_coupling(start, neighbours, weight, n, unit)
     if unit:
         excess = np.minimum(excess, LARGEST_UNIT_DEGREE - np.diff(start))
-    fine, fine_weights, tiles = request.fixed.fine, None, None
+    fine, fine_weights, tiles, bands = request.fixed.fine, None, None, None
     if fine is not None:
         fine_weights, excess = pad(fine[edge[by_row]], entries), np.zeros_like(excess)
     if layout.tile_rows:
         tiles = cut_into_tiles(start[: n + 1], colours[order], layout.tile_rows)
+        if unit and n and k == 2:
+            signed = np.where(weight < 0, ~neighbours, neighbours)
+            bands = cut_into_bands(start[: n + 1], signed, colours[order], layout.tile_rows)
     model = SparseModel(
         **common_fields(
             n, pad(site_of[:n], sites), request.resolution, request.fixed.fine_bits or None
@@ -60,6 +64,7 @@ def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
         leading=leading,
         excess=excess,
         tiles=tiles,
+        bands=bands,
         edge_of=pad(edge[by_row], entries, -1) if tiles else None,
         edges=None,
         fine_weights=fine_weights,

@@ -25,7 +25,7 @@ def cut_into_tiles(start: np.ndarray, colours: np.ndarray, most_rows: int) -> Ti
     site_rows = rows_at(width)
     row_start = np.append(0, np.cumsum(site_rows))
     widest_colour = int(np.bincount(colours, site_rows).max(initial=1))
-    rows = _power_of_two(max(min(most_rows, widest_colour), site_rows.max(initial=1)))
+    rows = power_of_two(max(min(most_rows, widest_colour), site_rows.max(initial=1)))
 
     bounds = [0]
     colour_end = np.searchsorted(colours, colours, side="right")
@@ -33,7 +33,7 @@ def cut_into_tiles(start: np.ndarray, colours: np.ndarray, most_rows: int) -> Ti
         fitting = np.searchsorted(row_start, row_start[first] + rows, side="right") - 1
         bounds.append(int(min(fitting, colour_end[first])))
     count = len(bounds) - 1
-    edges = np.append(bounds, np.full(_power_of_two(count) - count, len(degree))).astype(np.int64)
+    edges = np.append(bounds, np.full(power_of_two(count) - count, len(degree))).astype(np.int64)
 
     site = np.repeat(np.arange(len(degree)), site_rows)
     tile = np.searchsorted(edges, site, side="right") - 1
@@ -57,5 +57,6 @@ def cut_into_tiles(start: np.ndarray, colours: np.ndarray, most_rows: int) -> Ti
     )
 
 
-def _power_of_two(size: int) -> int:
+def power_of_two(size: int) -> int:
+    """The least that is no smaller."""
     return 1 << max(int(size) - 1, 0).bit_length()

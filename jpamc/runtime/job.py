@@ -115,7 +115,7 @@ class Job:
     seed: int
     start: np.ndarray | None = None  # uint8[some, n]
     part: Transform | None = None  # What made this form from the search's, if they differ.
-    elastic: bool = False  # Whether to make fewer sweeps a step, to finish within the time limit.
+    elastic: bool = False  # Whether to make fewer sweeps a step, to end a cycle within the limit.
     spared: float = 0.0  # The seconds that an elastic job leaves for making its answer.
 
     @property

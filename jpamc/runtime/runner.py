@@ -75,7 +75,8 @@ class Runner:
         if budget.steps is not None:
             last_step = min(last_step, made + budget.steps - self.steps)
         elif job.elastic:
-            sweeps = self._affordable_sweeps(job, job.steps - made, max(swept, 0))
+            ahead = min(job.steps - made, job.config.cycle - made % job.config.cycle)
+            sweeps = self._affordable_sweeps(job, ahead, max(swept, 0))
             if sweeps < swept or not self._measured:  # Then it is to be asked again very soon.
                 last_step = min(last_step, made + 1)
             run = run._replace(sweeps=max(sweeps, swept))

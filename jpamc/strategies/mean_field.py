@@ -15,6 +15,7 @@ from jpamc.runtime.budget import Budget
 from jpamc.runtime.job import Loaded
 
 STARTS, STEPS = 32, 200
+_LARGEST_SUM = 2.0**30  # A site's field is counted in such units that it is at most this.
 
 
 def mean_field_start(loaded: Loaded, budget: Budget, optimizer: Any, seed: int) -> np.ndarray:
@@ -71,4 +72,9 @@ def _fields(model: Model, m: jax.Array) -> jax.Array:
     m = jnp.where(site < model.free, m, 1)  # The anchor is the spin +1.
     owner = jnp.searchsorted(model.start, jnp.arange(len(model.neighbours)), side="right") - 1
     terms = model.weights.astype(jnp.float32)[:, None] * m[model.neighbours]
-    return jax.ops.segment_sum(terms, owner, model.sites, indices_are_sorted=True)
+    # A GPU adds in no fixed order, and only among integers does the order not matter.
+    add = functools.partial(jax.ops.segment_sum, segment_ids=owner, num_segments=model.sites)
+    strength = add(jnp.abs(model.weights)).astype(jnp.float32)[:, None]
+    scale = _LARGEST_SUM / jnp.maximum(strength, 1)
+    whole = jnp.rint(terms * scale.at[owner].get(mode="clip")).astype(jnp.int32)
+    return add(whole).astype(jnp.float32) / scale

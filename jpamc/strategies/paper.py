@@ -18,10 +18,16 @@ from jpamc.strategies.settings import Settings
 
 REPLICAS, SWEEPS, CYCLE, STEPS = 512, 100, 400, 2000
 STEPS_WITH_TARGET, COOLDOWN = 20_000, 25
+# Under a time limit a step makes fewer sweeps. Once it would have less than the work of so many,
+# resampling would take much of it, so a cycle has fewer steps instead.
+_LEAST_STEP, _SHORTEST_CYCLE = 12, 10
 
 
 class Paper:
-    """Cools through the search's temperatures in every cycle, until the budget ends."""
+    """Cools through the search's temperatures in every cycle, until the budget ends.
+
+    Under a time limit alone, and unless the sweeps are given, a cycle is fitted to the time left.
+    """
 
     def __init__(
         self, search: Search, settings: Settings, start: np.ndarray | None, patience: float
@@ -51,19 +57,29 @@ class Paper:
             betas = np.append(betas, betas[-1] * beyond)
         elif settings.beta_range is None:
             betas = temperature.quenched(betas)
+        fitted = search.budget.by_the_clock and settings.sweeps is None
+        # A checkpoint's run may go on under any limit, so it keeps the whole cycle.
+        cycle = self._affordable_cycle() if fitted and not search.has_checkpoint else CYCLE
         config = search.engine.configure(
-            schedule=schedules.through(betas, CYCLE),
-            cycle=CYCLE,
+            schedule=schedules.through(betas, cycle),
+            cycle=cycle,
             cooldown=COOLDOWN,
             gamma=float(settings.gamma),
             order=settings.order,
             **METHODS[settings.method],
             **self.defaults(search, settings),
         )
-        return Plan(Job(search.loaded, config, ENDLESS, settings.seed, self._start), self._absorb)
+        job = Job(search.loaded, config, ENDLESS, settings.seed, self._start, elastic=fitted)
+        return Plan(job, self._absorb)
 
     def saved(self) -> tuple[Arrays, dict[str, Any]]:
         return {}, {}
+
+    def _affordable_cycle(self) -> int:
+        search = self._search
+        cost = search.loaded.sweep_cost(self.defaults(search, self._settings)["replicas"])
+        sweeps = search.runner.rate * search.budget.seconds_left / cost
+        return int(np.clip(sweeps / _LEAST_STEP, _SHORTEST_CYCLE, CYCLE))
 
     def _absorb(self, state: State) -> None:
         self._search.archive.offer(self._search.loaded.leader(state))

@@ -34,3 +34,24 @@ def test_many_repeated_edges_add_up_as_few_do():
         parts = [Graph.from_edges(6, k, *(x[i::40] for x in (u, v, w))) for i in range(40)]
         assert (whole.rows != sum(part.rows for part in parts)).nnz == 0
         assert whole.w.all() and whole.offset == sum(part.offset for part in parts)
+
+
+@pytest.mark.parametrize("weights", ["whole", "real"])
+@pytest.mark.parametrize("kind", ["qubo", "ising"])
+def test_the_shortcuts_for_many_edges_change_nothing(monkeypatch, kind, weights):
+    random = np.random.RandomState(0)
+    matrix = random.randint(-3, 4, (40, 40)) * (1 if weights == "whole" else random.rand(40, 40))
+    labels = random.randint(0, 2, 40).astype(np.uint8)
+
+    def lowered():
+        if kind == "qubo":
+            return jpamc.qubo(np.triu(matrix)).lower()
+        return jpamc.ising(np.diag(matrix), np.triu(matrix, 1)).lower()
+
+    usual = lowered()
+    energy = usual.energy(labels)
+    monkeypatch.setattr("jpamc.forms.graph._MANY_EDGES", 0)
+    short = lowered()
+    for name in "uvw":
+        np.testing.assert_array_equal(getattr(short, name), getattr(usual, name))
+    assert (short.offset, short.energy(labels)) == pytest.approx((usual.offset, energy), rel=1e-14)

@@ -1,6 +1,7 @@
 """The back ends, instruction sets and thread counts agree bit for bit."""
 
 import dataclasses
+import functools
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +17,8 @@ from jpamc.kernels.backend import Backend
 from jpamc.kernels.gather import gather
 from jpamc.kernels.native import host, library
 from jpamc.kernels.registry import kernel_for
-from tests.support import anneal, assert_same_tree, constant, energies, jit, random_edges
+from jpamc.kernels.xla import dense as xla_dense
+from tests.support import PLAIN, anneal, assert_same_tree, constant, energies, jit, random_edges
 
 
 def with_hubs(weights):
@@ -102,6 +104,36 @@ def test_all_back_ends_agree(case, builds):
     )
     for backend, threads in [(build, 2) for build in builds] + [("native", 1), ("native", 5)]:
         assert_same_tree(swept(backend, threads), expected)
+
+
+@pytest.mark.parametrize("case", ["signed", "small integers", "no mirror"])
+def test_the_packed_sweep_in_a_gpu_s_layout_agrees(case):
+    problem = jpamc.maxcut(CASES[case][0]())
+    model = jpamc.make_model(problem, platform="cuda")
+    assert model.bands[0].bounds is None and 1 < len(model.bands) <= 4
+    settings = {"schedule": constant(0.4), "replicas": 70, "sweeps": 3, **PLAIN, **SLACK}
+    ends = [
+        anneal(model, jpamc.Config(**settings, backend=name), 1)[0] for name in ("native", "xla")
+    ]
+    assert_same_tree(*(analysis.population(state, model) for state in ends))
+
+
+@pytest.mark.parametrize("case", ["packed", "dense int16", "dense shorts", "dense int32"])
+def test_the_dense_sweep_by_a_gpu_s_plan_agrees(case):
+    """Pallas interprets the GPU's kernel here."""
+    make, *_, settings = CASES[case]
+    model = jpamc.make_model(jpamc.maxcut(make()), dense=True)
+    spins = np.random.RandomState(0).randint(0, 2**32, (1, 1, model.sites), np.uint32)
+    numbers = np.uint32(5), np.int32(0), np.int32(2), np.int32(0), 1 / model.excess, np.float32(1)
+    sweeps = noise.Sweeps(*numbers, 32, "gibbs", settings is SHUFFLED)
+    pool = kernel_for(model).noise(model, sweeps)
+    gpu = xla_dense.CUDA._replace(flips=functools.partial(xla_dense.CUDA.flips, interpret=True))
+    ends = [
+        jax.jit(lambda *x, plan=plan: xla_dense.sweep_by(*x, sweeps, pool, plan))(spins, model)
+        for plan in (xla_dense.OTHER, gpu)
+    ]
+    assert_same_tree(*ends)
+    assert (ends[0][0] != spins)[..., : model.free].all()
 
 
 @pytest.mark.parametrize(("k", "scale"), [(2, 1), (3, 1), (2, 1000), (4, 1), (4, 1000)])

@@ -13,6 +13,7 @@ from jax.sharding import PartitionSpec
 import jpamc
 from jpamc import analysis
 from jpamc.anneal.step import open_step
+from jpamc.api.specimens import SPECIMENS
 from jpamc.runtime.devices import AXIS, replica_mesh
 from tests.support import PLAIN, constant, finish, start
 
@@ -89,7 +90,7 @@ def test_every_survivor_can_come_from_one_device(backend):
 def test_two_processes_agree_with_one(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
+        address = f"localhost:{probe.getsockname()[1]}"
     command = [
         "-m",
         "jpamc",
@@ -124,15 +125,17 @@ def test_the_real_steps_compile_for_eight_a100s(tmp_path):
     rows = [
         json.loads(line) for line in (tmp_path / "compile_for_gpus.jsonl").read_text().splitlines()
     ]
-    assert [(row["instance"], row["k"], row["replicas"]) for row in rows][0] == (
-        "dense:100000",
-        2,
-        512,
-    )
-    assert len(rows) >= 3
-    for row in rows:
+    by_name = {row["instance"]: row for row in rows}
+    assert list(by_name) == ["dense:100000", "torus:100x200", *SPECIMENS]
+    for name, row in by_name.items():
         assert row["model_bytes"] < row["device_bytes"] < 8e9
         assert not row["calls_the_cpu"]
-        # The largest thing that moves is the packed population itself.
-        assert row["largest_collective_bytes"] == row["population_bytes"]
+        if name in ("sums", "permutation", "tabu", "unit2_random_order"):  # The data ends a loop.
+            assert 1 <= row["waits"] <= 5, name
+        else:
+            assert row["waits"] == 0, name
+            # The largest thing that moves is the packed population itself.
+            assert row["largest_collective_bytes"] == row["population_bytes"]
+        assert 10 < row["launches"] < (2000 if name == "dense:100000" else 200), name
+        assert row["products"] == ["s8"] or not name.startswith("dense")
     assert rows[0]["model_bytes"] > 100 * rows[0]["largest_collective_bytes"]

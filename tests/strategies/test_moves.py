@@ -6,7 +6,7 @@ import pytest
 import jpamc
 from experiments.common import constrained
 from jpamc.strategies.auto import scheduler
-from jpamc.strategies.auto.moves import walk
+from jpamc.strategies.auto.moves import core, walk
 from tests.programs import grid_rules
 
 
@@ -68,3 +68,27 @@ def test_walks_solve_tai30a_and_resume_exactly(data, tmp_path):
     assert jpamc.solve(problem, 1, steps=whole.steps - 1, checkpoint=path).value > best
     resumed = jpamc.solve(problem, 1, target=best, steps=100, checkpoint=path)
     assert (resumed.value, resumed.steps) == (best, whole.steps)
+
+
+def test_cores_gain_on_a_large_qubo_and_resume_exactly(monkeypatch, tmp_path):
+    matrix = np.triu(np.random.RandomState(0).randint(-100, 101, (1100, 1100)))
+    problem, gains, plan = jpamc.qubo(matrix), [], core.Core.plan
+
+    def planned(move, planner, sweeps):
+        job, answer = plan(move, planner, sweeps)
+
+        def answered(state):
+            found = answer(state)
+            gains.append(planner.state.best.energy - planner.graph.energy(found))
+            return found
+
+        return job, answered
+
+    monkeypatch.setattr(core.Core, "plan", planned)
+    settings = {"sweeps": 1, "replicas": 2}
+    whole = jpamc.solve(problem, steps=120, **settings)
+    assert max(gains) > 0
+    jpamc.solve(problem, steps=70, checkpoint=tmp_path / "run", **settings)
+    resumed = jpamc.solve(problem, steps=120, checkpoint=tmp_path / "run", **settings)
+    np.testing.assert_array_equal(resumed.assignment, whole.assignment)
+    assert not core.suits(jpamc.generate("random:1100:60000").lower())  # It has no fields.

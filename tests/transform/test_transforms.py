@@ -11,6 +11,7 @@ from jpamc.forms.sums import Sums
 from jpamc.transform.contract import contract
 from jpamc.transform.propagate import propagate
 from jpamc.transform.reduce import reduce
+from jpamc.transform.restrict import restrict_by_products
 from jpamc.transform.route import Route
 from tests.support import all_states, anchored_graph, random_edges
 
@@ -107,3 +108,13 @@ def test_a_short_equality_forces_the_bits_that_all_its_solutions_share():
         if len(solutions):
             shared = np.where(np.ptp(solutions, axis=0) == 0, solutions[0], -1)
             np.testing.assert_array_equal(forced.values, shared)
+
+
+def test_a_restriction_by_products_shifts_every_energy_alike():
+    for seed in range(12):
+        graph, energy = anchored_graph(seed, 12, 40, 2)
+        random = np.random.RandomState(seed)
+        kept, frozen = np.sort(random.permutation(12)[:5]), random.randint(0, 2, 12, np.uint8)
+        part = restrict_by_products(graph, kept, frozen)
+        shifts = [energy(part.lift(x)) - part.form.energy(x) for x in all_states(5)]
+        assert np.ptp(shifts) < 1e-9

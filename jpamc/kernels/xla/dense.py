@@ -1,5 +1,9 @@
 """Sweeps of a dense model: a block's fields by one matrix product, then its flips."""
 
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -14,85 +18,127 @@ from jpamc.kernels.noise import (
     random_order,
     thresholds,
 )
+from jpamc.kernels.xla import chain
 from jpamc.model.arrays import DenseModel
 
-_BLOCK = 128
+T = TypeVar("T")
+
+
+class Plan(NamedTuple):
+    """How to make a sweep. It never changes the result."""
+
+    block: int  # sites
+    flips: Callable[..., jax.Array]  # One of the ways in chain.py.
+    in_bytes: bool  # Whether to multiply larger weights a byte at a time, as tensor cores do.
+
+
+CUDA = Plan(512, chain.in_turn, True)  # A block costs a few launches, whatever its size.
+OTHER = Plan(128, chain.by_rounds, False)  # A round costs the square of the block.
 
 
 def couplings(model: DenseModel, sites: jax.Array) -> jax.Array:
     """The matrix's rows for `sites`, unpacked. Columns past the free sites are not zeroed."""
-    rows = jnp.asarray(model.matrix)[sites]
+    return _unpacked(model, jnp.asarray(model.matrix)[sites], sites)
+
+
+def _unpacked(model: DenseModel, rows: jax.Array, sites: jax.Array) -> jax.Array:
     if not model.packed:
-        return rows.astype(jnp.int32)
+        return rows
     minus = rows[:, :, None] >> jnp.arange(32, dtype=jnp.uint32)[None, None, :] & 1
     signs = 1 - 2 * minus.astype(jnp.int8).reshape(len(sites), model.sites)
     return jnp.where(sites[:, None] == jnp.arange(model.sites, dtype=jnp.int32)[None, :], 0, signs)
 
 
-def multiply(model: DenseModel, vectors: jax.Array) -> jax.Array:
+def multiply(model: DenseModel, vectors: jax.Array, plan: Plan = OTHER) -> jax.Array:
     """The fields, [sites, columns], of spins or magnetisations that are zero on the padding."""
-    sites = jnp.arange(model.sites, dtype=jnp.int32).reshape(-1, _BLOCK)
-    blocks = lax.map(lambda block: _product(model, couplings(model, block), block, vectors), sites)
-    return blocks.reshape(model.sites, -1)
+
+    def of(block: jax.Array) -> jax.Array:
+        return _fields(model, couplings(model, block), block, vectors, plan)
+
+    blocks = jnp.arange(model.sites, dtype=jnp.int32).reshape(-1, plan.block)
+    return lax.map(of, blocks).reshape(model.sites, -1)
 
 
 def fields(labels: jax.Array, model: DenseModel) -> jax.Array:
     """The field at each site of each row of `labels`, int32[rows, sites]."""
-    return multiply(model, _to_spins(labels.T, model)).T
+    return _planned(functools.partial(multiply, model, _to_spins(labels.T, model))).T
 
 
 def sweep(
     packed: jax.Array, model: DenseModel, sweeps: Sweeps, noise: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """See `Kernel.sweep`."""
+    return _planned(functools.partial(sweep_by, packed, model, sweeps, noise))
+
+
+def sweep_by(
+    packed: jax.Array, model: DenseModel, sweeps: Sweeps, noise: jax.Array, plan: Plan
+) -> tuple[jax.Array, jax.Array]:
+    """`sweep`, by a given plan."""
     pool = thresholds(noise[0])
     replica = 32 * sweeps.first_word + jnp.arange(32 * len(packed), dtype=jnp.int32)
 
-    def update_block(seed: jax.Array, sites: jax.Array, spins: jax.Array) -> jax.Array:
-        rows = couplings(model, sites)
-        earlier = jnp.tril(rows[:, sites], -1)
+    def update_block(seed: jax.Array, order: Any, block: jax.Array, spins: jax.Array) -> jax.Array:
+        first = block * plan.block
+        sites = first + jnp.arange(plan.block, dtype=jnp.int32)
+        sites = sites if order is None else order[sites]
+
+        def part(array: jax.Array, axis: int = 0) -> jax.Array:
+            if order is None:  # Slices take fewer launches than gathers.
+                return lax.dynamic_slice_in_dim(array, first, plan.block, axis)
+            return array.take(sites, axis, mode="clip")
+
+        rows = _unpacked(model, part(jnp.asarray(model.matrix)), sites)
         offset = pool_offset(
             hash32(hash32(seed, replica)[None, :], (sites // DENSE_GROUP)[:, None])
         )
         limit = pool[(offset + (sites % DENSE_GROUP)[:, None]) % POOL_SIZE]
-
-        old, field = spins[sites], _product(model, rows, sites, spins)
-
-        # In order, each site sees the flips of the earlier ones only. That is a triangular system:
-        # iterating on all sites at once settles at least one more each time, and usually all within
-        # a few rounds. The result is exactly that of the sites taken one by one.
-        def settle(guess: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-            flipped, _ = guess
-            seen = field - 2 * jnp.dot(earlier, flipped, preferred_element_type=jnp.int32)
-            again = jnp.where(-old.astype(jnp.int32) * seen <= limit, old, 0)
-            return again, (again != flipped).any()
-
-        start = (jnp.zeros_like(old), jnp.ones_like(old, bool, shape=()))
-        flipped, _ = lax.while_loop(lambda guess: guess[1], settle, start)
-        return spins.at[sites].set(old - 2 * flipped, unique_indices=True)
+        old, field = part(spins), _fields(model, rows, sites, spins, plan)
+        new = old - 2 * plan.flips(jnp.tril(part(rows, 1), -1), old, field, limit)
+        if order is None:
+            return lax.dynamic_update_slice_in_dim(spins, new, first, 0)
+        return spins.at[sites].set(new, unique_indices=True)
 
     def one_sweep(number: jax.Array, spins: jax.Array) -> jax.Array:
         seed = hash32(sweeps.seed, sweeps.first + number)
-        order = jnp.arange(model.sites, dtype=jnp.int32)
-        if sweeps.random_order:
-            order = random_order(seed, model.free, model.sites)
-        blocks = order.reshape(-1, _BLOCK)
-        return lax.scan(lambda x, sites: (update_block(seed, sites, x), None), spins, blocks)[0]
+        order = random_order(seed, model.free, model.sites) if sweeps.random_order else None
+        update = functools.partial(update_block, seed, order)
+        return lax.fori_loop(0, model.sites // plan.block, update, spins)
 
     spins = lax.fori_loop(0, sweeps.number, one_sweep, _to_spins(bits.unpack(packed), model))
-    twice = (spins.astype(jnp.int32) * (multiply(model, spins) + model.linear[:, None])).sum(
-        0, jnp.int32
-    )
-    return bits.pack(spins < 0, 1), twice // 2
+    twice = spins.astype(jnp.int32) * (multiply(model, spins, plan) + model.linear[:, None])
+    return bits.pack(spins < 0, 1), twice.sum(0, jnp.int32) // 2
+
+
+def _planned(function: Callable[[Plan], T]) -> T:
+    return lax.platform_dependent(cuda=lambda: function(CUDA), default=lambda: function(OTHER))
 
 
 def _to_spins(labels: jax.Array, model: DenseModel) -> jax.Array:
     """Spins of +1 and -1, and 0 on the padding so that it adds to no field and never changes."""
     free = jnp.arange(model.sites, dtype=jnp.int32)[:, None] < model.free
-    return jnp.where(free, 1 - 2 * labels.astype(jnp.int8 if model.packed else jnp.int32), 0)
+    return jnp.where(free, 1 - 2 * labels.astype(jnp.int8), 0)
 
 
-def _product(model: DenseModel, rows: jax.Array, sites: jax.Array, vectors: jax.Array) -> jax.Array:
-    wide = jnp.float32 if vectors.dtype == jnp.float32 else jnp.int32
-    product = jnp.dot(rows.astype(vectors.dtype), vectors, preferred_element_type=wide)
-    return product + jnp.asarray(model.linear)[sites].astype(wide)[:, None]
+def _fields(
+    model: DenseModel, rows: jax.Array, sites: jax.Array, vectors: jax.Array, plan: Plan
+) -> jax.Array:
+    if vectors.dtype == jnp.float32:
+        product = rows.astype(jnp.float32) @ vectors
+    elif rows.dtype == jnp.int8:
+        product = jnp.dot(rows, vectors, preferred_element_type=jnp.int32)
+    elif plan.in_bytes:
+        product = _product_of_bytes(rows, vectors)
+    else:
+        product = rows.astype(jnp.int32) @ vectors.astype(jnp.int32)
+    return product + jnp.asarray(model.linear)[sites].astype(product.dtype)[:, None]
+
+
+def _product_of_bytes(rows: jax.Array, spins: jax.Array) -> jax.Array:
+    """One int8 product for all bytes of the weights. Each but the highest is taken less 128."""
+    *lower, top = shifts = range(0, 8 * rows.dtype.itemsize, 8)
+    digits = [*((rows >> shift & 255) - 128 for shift in lower), rows >> top]
+    stacked = jnp.concatenate(digits).astype(jnp.int8)
+    parts = jnp.split(jnp.dot(stacked, spins, preferred_element_type=jnp.int32), len(shifts))
+    taken = sum(128 << shift for shift in lower) * spins.sum(0, jnp.int32)[None]
+    return sum((part << shift for part, shift in zip(parts, shifts, strict=True)), taken)

@@ -84,10 +84,15 @@ def cost_type(model: SparseModel) -> jnp.dtype:
     return jnp.dtype(jnp.int16 if model.arithmetic == "int16" else jnp.int32)
 
 
+def blocks_of(sweeps: Sweeps, words: int) -> tuple[int, jax.Array]:
+    """How many words at a time lie within one block, and the first word of each such run."""
+    run = math.gcd(words, BLOCK_WORDS)
+    return run, sweeps.first_word + run * jnp.arange(words // run, dtype=jnp.int32)
+
+
 def _reader(pool: jax.Array, sweeps: Sweeps, words: int, sliced: bool) -> _Reader:
     """Returns read(seed, counters[n]) -> [n, 32 * words]."""
-    run = math.gcd(words, BLOCK_WORDS)  # So many words at a time lie within one block.
-    word = sweeps.first_word + run * jnp.arange(words // run, dtype=jnp.int32)
+    run, word = blocks_of(sweeps, words)
     if sliced:
         # The bit-sliced kernels read 32 rows of the pool, one a lane, under a hashed rotation.
         rows = pool.reshape(32, POOL_WORDS).T

@@ -1,6 +1,7 @@
 """Sweeps of a sparse model: one loop over equal tiles, on labels unpacked to bytes."""
 
 import functools
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,24 +12,42 @@ from jpamc.hashing import hash32
 from jpamc.kernels import bits
 from jpamc.kernels.noise import Sweeps, random_order
 from jpamc.kernels.xla.rules import Rule, cost_type
-from jpamc.model.arrays import SparseModel
+from jpamc.model.arrays import SparseModel, Tiles
 
 
-def sweep(
-    spins: jax.Array, model: SparseModel, sweeps: Sweeps, rule: Rule
-) -> tuple[jax.Array, ...]:
-    """The spins, and each word of their energies."""
+class _Tiled(NamedTuple):
+    """The lists in the shape of their tiles."""
+
+    tiles: Tiles
+    neighbours: jax.Array  # int32[tiles, rows, width]
+    weights: list[jax.Array]  # The same, for each word of the weights.
+    used: jax.Array  # int32[]: the tiles to go through
+
+
+def _tiled(model: SparseModel) -> _Tiled:
     tiles = model.tiles
     if tiles is None:
         raise InputError("this model was built for the native back end alone")
-    rows, width = tiles.entry.shape[1:]
-    neighbours = jnp.asarray(model.neighbours)[tiles.entry]
-    words = [jnp.asarray(word) for word in (model.weights, model.fine_weights) if word is not None]
-    tiled = [jnp.where(tiles.entry >= 0, word[tiles.entry], 0) for word in words]
+    weights = [jnp.where(tiles.entry >= 0, word[tiles.entry], 0) for word in _words(model)]
     # A GPU wants a trip count that is known when it compiles; a CPU would rather skip the padding.
-    tile_count = lax.platform_dependent(
-        cpu=lambda: jnp.int32(tiles.used), default=lambda: jnp.int32(len(neighbours))
+    used = lax.platform_dependent(
+        cpu=lambda: jnp.int32(tiles.used), default=lambda: jnp.int32(len(tiles.entry))
     )
+    return _Tiled(tiles, jnp.asarray(model.neighbours)[tiles.entry], weights, used)
+
+
+def _words(model: SparseModel) -> list[jax.Array]:
+    return [jnp.asarray(word) for word in (model.weights, model.fine_weights) if word is not None]
+
+
+def _rows_of(labels: jax.Array, sites: jax.Array) -> jax.Array:
+    return labels.at[sites].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def sweep(spins: jax.Array, model: SparseModel, sweeps: Sweeps, rule: Rule) -> jax.Array:
+    """The spins after the sweeps."""
+    (tiles, neighbours, tiled, tile_count), words = _tiled(model), _words(model)
+    rows, width = tiles.entry.shape[1:]
     place = jnp.arange(rows, dtype=jnp.int32)
 
     def costs_of(others: jax.Array, weight: jax.Array) -> jax.Array:
@@ -39,14 +58,11 @@ def sweep(
         label = jnp.arange(model.states, dtype=jnp.uint8)[:, None, None]
         return jnp.where(others[None] == label, weight[None], 0)
 
-    def rows_of(labels: jax.Array, sites: jax.Array) -> jax.Array:
-        return labels.at[sites].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
     def update_tile(seed: jax.Array, tile: jax.Array, labels: jax.Array) -> jax.Array:
         others, first = neighbours[tile], tiles.first[tile]
 
         def site_costs(weight: jax.Array) -> jax.Array:
-            terms = [costs_of(rows_of(labels, others[:, j]), weight[:, j]) for j in range(width)]
+            terms = [costs_of(_rows_of(labels, others[:, j]), weight[:, j]) for j in range(width)]
             costs = sum(terms[1:], terms[0])
             if tiles.owner is None:
                 return costs
@@ -80,20 +96,28 @@ def sweep(
         order = random_order(seed, model.free, model.sites)
         return lax.fori_loop(0, model.free, lambda i, x: update_site(seed, order[i], x), labels)
 
+    labels = jnp.pad(bits.unpack(spins), ((0, rows), (0, 0)))  # The last tile may overhang.
+    labels = lax.fori_loop(0, sweeps.number, one_sweep, labels)
+    return bits.pack(labels[: model.sites], model.planes)
+
+
+def energies(spins: jax.Array, model: SparseModel) -> list[jax.Array]:
+    """Each word of the replicas' energies."""
+    tiles, neighbours, tiled, tile_count = _tiled(model)
+    rows, width = tiles.entry.shape[1:]
+    place = jnp.arange(rows, dtype=jnp.int32)
+    labels = jnp.pad(bits.unpack(spins), ((0, rows), (0, 0)))
+
     def add_energy(weights: jax.Array, tile: jax.Array, energy: jax.Array) -> jax.Array:
         site = tiles.first[tile] + (place if tiles.owner is None else tiles.owner[tile])
-        others, own = neighbours[tile], rows_of(labels, site)
+        others, own = neighbours[tile], _rows_of(labels, site)
         once = jnp.where(others > site[:, None], weights[tile], 0)[:, :, None]
         terms = [
-            jnp.where(rows_of(labels, others[:, j]) == own, once[:, j], -once[:, j])
+            jnp.where(_rows_of(labels, others[:, j]) == own, once[:, j], -once[:, j])
             for j in range(width)
         ]
         return energy + sum(terms[1:], terms[0])
 
-    labels = jnp.pad(bits.unpack(spins), ((0, rows), (0, 0)))  # The last tile may overhang.
-    labels = lax.fori_loop(0, sweeps.number, one_sweep, labels)
     zeros = jnp.zeros_like(labels[:rows], jnp.int32)
-    energies = (
-        lax.fori_loop(0, tile_count, functools.partial(add_energy, w), zeros) for w in tiled
-    )
-    return bits.pack(labels[: model.sites], model.planes), *(x.sum(0, jnp.int32) for x in energies)
+    sums = (lax.fori_loop(0, tile_count, functools.partial(add_energy, w), zeros) for w in tiled)
+    return [x.sum(0, jnp.int32) for x in sums]

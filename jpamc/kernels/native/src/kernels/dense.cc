@@ -197,7 +197,8 @@ class DenseKernel {
       minus.Add((Words<8>{} + Load<uint32_t>(rows_[i] + site / 8)) ^ (Words<8>{} + negated_[i]));
     }
     JPAMC_UNROLL
-    for (int p = 0; p < Counts::kPieces; ++p) ahead[p] = Load<Value>(fields_ + site + p * L::kCount);
+    for (int p = 0; p < Counts::kPieces; ++p)
+      ahead[p] = Load<Value>(fields_ + site + p * L::kCount);
     minus.TakeFrom(ahead, T(2 * rows), 2);
     return rows;
   }

@@ -1,0 +1,124 @@
+"""Sweeps of a two-state unit model on words, uint32[sites, words]. They equal the byte sweep's.
+
+XLA's CPU code is fast only where a tile's arithmetic has one shape and one result. A label of two
+planes has two results, and there the byte sweep measured faster.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jpamc.hashing import hash32
+from jpamc.kernels.noise import BLOCK_WORDS, POOL_WORDS, Sweeps, pool_offset, site_slack, thresholds
+from jpamc.kernels.xla import sliced
+from jpamc.kernels.xla.rules import blocks_of
+from jpamc.kernels.xla.sliced import Sliced
+from jpamc.model.arrays import Band, SparseModel
+
+# Longer lists than this would take long to compile. They are counted in integers, by groups.
+_UNROLLED, _GROUP = 32, 16
+_IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+
+
+def sweep(spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array) -> jax.Array:
+    """The spins after the sweeps."""
+    assert model.bands is not None
+    bands = jax.tree.map(jnp.asarray, model.bands)
+    updates = [_updater(band, model, sweeps, noise[0], len(spins)) for band in bands]
+
+    def one_round(seed: jax.Array, number: jax.Array, labels: jax.Array) -> jax.Array:
+        for band, update in zip(bands, updates, strict=True):
+            if band.bounds is None:
+                labels = update(seed, number, labels)
+            else:
+                first, last = band.bounds[number], band.bounds[number + 1]
+                labels = lax.fori_loop(first, last, functools.partial(update, seed), labels)
+        return labels
+
+    def one_sweep(number: jax.Array, labels: jax.Array) -> jax.Array:
+        seed = hash32(sweeps.seed, sweeps.first + number)
+        return lax.fori_loop(0, bands[0].rounds, functools.partial(one_round, seed), labels)
+
+    overhang = max(band.others.shape[2] for band in bands)  # of the last tile
+    labels = jnp.pad(spins[:, 0].T, ((0, overhang), (0, 0)))
+    return lax.fori_loop(0, sweeps.number, one_sweep, labels)[: model.sites].T[:, None]
+
+
+def _updater(
+    band: Band, model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int
+) -> Callable[[jax.Array, jax.Array, jax.Array], jax.Array]:
+    """Returns update(the sweep's seed, tile, labels).
+
+    A flip costs the degree less twice the broken edges. So it is made where twice the broken edges,
+    plus the slack less the degree, plus the threshold, is not negative.
+    """
+    _, width, rows = band.others.shape
+    bits = (3 * width + 1).bit_length() + 1  # A cost, a slack and a threshold are each a width.
+    read = _reader(noise, sweeps, words, width + 1, bits)
+    place = jnp.arange(rows, dtype=jnp.int32)
+    leeway = jnp.pad(site_slack(model, sweeps) - jnp.diff(model.start), (0, rows))
+
+    def update(seed: jax.Array, tile: jax.Array, labels: jax.Array) -> jax.Array:
+        first = band.first[tile]
+        old = lax.dynamic_slice_in_dim(labels, first, rows)
+        given = sliced.spread(lax.dynamic_slice_in_dim(leeway, first, rows)[:, None], bits)
+        twice = [jnp.uint32(0), *_broken_edges(band, tile, labels, old)]
+        stays = sliced.add(twice, given, read(seed, first + place), bits=bits)[-1]
+        new = jnp.where((place < band.sites[tile])[:, None], old ^ ~stays, old)
+        # A scatter, because XLA would fuse all this into a slice's update, and not vectorise it.
+        return labels.at[first + place].set(new, **_IN_BOUNDS, unique_indices=True)
+
+    return update
+
+
+def _broken_edges(band: Band, tile: jax.Array, labels: jax.Array, own: jax.Array) -> Sliced:
+    """How many of each site's edges join equal labels with weight +1, or unequal ones with -1."""
+    _, width, rows = band.others.shape
+
+    def seen(others: jax.Array, signs: jax.Array) -> jax.Array:
+        return labels.at[others].get(**_IN_BOUNDS) ^ signs[..., None]
+
+    def add_group(group: jax.Array, halves: jax.Array) -> jax.Array:
+        at, shape = (tile, _GROUP * group, 0), (1, _GROUP, rows)
+        lists = (lax.dynamic_slice(x, at, shape).ravel() for x in (band.others, band.signs))
+        return sum((sliced.to_halves(x ^ ~own) for x in jnp.split(seen(*lists), _GROUP)), halves)
+
+    if width <= _UNROLLED:
+        each = [seen(band.others[tile, j], band.signs[tile, j]) ^ ~own for j in range(width)]
+        return sliced.total([each], width.bit_length())
+    if band.bounds is None:  # A GPU reduces well, and a CPU does better with a loop.
+        edges = seen(band.others[tile], band.signs[tile]) ^ ~own[None]
+        halves = sliced.to_halves(edges).sum(1, jnp.uint32)
+    else:
+        none = jnp.zeros_like(sliced.to_halves(own))
+        halves = lax.fori_loop(0, -(-band.longest[tile] // _GROUP), add_group, none)
+    return sliced.from_halves(halves, width.bit_length())
+
+
+def _reader(
+    noise: jax.Array, sweeps: Sweeps, words: int, largest: int, bits: int
+) -> Callable[[jax.Array, jax.Array], Sliced]:
+    """Returns read(seed, sites), which gives thresholds as src/sliced_pool.h does."""
+    pool = jnp.clip(thresholds(noise), -largest, largest).reshape(32, POOL_WORDS)
+    lane, kept = jnp.arange(32, dtype=jnp.uint32)[:, None], largest.bit_length() + 1
+    tables = [(plane & 1 << lane).sum(0, jnp.uint32) for plane in sliced.spread(pool, kept)]
+    tables = [jnp.concatenate([table, table[:BLOCK_WORDS]]) for table in tables]
+    run, word = blocks_of(sweeps, words)
+
+    def read(seed: jax.Array, sites: jax.Array) -> Sliced:
+        hashed = hash32(hash32(seed, word // BLOCK_WORDS)[None, :], sites[:, None])
+        offset = (pool_offset(hashed) // 32 + (word % BLOCK_WORDS)[None, :]).ravel()
+        turn = (hashed & 31).reshape(-1, 1)
+
+        def plane(table: jax.Array) -> jax.Array:
+            runs = jax.vmap(lambda at: lax.dynamic_slice_in_dim(table, at, run))(offset)
+            return (runs >> turn | runs << (-turn & 31)).reshape(len(sites), words)
+
+        planes = [plane(table) for table in tables]
+        return planes + planes[-1:] * (bits - kept)
+
+    return read

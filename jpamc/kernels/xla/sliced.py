@@ -1,0 +1,53 @@
+"""Bit-sliced arithmetic. A number is a list of planes, lowest first, and each bit is a replica."""
+
+import jax
+import jax.numpy as jnp
+
+Sliced = list[jax.Array]
+_LOWEST = 0x00010001  # The lowest bit of each half of a word.
+
+
+def total(columns: list[Sliced], bits: int) -> Sliced:
+    """The sum, modulo 2^bits, of planes. Each of `columns[j]` counts 2^j."""
+    result: Sliced = []
+    carries: Sliced = []
+    for j in range(bits):
+        first, *others = [*(columns[j] if j < len(columns) else []), *carries] or [jnp.uint32(0)]
+        carries = []
+        while others:
+            a = others.pop()
+            if others:
+                b = others.pop()
+                carries.append(a & b | (a ^ b) & first)
+                first ^= a ^ b
+            else:
+                carries.append(a & first)
+                first ^= a
+        result.append(first)
+    return result
+
+
+def add(*numbers: Sliced, bits: int) -> Sliced:
+    """The sum of numbers, modulo 2^bits. A number's missing planes are zero."""
+    return total([[number[j] for number in numbers if j < len(number)] for j in range(bits)], bits)
+
+
+def spread(values: jax.Array, bits: int) -> Sliced:
+    """Signed integers, as numbers that are the same in every replica."""
+    return [(-(values >> j & 1)).astype(jnp.uint32) for j in range(bits)]
+
+
+def to_halves(words: jax.Array) -> jax.Array:
+    """Bits as 16-bit integers, two a word, along a new first axis. They add up as integers do."""
+    return words[None] >> _shifts(words.ndim) & _LOWEST
+
+
+def from_halves(halves: jax.Array, bits: int) -> Sliced:
+    """The inverse of `to_halves`, for sums."""
+    each = jnp.arange(bits, dtype=jnp.uint32).reshape(-1, *[1] * halves.ndim)
+    planes = (halves[None] >> each & _LOWEST) << _shifts(halves.ndim - 1)[None]
+    return list(planes.sum(1, jnp.uint32))
+
+
+def _shifts(axes: int) -> jax.Array:
+    return jnp.arange(16, dtype=jnp.uint32).reshape(-1, *[1] * axes)

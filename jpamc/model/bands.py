@@ -1,0 +1,83 @@
+"""Cuts the lists of a two-state unit model into a few widths, for XLA's sweep on packed words.
+
+A row of the byte sweep's tiles can be a piece of a list, because integers add up by a scatter.
+Bit planes do not, so here a site's whole list is in one tile, and each width has its own tiles.
+"""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from jpamc.model.arrays import Band
+from jpamc.model.tiles import GPU_ROWS, power_of_two
+
+_WIDTHS = (4, 6, 8, 12, 16, 24, *(32 << doubling for doubling in range(10)))
+_MOST_BANDS = 4  # Each has its own code, so this bounds the time to compile.
+_SITE_COST, _TILE_COST = 8, 200  # Of a site's own work and of starting a tile, counted in entries.
+_ENTRIES_A_ROW = 32  # A tile of wider lists has fewer sites.
+
+
+def cut_into_bands(
+    start: np.ndarray, signed: np.ndarray, colours: np.ndarray, most_rows: int
+) -> tuple[Band, ...]:
+    """The bands of the lists that `start` delimits. Sites are sorted by colour, then degree.
+
+    `signed` is the neighbours, with the bits inverted where the weight is -1. Lists are padded
+    with what counts for nothing: the site itself, across a negative edge.
+    """
+    degree, in_rounds = np.diff(start), most_rows == GPU_ROWS
+    widths = _cheapest_widths(degree, colours)
+    band_of = np.searchsorted(widths, degree)
+    groups = (colours.max(initial=0) + 1) * len(widths)
+    sizes = np.bincount(colours * len(widths) + band_of, minlength=groups).reshape(-1, len(widths))
+    ends = np.cumsum(sizes).reshape(sizes.shape)
+    limit = np.minimum(most_rows, most_rows * _ENTRIES_A_ROW // np.array(widths))
+    rows = [power_of_two(size) for size in np.minimum(sizes.max(axis=0), limit)]
+    counts = -(-sizes // rows)  # The tiles of each colour and band.
+    if in_rounds:
+        counts[:] = counts.max(axis=1, keepdims=True)
+
+    def band(b: int) -> Band:
+        bounds = np.append(0, np.cumsum(counts[:, b]))
+        colour = np.repeat(np.arange(len(counts)), counts[:, b])
+        left = sizes[colour, b] - rows[b] * (np.arange(len(colour)) - bounds[colour])
+        left = np.maximum(left, 0)
+        # Sizes are rounded so that models share programs. XLA would hoist a lone tile's work.
+        spare = 0 if in_rounds else power_of_two(max(len(colour), 2)) - len(colour)
+        first, sites = (np.pad(x, (0, spare)) for x in (ends[colour, b] - left, left))
+        sites = np.minimum(sites, rows[b])
+        site = np.minimum(first[:, None, None] + np.arange(rows[b]), len(degree) - 1)
+        entry = start[site] + np.arange(widths[b])[:, None]
+        lists = np.where(entry < start[site + 1], signed.take(entry, mode="clip"), ~site)
+        longest = degree[first + sites - 1] * (sites > 0)
+        bounds = np.pad(bounds, (0, power_of_two(len(counts)) - len(counts)), mode="edge")
+        others, signs = (x.astype(np.uint32) for x in (lists ^ lists >> 31, lists >> 31))
+        places = map(_integers, (first, sites, longest))
+        return Band(others, signs, *places, None if in_rounds else _integers(bounds))  # type: ignore[arg-type,call-arg]
+
+    return tuple(map(band, range(len(widths))))
+
+
+def _cheapest_widths(degree: np.ndarray, colours: np.ndarray) -> tuple[int, ...]:
+    fitting = np.searchsorted(_WIDTHS, degree)
+    *narrower, widest = np.unique(fitting).tolist()
+    held = np.zeros((colours.max() + 1, widest + 2), np.int64)
+    np.add.at(held, (colours, fitting + 1), 1)
+    held = held.cumsum(axis=1)
+
+    def cost(chosen: tuple[int, ...]) -> int:
+        sizes = np.diff(held[:, [0, *np.add(chosen, 1)]], axis=1)
+        work = sizes * (np.take(_WIDTHS, chosen) + _SITE_COST) + _TILE_COST * (sizes > 0)
+        return int(work.sum())
+
+    choices = (
+        (*some, widest)
+        for count in range(_MOST_BANDS)
+        for some in itertools.combinations(narrower, count)
+    )
+    return tuple(_WIDTHS[i] for i in min(choices, key=cost))
+
+
+def _integers(values: np.ndarray) -> Any:
+    return values.astype(np.int32)

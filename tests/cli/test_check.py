@@ -1,0 +1,24 @@
+import jpamc
+from jpamc.api.specimens import SPECIMENS
+from jpamc.cli.main import main
+from jpamc.kernels.registry import KERNELS, kernel_for
+from jpamc.kernels.xla import packed
+
+
+def test_every_kernel_has_a_specimen():
+    models = {
+        name: jpamc.make_model(one.make(), dense=one.dense) for name, one in SPECIMENS.items()
+    }
+    assert {kernel_for(models[name], one.rule) for name, one in SPECIMENS.items()} == set(KERNELS)
+
+
+def test_check_passes_on_virtual_devices_and_catches_one_wrong_bit(capsys, monkeypatch):
+    assert main(["check", "--devices=2", "weighted16"]) == 0
+    assert "same bits" in capsys.readouterr().out
+    sweep = packed.sweep
+    monkeypatch.setattr(
+        packed, "sweep", lambda *x: (y := sweep(*x)).at[0, 0, 7].set(y[0, 0, 7] ^ 4)
+    )
+    assert main(["check", "unit2"]) == 1
+    assert "DIFFERS in its" in capsys.readouterr().out
+    assert main(["check", "unit9"]) == 2
