@@ -1,5 +1,6 @@
 """Spin updates a second over the whole annealing loop, beside dwave-samplers in the same run."""
 
+import dataclasses
 import time
 from typing import Any
 
@@ -21,6 +22,7 @@ VARIANTS = {
     "wide": (2, "native", 1024, 20),
     "three": (3, "native", 512, 20),
     "xla": (2, "xla", 512, 1),
+    "bytes": (2, "xla", 512, 1),  # The sweep that other weights get, with a byte for each spin.
 }
 
 
@@ -44,7 +46,9 @@ def _run(instance: str) -> Row:
         config = jpamc.Config(
             schedule=schedule, replicas=replicas, sweeps=SWEEPS, backend=backend, threads=2
         )
-        arguments = (jax.random.key(0), jpamc.make_model(instances.load(instance, k)), config)
+        model: Any = jpamc.make_model(instances.load(instance, k))
+        model = dataclasses.replace(model, bands=None) if name == "bytes" else model
+        arguments = (jax.random.key(0), model, config)
         began = time.perf_counter()
         program = (
             jax.jit(_loop, static_argnums=3)
@@ -87,15 +91,16 @@ def report(results: Results) -> None:
             cell(row, "wide"),
             row.get("three"),
             cell(row, "xla"),
+            row.get("bytes"),
             row.get("xla compile"),
         ]
         for row in results.rows
     ]
-    mean = np.exp(
-        np.mean(
-            [np.log(row["native"] / row["peer"]) for row in results.rows if row["instance"] in UNIT]
-        )
-    )
+
+    def mean(name: str, other: str) -> float:
+        rows = [row for row in results.rows if row["instance"] in UNIT and name in row]
+        return float(np.exp(np.mean([np.log(row[name] / row[other]) for row in rows] or [0])))
+
     head = [
         "Instance",
         "dwave-samplers",
@@ -103,11 +108,14 @@ def report(results: Results) -> None:
         "`native`, 1,024 replicas",
         "`native`, K = 3",
         "`xla`",
+        "`xla` on bytes",
         "`xla` compiles in (s)",
     ]
-    results.table(
-        head, body, f"Over the G-set graphs, `native` is {mean:,.0f}× the peer as a geometric mean."
+    note = (
+        f"As a geometric mean over the G-set graphs, `native` is {mean('native', 'peer'):,.0f}× "
+        f"the peer, and `xla` is {mean('xla', 'bytes'):.1f}× its own rate on bytes."
     )
+    results.table(head, body, note)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ def _summary(results: Results, name: str, method: str) -> tuple[analysis.TimeToS
 
 def report(results: Results) -> None:
     figure = plots.new_figure(6, 4.6)
-    axes = figure.subplots()
+    axes, overall = figure.subplots(), []
     for part, hard in (("hard", True), ("other", False)):
         body, ratios, points = [], [], []
         for name, known in instances.gset().items():
@@ -76,6 +76,10 @@ def report(results: Results) -> None:
         mean = np.exp(np.mean(np.log(np.maximum(ratios, 1e-9))))
         note = f"Paper / `auto` over the {len(ratios)} graphs that the paper reached: "
         note += f"geometric mean {mean:,.0f}, least {min(ratios):,.1f}."
+        overall += ratios
+        if not hard:
+            mean = np.exp(np.mean(np.log(np.maximum(overall, 1e-9))))
+            note += f" Over all {len(overall)}, the hard ones included, it is {mean:,.0f}."
         results.table(head, body, note, part=part)
         axes.loglog(
             *zip(*points, strict=True),

@@ -4,9 +4,10 @@ import re
 
 import pytest
 
+from jpamc.cli.main import main
 from tests.support import ROOT
 
-PAGES = [*ROOT.glob("*.md"), ROOT / "experiments/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*ROOT.glob("*.md"), ROOT / "experiments/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = {
     f"{page.stem}-{number}": code
     for page in PAGES
@@ -15,15 +16,29 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize("name", sorted(EXAMPLES))
-def test_example(name):
+def test_example(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     exec(EXAMPLES[name], {})
+
+
+def test_the_first_page_s_commands(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(EXAMPLES["start-0"], {})
+    commands = re.findall(r"^jpamc (\w+ \S+\.csv.*)", (ROOT / "docs/start.md").read_text(), re.M)
+    assert [main(command.split()) for command in commands] == [0, 0]
+
+
+def anchors(path):
+    titles = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
 def test_links():
     links = [
-        (page, link)
+        (page.parent / link if link else page, anchor)
         for page in PAGES
-        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+        for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
     ]
     assert links
-    assert not [link for page, link in links if not (page.parent / link).exists()]
+    assert not [path for path, _ in links if not path.exists()]
+    assert not [(path, anchor) for path, anchor in links if anchor and anchor not in anchors(path)]

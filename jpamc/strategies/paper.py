@@ -1,5 +1,6 @@
 """The paper's three methods: one run of the core, with parts switched on or off."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,12 @@ from jpamc.strategies.settings import Settings
 
 REPLICAS, SWEEPS, CYCLE, STEPS = 512, 100, 400, 2000
 STEPS_WITH_TARGET, COOLDOWN = 20_000, 25
-# Under a time limit a step makes fewer sweeps. Once it would have less than the work of so many,
-# resampling would take much of it, so a cycle has fewer steps instead.
-_LEAST_STEP, _SHORTEST_CYCLE = 12, 10
+# Under a time limit a step makes fewer sweeps. Once the steps' own work would take more than this
+# share of the time, a cycle has fewer steps as well.
+_STEPS_SHARE, _SHORTEST_CYCLE = 0.3, 10
+# Short of time, `augmented` leaves out the end of its cycle, but never the cooling. To cool in more
+# steps would not do: at a slower pace, reheating can keep a run hot.
+_COOLING_SHARE = 0.35
 
 
 class Paper:
@@ -57,29 +61,34 @@ class Paper:
             betas = np.append(betas, betas[-1] * beyond)
         elif settings.beta_range is None:
             betas = temperature.quenched(betas)
-        fitted = search.budget.by_the_clock and settings.sweeps is None
-        # A checkpoint's run may go on under any limit, so it keeps the whole cycle.
-        cycle = self._affordable_cycle() if fitted and not search.has_checkpoint else CYCLE
         config = search.engine.configure(
-            schedule=schedules.through(betas, cycle),
-            cycle=cycle,
+            schedule=schedules.through(betas, CYCLE),
+            cycle=CYCLE,
             cooldown=COOLDOWN,
             gamma=float(settings.gamma),
             order=settings.order,
             **METHODS[settings.method],
             **self.defaults(search, settings),
         )
+        fitted = search.budget.by_the_clock and settings.sweeps is None
         job = Job(search.loaded, config, ENDLESS, settings.seed, self._start, elastic=fitted)
+        if fitted and not search.has_checkpoint:  # A saved run may go on under any limit.
+            job = self._with_affordable_cycle(job, betas)
         return Plan(job, self._absorb)
 
     def saved(self) -> tuple[Arrays, dict[str, Any]]:
         return {}, {}
 
-    def _affordable_cycle(self) -> int:
-        search = self._search
-        cost = search.loaded.sweep_cost(self.defaults(search, self._settings)["replicas"])
-        sweeps = search.runner.rate * search.budget.seconds_left / cost
-        return int(np.clip(sweeps / _LEAST_STEP, _SHORTEST_CYCLE, CYCLE))
+    def _with_affordable_cycle(self, job: Job, betas: np.ndarray) -> Job:
+        work = self._search.runner.rate * self._search.budget.seconds_left
+        share = 1.0  # of the schedule, which a cycle goes through
+        if job.config.control:
+            whole = CYCLE * (SWEEPS * job.sweep_cost + job.step_cost)
+            share = float(np.clip(work / whole, _COOLING_SHARE, 1))
+        cycle = int(np.clip(_STEPS_SHARE * work / job.step_cost, _SHORTEST_CYCLE, share * CYCLE))
+        schedule = schedules.through(betas, round(cycle / share))
+        config = dataclasses.replace(job.config, schedule=schedule, cycle=cycle)
+        return dataclasses.replace(job, config=config)
 
     def _absorb(self, state: State) -> None:
         self._search.archive.offer(self._search.loaded.leader(state))

@@ -17,6 +17,7 @@ from jpamc.kernels.backend import Backend
 from jpamc.kernels.gather import gather
 from jpamc.kernels.native import host, library
 from jpamc.kernels.registry import kernel_for
+from jpamc.kernels.xla import chain
 from jpamc.kernels.xla import dense as xla_dense
 from tests.support import PLAIN, anneal, assert_same_tree, constant, energies, jit, random_edges
 
@@ -127,13 +128,23 @@ def test_the_dense_sweep_by_a_gpu_s_plan_agrees(case):
     numbers = np.uint32(5), np.int32(0), np.int32(2), np.int32(0), 1 / model.excess, np.float32(1)
     sweeps = noise.Sweeps(*numbers, 32, "gibbs", settings is SHUFFLED)
     pool = kernel_for(model).noise(model, sweeps)
-    gpu = xla_dense.CUDA._replace(flips=functools.partial(xla_dense.CUDA.flips, interpret=True))
+    gpu = xla_dense.CUDA._replace(flips=functools.partial(chain.in_turn, interpret=True))
     ends = [
         jax.jit(lambda *x, plan=plan: xla_dense.sweep_by(*x, sweeps, pool, plan))(spins, model)
         for plan in (xla_dense.OTHER, gpu)
     ]
     assert_same_tree(*ends)
     assert (ends[0][0] != spins)[..., : model.free].all()
+
+
+def test_a_gpu_s_flips_can_be_mapped_and_exported():
+    random = np.random.RandomState(0)
+    earlier = np.tril(random.randint(-5, 6, (16, 16), np.int8), -1)
+    old = (1 - 2 * random.randint(0, 2, (16, 4, 3))).astype(np.int8)
+    field, limit = random.randint(-9, 9, (2, 3, 16, 4), np.int32)
+    arrays, axes = (earlier, old, field, limit), (None, 2, 0, 0)
+    exported = jax.export.export(jax.jit(jax.vmap(chain.in_turn_unless_exported, axes)))(*arrays)
+    assert_same_tree(exported.call(*arrays), jax.vmap(chain.by_rounds, axes)(*arrays))
 
 
 @pytest.mark.parametrize(("k", "scale"), [(2, 1), (3, 1), (2, 1000), (4, 1), (4, 1000)])

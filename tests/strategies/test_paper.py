@@ -8,13 +8,13 @@ from jpamc.runtime.engine import Engine
 
 @pytest.fixture
 def clock(monkeypatch):
-    """Time passes only with sweeps, 10 ns for each replica, so nothing here depends on speed."""
+    """Time passes only with sweeps and steps, so nothing here depends on the machine's speed."""
     swept, advance = [0], Engine.advance
 
     def counted(engine, position, model, config, until):
         after, info = advance(engine, position, model, config, until)
         sweeps = len(info.beta) * config.sweeps + max(after.swept, 0) - max(position.swept, 0)
-        swept[0] += int(sweeps) * config.replicas
+        swept[0] += (int(sweeps) + 60 * len(info.beta)) * config.replicas
         return after, info
 
     monkeypatch.setattr(Engine, "advance", counted)
@@ -26,9 +26,9 @@ def clock(monkeypatch):
 def test_a_time_limit_cools_all_the_way_unless_the_sweeps_are_given(clock, method):
     def coldest(**settings):
         clock[0], seen = 0, []
-        settings |= {"method": method, "time_limit": 0.015, "beta_range": (0.1, 3)}
+        settings |= {"method": method, "time_limit": 0.03, "beta_range": (0.1, 3)}
         jpamc.solve(jpamc.generate("random:300:900"), **settings, callback=seen.append)
         return np.concatenate([progress.info.beta for progress in seen]).max()
 
-    assert coldest() > (1.2 if method == "augmented" else 2.5)  # Stagnation reheats that one.
-    assert coldest(sweeps=100) < 0.6
+    assert coldest() > (0.8 if method == "augmented" else 2.5)  # Stagnation reheats that one.
+    assert coldest(sweeps=100) < 0.4

@@ -4,11 +4,13 @@ The arrays are [sites, replicas], but for `earlier`, the couplings below the dia
 holds the old spin where a site flips, and 0 elsewhere. Both ways give exactly the same one.
 """
 
+import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.interpreters import batching, mlir
 
 
 def by_rounds(earlier: jax.Array, old: jax.Array, field: jax.Array, limit: jax.Array) -> jax.Array:
@@ -33,7 +35,7 @@ def in_turn(
     earlier: jax.Array, old: jax.Array, field: jax.Array, limit: jax.Array, interpret: bool = False
 ) -> jax.Array:
     """One GPU kernel, in which a warp takes one replica through the sites, one by one."""
-    from jax.experimental import pallas  # It takes a quarter of a second, so only GPUs import it.
+    from jax.experimental import pallas  # That is slow, and only a GPU needs it.
     from jax.experimental.pallas import triton
 
     sites, replicas = old.shape
@@ -58,3 +60,35 @@ def in_turn(
         interpret=interpret,
     )
     return call(earlier, old, (limit + old * field) >> 1)
+
+
+def in_turn_unless_exported(*arrays: jax.Array) -> jax.Array:
+    """Chooses when the program is lowered, because `jax.export` refuses a Pallas kernel."""
+    return _choice().bind(*arrays)
+
+
+def _lower(context: Any, *operands: Any) -> Any:
+    way = by_rounds if context.module_context.lowering_parameters.for_export else in_turn
+    return mlir.lower_fun(way, multiple_results=False)(context, *operands)
+
+
+def _batch(arrays: Any, axes: Any) -> tuple[jax.Array, int]:
+    pairs = list(zip(arrays, axes, strict=True))
+
+    def one(i: jax.Array) -> jax.Array:
+        return _choice().bind(*(x if axis is None else x.take(i, axis) for x, axis in pairs))
+
+    size = next(x.shape[axis] for x, axis in pairs if axis is not None)
+    return lax.map(one, jnp.arange(size, dtype=jnp.int32)), 0
+
+
+@functools.cache
+def _choice() -> Any:
+    from jax.extend.core import Primitive  # It would add 30 ms to the start of every process.
+
+    choice = Primitive("dense_flips")
+    choice.def_impl(by_rounds)
+    choice.def_abstract_eval(lambda earlier, old, field, limit: old)
+    mlir.register_lowering(choice, _lower)
+    batching.primitive_batchers[choice] = _batch
+    return choice

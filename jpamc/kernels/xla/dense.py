@@ -32,7 +32,7 @@ class Plan(NamedTuple):
     in_bytes: bool  # Whether to multiply larger weights a byte at a time, as tensor cores do.
 
 
-CUDA = Plan(512, chain.in_turn, True)  # A block costs a few launches, whatever its size.
+CUDA = Plan(512, chain.in_turn_unless_exported, True)  # Any block costs a few launches.
 OTHER = Plan(128, chain.by_rounds, False)  # A round costs the square of the block.
 
 
