@@ -5,12 +5,11 @@ Bit planes do not, so here a site's whole list is in one tile, and each width ha
 """
 
 import itertools
-from typing import Any
 
 import numpy as np
 
 from jpamc.model.arrays import Band
-from jpamc.model.tiles import GPU_ROWS, power_of_two
+from jpamc.model.tiles import GPU_ROWS, integers, power_of_two
 
 _WIDTHS = (4, 6, 8, 12, 16, 24, *(32 << doubling for doubling in range(10)))
 _MOST_BANDS = 4  # Each has its own code, so this bounds the time to compile.
@@ -53,8 +52,8 @@ def cut_into_bands(
         longest = degree[first + sites - 1] * (sites > 0)
         bounds = np.pad(bounds, (0, power_of_two(len(counts)) - len(counts)), mode="edge")
         others, signs = (x.astype(np.uint32) for x in (lists ^ lists >> 31, lists >> 31))
-        places = map(_integers, (first, sites, longest))
-        return Band(others, signs, *places, None if in_rounds else _integers(bounds))  # type: ignore[arg-type,call-arg]
+        places = map(integers, (first, sites, longest))
+        return Band(others, signs, *places, None if in_rounds else integers(bounds))  # type: ignore[arg-type,call-arg]
 
     return tuple(map(band, range(len(widths))))
 
@@ -77,7 +76,3 @@ def _cheapest_widths(degree: np.ndarray, colours: np.ndarray) -> tuple[int, ...]
         for some in itertools.combinations(narrower, count)
     )
     return tuple(_WIDTHS[i] for i in min(choices, key=cost))
-
-
-def _integers(values: np.ndarray) -> Any:
-    return values.astype(np.int32)

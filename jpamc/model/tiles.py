@@ -44,10 +44,6 @@ def cut_into_tiles(start: np.ndarray, colours: np.ndarray, most_rows: int) -> Ti
     entry[tile, place] = np.where(entries < start[site + 1][:, None], entries, -1)
     owner = np.full(entry.shape[:2], rows - 1)
     owner[tile, place] = site - edges[tile]
-
-    def integers(values: Any) -> Any:
-        return np.asarray(values, np.int32)
-
     return Tiles(
         integers(entry),
         integers(owner) if len(site) > len(degree) else None,
@@ -55,6 +51,11 @@ def cut_into_tiles(start: np.ndarray, colours: np.ndarray, most_rows: int) -> Ti
         integers(np.diff(edges)),
         integers(count),
     )
+
+
+def integers(values: Any) -> Any:
+    """An index table, in the type that the kernels read."""
+    return np.asarray(values, np.int32)
 
 
 def power_of_two(size: int) -> int:
