@@ -5,7 +5,16 @@ from jpamc.forms.graph import Graph
 from jpamc.model.program import PermutationModel
 from jpamc.runtime.job import Loaded
 from jpamc.strategies.auto import tuning
-from jpamc.strategies.auto.moves import core, crossover, reanneal, recombine, restart, walk, window
+from jpamc.strategies.auto.moves import (
+    core,
+    crossover,
+    explore,
+    reanneal,
+    recombine,
+    restart,
+    walk,
+    window,
+)
 from jpamc.strategies.auto.moves.base import Move, Outcome, Structure, Traits
 from jpamc.strategies.auto.state import Account, AutoState
 from jpamc.strategies.settings import Settings
@@ -20,6 +29,8 @@ MOVES: tuple[Move, ...] = (
     reanneal.Reanneal(),
     window.Window(),
     walk.Walk(),
+    explore.Scout(),
+    explore.Blend(),
 )
 
 

@@ -28,6 +28,7 @@ class Restarts(NamedTuple):
     improving: bool = True  # Whether the latest beat all before it.
     repeats: int = 0  # How many in a row have ended at the energy of the one before.
     confirmations: int = 0  # How many in a row have tied with the incumbent.
+    failures: int = 0  # How many in a row have not beaten all before them.
 
 
 class Attempt(NamedTuple):
@@ -48,6 +49,7 @@ class AutoState:
     incumbent: Member | None = None  # The best answer, or the latest of those that tie.
     elite: EliteSet = dataclasses.field(default_factory=EliteSet)
     offspring: EliteSet = dataclasses.field(default_factory=EliteSet)  # of recombinations
+    valleys: EliteSet = dataclasses.field(default_factory=EliteSet)  # See valleys.py.
     restarts: Restarts = Restarts()
     hub_margin: float | None = None  # See cooling.py.
     recipe: Recipe = Recipe()  # of the job that last improved the incumbent
@@ -98,6 +100,8 @@ class AutoState:
             self.attempt = Attempt(*notes.get("attempt", (0, 0.0, self.work)))
             self.recipe = Recipe(*notes.get("recipe", ()))
             for name, pool in self._sets().items():
+                if name not in notes:  # The release that saved it had no such pool.
+                    continue
                 saved = zip(pool.members, notes[name]["failures"], strict=True)
                 pool.members = [member._replace(failures=int(count)) for member, count in saved]
                 pool.changed = notes[name]["changed"]
@@ -110,4 +114,4 @@ class AutoState:
         return self
 
     def _sets(self) -> dict[str, EliteSet]:
-        return {"elite": self.elite, "offspring": self.offspring}
+        return {"elite": self.elite, "offspring": self.offspring, "valleys": self.valleys}

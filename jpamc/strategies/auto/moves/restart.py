@@ -12,7 +12,7 @@ from jpamc.strategies.auto.state import AutoState, Restarts
 _FIRST_SWEEPS = 160.0  # Half the usual length, for an early first answer.
 _LOCAL_SHARE, _LOCAL_SHARE_POTTS = 0.15, 0.1  # With locality, moves on regions gain far more.
 # Like runs fall into like traps, so they differ in where they start and in how hard they select.
-_MOST_SKIPPED, _SELECTIONS = 0.26, (0.6, 1)
+MOST_SKIPPED, _SELECTIONS = 0.26, (0.6, 1)
 # Once more length has stopped paying, every other run trades some for a larger population:
 # (sweeps a vertex, times the replicas). Small graphs count as `_LEAST_SIZE` vertices.
 _WIDENINGS, _LEAST_SIZE = ((30, 16), (1.5, 4)), 2000
@@ -44,7 +44,7 @@ class Restart(Move):
         skipped = (
             0
             if settings.beta_range or whole.dense or isinstance(whole.form, Program)
-            else random.uniform(0, _MOST_SKIPPED)
+            else random.uniform(0, MOST_SKIPPED)
         )
         cooling, selection = planner.cooling(skipped), random.choice(_SELECTIONS)
         job = planner.job(whole, cooling, sweeps / wider, wider=wider, selection=selection)
@@ -57,14 +57,16 @@ class Restart(Move):
         if state.hub_margin is None:
             state.hub_margin = measure_hub_margin(planner.whole, merged)
         before = state.restarts
+        improving = bool(energy < before.lowest - tolerance)
         state.restarts = Restarts(
             last=energy,
             lowest=min(energy, before.lowest),
-            improving=bool(energy < before.lowest - tolerance),
+            improving=improving,
             repeats=before.repeats + 1 if abs(energy - before.last) <= tolerance else 0,
             confirmations=before.confirmations + 1
             if energy <= state.best.energy + tolerance
             else 0,
+            failures=0 if improving else before.failures + 1,
         )
 
     def next_sweeps(self, state: AutoState, outcome: Outcome) -> float:
