@@ -1,91 +1,95 @@
 """The best Max-K-Cut of one run a graph, beside the paper's and the best published."""
 
+from typing import Any
+
 from absl import flags
 
 from experiments.common import harness, instances, runs
 from experiments.common.harness import Results, Row
 from jpamc.analysis import plots
 
-_K = flags.DEFINE_integer("k", 2, "The number of parts.")
-_METHOD = flags.DEFINE_enum("method", "auto", ["auto", "augmented"], "The method to measure.")
-_SMALL = flags.DEFINE_float("small_seconds", 60, "The budget up to 3,000 vertices.")
-_LARGE = flags.DEFINE_float("large_seconds", 300, "The budget above that.")
-_STOP = flags.DEFINE_bool("stop_at_best_known", False, "End a run once it has the best-known cut.")
+_PARTS = flags.DEFINE_multi_integer("k", [2, 3, 4, 5], "The numbers of parts to measure.")
+_LONG = flags.DEFINE_bool("long", False, "Try instead to pass the five hardest Max-Cut records.")
+
+_BUDGET = {2: 300.0, 3: 120.0, 4: 120.0, 5: 120.0}  # seconds, by K
+# With more than two parts, a run on a small graph that has the best published cut ends after this
+# long. One on a large graph, where that cut is often easy to pass, takes its whole budget.
+_SMALL, _SMALL_SECONDS = 3000, 20.0
+_HARDEST, _LONG_BUDGET, _LONG_SEED = ("G56", "G58", "G59", "G63", "G64"), 1200.0, 1
+_PAPER = {2: "paper_cut_best_run", 3: "cut3_paper"}
 
 
-def _run(instance: str, k: int, method: str, seed: int, budget: float) -> Row:
-    target = {"target": instances.gset()[instance][f"cut{k}_best_known"]} if _STOP.value else {}
-    row = runs.solve(instance, k, method=method, seed=seed, time_limit=budget, **target)
-    return row | {"trace": row["trace"][-4:]}
+def _run(instance: str, k: int, seed: int, budget: float) -> Row:
+    known = instances.gset()[instance]
+    best, ending = known[f"cut{k}_best_known"], dict[str, Any]()
+    if k == 2:
+        ending["target"] = best + (seed == _LONG_SEED)
+    elif known["n"] <= _SMALL:
+        ending["enough"] = lambda now: now.value >= best and now.search_seconds >= _SMALL_SECONDS
+    row = runs.solve(instance, k, seed=seed, time_limit=budget, **ending)
+    return row | {"trace": row["trace"][-6:]}
 
 
 def measure(results: Results) -> None:
-    k, known = _K.value, instances.gset()
-    for name in harness.chosen(name for name in known if f"cut{k}_best_known" in known[name]):
-        budget = harness.scaled(_SMALL.value if known[name]["n"] <= 3000 else _LARGE.value, 0.2)
-        results.measure(_run, instance=name, k=k, method=_METHOD.value, seed=0, budget=budget)
+    if _LONG.value:
+        for name in harness.chosen(_HARDEST):
+            budget = harness.scaled(_LONG_BUDGET, 0.2)
+            results.measure(_run, instance=name, k=2, seed=_LONG_SEED, budget=budget)
+        return
+    known = instances.gset()
+    for k in harness.scaled(_PARTS.value, [2]):
+        for name in harness.chosen(name for name in known if f"cut{k}_best_known" in known[name]):
+            budget = harness.scaled(_BUDGET[k], 0.2)
+            results.measure(_run, instance=name, k=k, seed=0, budget=budget)
 
 
-def _longest(results: Results, **key: object) -> Row:
-    """The one run that counts: that with the largest budget."""
-    return max(results.where(**key), key=lambda row: row["budget"], default={})
+def _known(row: Row, column: str = "") -> Any:
+    return instances.gset()[row["instance"]].get(column or f"cut{row['k']}_best_known")
+
+
+def _table(results: Results, rows: list[Row], part: str) -> list[int]:
+    """Writes the table of runs that share a K, and returns their leads."""
+    leads = [row["value"] - _known(row) for row in rows]
+    papers = [_known(row, _PAPER.get(row["k"], "none")) for row in rows]
+    columns = {
+        "Graph": [row["instance"] for row in rows],
+        "Best published": [_known(row) for row in rows],
+        "Paper": papers,
+        "`auto`": [row["value"] for row in rows],
+        "Lead": [f"{lead:+d}" if lead else "0" for lead in leads],
+        "Found at (s)": [_found_at(row) for row in rows],
+        "Ran for (s)": [row["seconds"] for row in rows],
+    }
+    note = (
+        f"Of {len(leads)} graphs, `auto` is above the best published value on "
+        f"{sum(lead > 0 for lead in leads)}, equal on {leads.count(0)} and below on "
+        f"{sum(lead < 0 for lead in leads)}."
+    )
+    if reached := [row["value"] >= paper for row, paper in zip(rows, papers, strict=True) if paper]:
+        note += f" It is at least the paper's on {sum(reached)} of {len(reached)}."
+    else:
+        del columns["Paper"]
+    results.table(list(columns), zip(*columns.values(), strict=True), note, part=part)
+    return leads
+
+
+def _found_at(row: Row) -> float:
+    return row["trace"][-1][0]
 
 
 def report(results: Results) -> None:
-    parts = sorted(results.distinct("k", method="auto"))
+    parts, order = sorted(results.distinct("k", seed=0)), list(instances.gset())
     figure = plots.new_figure(10, 1 + 1.8 * len(parts))
-    for k, (axes,) in zip(parts, figure.subplots(len(parts), squeeze=False), strict=True):
-        body, gaps, against_paper = [], {}, []
-        for name, known in instances.gset().items():
-            if auto := _longest(results, instance=name, k=k, method="auto"):
-                augmented = _longest(results, instance=name, k=k, method="augmented")
-                best, paper = (
-                    known[f"cut{k}_best_known"],
-                    known.get({2: "paper_cut_best_run", 3: "cut3_paper"}.get(k, "")),
-                )
-                gaps[name] = (auto["value"] - best, best)
-                against_paper += [auto["value"] >= paper] if paper else []
-                found = augmented and f"{augmented['value']} ({augmented['budget']:g} s)" or None
-                lead = f"{auto['value'] - best:+d}".replace("+0", "0")
-                body.append(
-                    [
-                        name,
-                        best,
-                        paper,
-                        found,
-                        auto["value"],
-                        lead,
-                        auto["trace"][-1][0],
-                        f"{auto['budget']:g}",
-                    ]
-                )
-        leads = [lead for lead, _ in gaps.values()]
-        note = (
-            f"Of {len(leads)} graphs, `auto` is above the best published value "
-            f"on {sum(x > 0 for x in leads)}, equal on "
-            f"{leads.count(0)} and below on {sum(x < 0 for x in leads)}, by at most "
-            f"{max(0, *(-lead / best for lead, best in gaps.values())):.3%}."
-        )
-        note += (
-            f" It is at least the paper's on {sum(against_paper)} of {len(against_paper)}."
-            * bool(against_paper)
-        )
-        head = [
-            "Graph",
-            "Best published",
-            "Paper",
-            "`augmented`",
-            "`auto`",
-            "Lead",
-            "Found at (s)",
-            "Budget (s)",
-        ]
-        results.table(head, body, note, part=f"k{k}")
-        axes.bar(list(gaps), leads)
+    for place, k in enumerate(parts, 1):
+        rows = sorted(results.where(k=k, seed=0), key=lambda row: order.index(row["instance"]))
+        axes = figure.add_subplot(len(parts), 1, place)
+        axes.bar([row["instance"] for row in rows], _table(results, rows, f"k{k}"))
         axes.locator_params("y", integer=True)
         axes.axhline(0, color="k", linewidth=0.6)
         axes.tick_params("x", rotation=90, labelsize=6)
         axes.set(ylabel="cut − best published", title=f"K = {k}")
+    if rows := results.where(seed=_LONG_SEED):
+        _table(results, rows, "long")
     results.save(figure)
 
 

@@ -29,6 +29,7 @@ _STAND_IN_ROW = {
     "n": 64,
     "sbm_cut": 30,
     "paper_tts_s": 1.0,
+    "paper_cut_every_run": 30,
     "paper_cut_best_run": 30,
     "cut2_best_known": 30,
 }

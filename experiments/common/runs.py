@@ -1,6 +1,7 @@
 """Runs of jpamc as rows, and the keeping of answers above the best known."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,14 +13,17 @@ from experiments.common.harness import Results, Row, scaled
 from jpamc.files import atomic_write
 
 
-def solve(instance: str, k: int = 2, **settings: Any) -> Row:
-    """One `jpamc.solve`. The row has the time of each improvement."""
+def solve(
+    instance: str, k: int = 2, enough: Callable[[Any], bool] | None = None, **settings: Any
+) -> Row:
+    """One `jpamc.solve`, until its progress is `enough`. The row has the time of each gain."""
     problem = instances.load(instance, k)
     trace: list[tuple[float, float]] = []
 
-    def note(progress: Any) -> None:
+    def note(progress: Any) -> bool:
         if not trace or progress.value != trace[-1][1]:
             trace.append((round(progress.search_seconds, 3), progress.value))
+        return enough is not None and enough(progress)
 
     result = jpamc.solve(problem, **settings, callback=note)
     if not trace or abs(trace[-1][1] - result.value) > 1e-9 * abs(result.value):
