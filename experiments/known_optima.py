@@ -1,6 +1,7 @@
 """Default settings on the weighted, Ising, QUBO and colouring instances whose optimum is known."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def _cases() -> Iterator[tuple[str, str, int, float, float]]:
 def measure(results: Results) -> None:
     for family, name, k, target, seconds in _cases():
 
-        def run(instance: str, k: int, family: str, **settings: float) -> Row:
+        def run(instance: str, k: int, family: str, **settings: Any) -> Row:
             return runs.solve(instance, k, **settings) | {"trace": []}
 
         if harness.chosen([name]):

@@ -35,7 +35,8 @@ def _run(instance: str, k: int, rule: str, seed: int) -> Row:
     advance = _advance.lower(state, model, config).compile()
     least_steps, least_seconds = harness.scaled((_CYCLE, _LEAST_SECONDS[k]), (_CHUNK, 0))
     trace: list[tuple[float, int, int]] = []  # each gain's second, step and cut
-    began, seconds, betas = time.perf_counter(), 0.0, []
+    betas: list[float] = []
+    began, seconds = time.perf_counter(), 0.0
     while len(betas) < least_steps or seconds < least_seconds:
         state, info = advance(state, model, config)
         betas += np.asarray(info.beta).tolist()

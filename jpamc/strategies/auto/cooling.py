@@ -35,6 +35,18 @@ class Cooling(NamedTuple):
         return self._replace(betas=self.betas[first:], slack=self.slack[first:])
 
 
+def dwelling(betas: np.ndarray, random: np.random.RandomState) -> np.ndarray:
+    """The same range, with most of the time spent near its hot end.
+
+    With four or more labels, a graph without locality freezes all at once, and there the anneal
+    settles on its valley. The rest of the range only leads down to that valley's floor.
+    """
+    evenly = np.linspace(0, 1, len(betas))
+    turn = random.uniform(*tuning.DWELLING_ENDS)
+    places = np.interp(evenly, (0, tuning.DWELLING_TIME, 1), (0, turn, 1))
+    return np.interp(places, evenly, betas)
+
+
 def loosened(
     loaded: Loaded,
     betas: np.ndarray,

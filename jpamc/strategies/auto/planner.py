@@ -14,9 +14,10 @@ from jpamc.runtime.job import Job, Loaded
 from jpamc.search.search import Search
 from jpamc.strategies import temperature
 from jpamc.strategies.auto import tuning
-from jpamc.strategies.auto.cooling import Cooling, loosened
+from jpamc.strategies.auto.cooling import Cooling, dwelling, loosened
 from jpamc.strategies.auto.state import AutoState
 from jpamc.strategies.auto.subject import Subject
+from jpamc.strategies.auto.traits import Structure, Traits
 from jpamc.strategies.freezing import hard_margins
 from jpamc.strategies.settings import Settings
 from jpamc.transform.base import Transform
@@ -28,9 +29,9 @@ class Planner:
     """Serves one job, with random numbers of its own."""
 
     def __init__(
-        self, search: Search, settings: Settings, state: AutoState, subject: Subject
+        self, search: Search, settings: Settings, state: AutoState, subject: Subject, traits: Traits
     ) -> None:
-        self.search, self.settings, self.state = search, settings, state
+        self.search, self.settings, self.state, self.traits = search, settings, state, traits
         self.whole = subject.loaded
         self.betas = subject.betas(state.work)  # The parts share the whole's units.
         self.random = np.random.RandomState([*divmod(settings.seed, 2**32), state.jobs])
@@ -58,10 +59,13 @@ class Planner:
         if isinstance(self.whole.form, Program):
             cooling = self.recipe.cooling(self.whole, self.betas)
             return (cooling._replace(betas=self.betas) if given else cooling).after(skipped)
+        betas = self.betas
+        if not given and self._freezes_suddenly() and self.random.rand() < tuning.DWELLING_SHARE:
+            betas = dwelling(betas, self.random)
         if given or (not state.restarts.improving and self.random.rand() < tuning.PLAIN_SHARE):
-            return Cooling.plain(self.betas).after(skipped)
+            return Cooling.plain(betas).after(skipped)
         margin = tuning.USUAL_HUB_MARGIN if state.hub_margin is None else state.hub_margin
-        return loosened(self.whole, self.betas, skipped, margin, self.random)
+        return loosened(self.whole, betas, skipped, margin, self.random)
 
     def job(
         self,
@@ -134,6 +138,13 @@ class Planner:
         """Offers an answer to the elite set, and returns it."""
         self.state.elite.admit(labels, self.whole.form.energy(labels), replacing)
         return labels
+
+    def _freezes_suddenly(self) -> bool:
+        traits, best = self.traits, self.state.incumbent
+        if traits.structure is not Structure.SPARSE or traits.k < tuning.SUDDEN_PARTS or not best:
+            return False
+        bound = self.whole.form.bound
+        return best.energy - bound > tuning.NEARLY_COLOURED * abs(bound)
 
     def _merge_each(
         self, graph: Graph, tasks: list[tuple[np.ndarray, np.ndarray]]

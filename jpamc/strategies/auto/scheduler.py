@@ -15,8 +15,9 @@ from jpamc.strategies.auto.moves import (
     walk,
     window,
 )
-from jpamc.strategies.auto.moves.base import Move, Outcome, Structure, Traits
+from jpamc.strategies.auto.moves.base import Move, Outcome
 from jpamc.strategies.auto.state import Account, AutoState
+from jpamc.strategies.auto.traits import Structure, Traits
 from jpamc.strategies.settings import Settings
 
 # Their first jobs run in this order.
@@ -34,18 +35,20 @@ MOVES: tuple[Move, ...] = (
 )
 
 
-def open_accounts(
-    loaded: Loaded, settings: Settings, warm: bool, examine: bool = True
-) -> dict[str, Account]:
-    """Each move's account before the first job. With `examine` false, only restarts get a share."""
+def traits_of(loaded: Loaded, settings: Settings, warm: bool, examine: bool = True) -> Traits:
+    """With `examine` false it spends no time, and then only restarts get a share."""
     free = settings.rule is None and settings.beta_range is None and settings.sweeps is None
     walks = examine and free and walk.suits(loaded.host.model)
     structure = _structure(loaded) if examine else Structure.COMPACT
     backbone = examine and structure is not Structure.LOCAL and core.suits(loaded.form)
-    traits = Traits(structure, loaded.form.n, loaded.form.k, warm, walks, backbone)
+    return Traits(structure, loaded.form.n, loaded.form.k, warm, walks, backbone)
+
+
+def open_accounts(traits: Traits) -> dict[str, Account]:
+    """Each move's account before the first job."""
     return {
         move.name: Account(
-            move.share(traits), move.first_sweeps, -1 if warm and move.takes_start else place
+            move.share(traits), move.first_sweeps, -1 if traits.warm and move.takes_start else place
         )
         for place, move in enumerate(MOVES)
     }

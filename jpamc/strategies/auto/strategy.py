@@ -38,9 +38,10 @@ class Auto:
         self._unexamined = (
             start is None and not subject.notes.get("jobs") and "incumbent" not in subject.pools
         )
-        accounts = scheduler.open_accounts(
+        self._traits = scheduler.traits_of(
             subject.loaded, settings, start is not None, not self._unexamined
         )
+        accounts = scheduler.open_accounts(self._traits)
         self._state = state = AutoState(accounts).resume(form, subject.pools, subject.notes)
         if start is not None and not (state.incumbent or state.veteran):
             for labels in start[: tuning.ELITE_SIZE]:
@@ -78,7 +79,7 @@ class Auto:
     def plan(self) -> Plan:
         if self._state.restarts.confirmations >= self._patience:
             raise Stop("converged")
-        planner = Planner(self._search, self._settings, self._state, self._subject)
+        planner = Planner(self._search, self._settings, self._state, self._subject, self._traits)
         if self._unexamined and sprint.is_due(planner):
             if not self._search.budget.pressed(_KEPT_FROM_EXAMINING):
                 self._examine()
@@ -92,7 +93,8 @@ class Auto:
         return self._state.saved()
 
     def _examine(self) -> None:
-        self._state.accounts = scheduler.open_accounts(self._subject.loaded, self._settings, False)
+        self._traits = scheduler.traits_of(self._subject.loaded, self._settings, warm=False)
+        self._state.accounts = scheduler.open_accounts(self._traits)
         self._unexamined = False
 
     def _absorb(self, move: Move, planner: Planner, job: Job, found: np.ndarray) -> None:
@@ -120,7 +122,7 @@ class Auto:
         if gained:
             state.attempt = state.attempt._replace(gained=state.work)
         elif afresh.is_due(state):
-            afresh.begin(state, scheduler.open_accounts(whole, self._settings, warm=False))
+            afresh.begin(state, scheduler.open_accounts(self._traits._replace(warm=False)))
 
 
 def _work(planner: Planner, job: Job) -> float:

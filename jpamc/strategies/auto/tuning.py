@@ -32,6 +32,13 @@ PRICED_STEPS_FACTOR = 2.6  # Prices move only between steps.
 FEWEST_STEPS, MOST_STEPS = 10, 400  # Fewer is a quench; more only adds overhead.
 PART_SITES, PART_ENTRIES = 2048, 16384  # Parts are padded alike, to share a program or two.
 
+# Dwelling where a graph freezes (see cooling.py)
+SUDDEN_PARTS = 4  # With three, the cold half of the range still decides much.
+NEARLY_COLOURED = 0.01  # Within this share of the bound, the last conflicts go only in the cold.
+DWELLING_SHARE = 0.75  # of the jobs. The others serve graphs that freeze later.
+DWELLING_TIME = 0.83  # of a job, in the hot part of the range...
+DWELLING_ENDS = (0.28, 0.5)  # ...which ends early on random graphs, and later where there are hubs.
+
 # Merging
 DONORS = 16  # replicas merged into a job's best; a selected population has few distinct ones
 BATCH_COUPLINGS = 2e7  # A merge reads these in about a tenth of a second.

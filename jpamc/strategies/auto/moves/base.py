@@ -1,7 +1,6 @@
 """What a move says of itself."""
 
 import abc
-import enum
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,26 +11,7 @@ from jpamc.runtime.job import Job
 from jpamc.strategies.auto import tuning
 from jpamc.strategies.auto.planner import Planner
 from jpamc.strategies.auto.state import AutoState
-
-
-class Structure(enum.Enum):
-    """What a form offers to the moves."""
-
-    COMPACT = enum.auto()  # Small or dense: every answer is one region.
-    SPARSE = enum.auto()
-    LOCAL = enum.auto()  # Sparse, and its balls have little border, as in a lattice.
-    PERMUTATION = enum.auto()
-
-
-class Traits(NamedTuple):
-    """What a move's share can depend on."""
-
-    structure: Structure
-    n: int
-    k: int
-    warm: bool  # Whether there is a start.
-    walks: bool  # Whether tabu walks pay, and no setting speaks against them.
-    backbone: bool  # Whether good answers are likely to agree on most variables.
+from jpamc.strategies.auto.traits import Traits
 
 
 class Outcome(NamedTuple):

@@ -10,8 +10,9 @@ from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
 from jpamc.forms.packed import padded_size
 from jpamc.strategies.auto import tuning
-from jpamc.strategies.auto.moves.base import Anneal, Move, Traits
+from jpamc.strategies.auto.moves.base import Anneal, Move
 from jpamc.strategies.auto.planner import Planner
+from jpamc.strategies.auto.traits import Traits
 from jpamc.transform.restrict import restrict_by_products
 
 _SHARE = 3  # The host counts for much of its work, so this is about half of the time.

@@ -4,8 +4,9 @@ import numpy as np
 
 from jpamc.anneal.state import State
 from jpamc.strategies.auto import tuning
-from jpamc.strategies.auto.moves.base import Anneal, Move, Structure, Traits
+from jpamc.strategies.auto.moves.base import Anneal, Move
 from jpamc.strategies.auto.planner import Planner, merge_size
+from jpamc.strategies.auto.traits import Structure, Traits
 
 _SHARE, _SHARE_POTTS = 1, 0.25  # With more labels, fewer regions match under any one renaming.
 _GROWTH = 1.35  # Its answers feed every other move, so their quality has to rise fastest.

@@ -7,10 +7,11 @@ import numpy as np
 from jpamc.anneal.state import State
 from jpamc.strategies.auto import tuning, valleys
 from jpamc.strategies.auto.cooling import Cooling
-from jpamc.strategies.auto.moves.base import Anneal, Move, Outcome, Structure, Traits
+from jpamc.strategies.auto.moves.base import Anneal, Move, Outcome
 from jpamc.strategies.auto.moves.restart import MOST_SKIPPED, Restart
 from jpamc.strategies.auto.planner import Planner
 from jpamc.strategies.auto.state import AutoState
+from jpamc.strategies.auto.traits import Structure, Traits
 
 _LEAST_WORK = 1e9  # Most graphs are solved in less, by restarts alone.
 _FAILURES = 2  # restarts in a row with no gain: on a graph that needs length, one can be bad luck

@@ -4,10 +4,11 @@ import numpy as np
 
 from jpamc.anneal.state import State
 from jpamc.strategies.auto import tuning
-from jpamc.strategies.auto.moves.base import Anneal, Move, Outcome, Structure, Traits
+from jpamc.strategies.auto.moves.base import Anneal, Move, Outcome
 from jpamc.strategies.auto.moves.restart import Restart
 from jpamc.strategies.auto.planner import Planner
 from jpamc.strategies.auto.state import AutoState
+from jpamc.strategies.auto.traits import Structure, Traits
 
 _SPARSE_SHARE = 0.35  # Without locality it is the only way to build on an answer.
 _LOCAL_SHARE, _LOCAL_SHARE_POTTS = 0.05, 0.1  # With locality, windows do the same for less.

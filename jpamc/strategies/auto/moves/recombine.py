@@ -6,9 +6,10 @@ from jpamc.anneal.state import State
 from jpamc.strategies.auto import tuning
 from jpamc.strategies.auto.cooling import Cooling
 from jpamc.strategies.auto.elite import EliteSet
-from jpamc.strategies.auto.moves.base import Anneal, Move, Structure, Traits
+from jpamc.strategies.auto.moves.base import Anneal, Move
 from jpamc.strategies.auto.planner import Planner
 from jpamc.strategies.auto.state import AutoState
+from jpamc.strategies.auto.traits import Structure, Traits
 from jpamc.transform.base import Chain
 from jpamc.transform.contract import contract
 from jpamc.transform.reduce import reduce

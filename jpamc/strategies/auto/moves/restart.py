@@ -5,9 +5,10 @@ import numpy as np
 from jpamc.forms.program import Program
 from jpamc.strategies.auto import tuning
 from jpamc.strategies.auto.cooling import measure_hub_margin
-from jpamc.strategies.auto.moves.base import Anneal, Move, Outcome, Structure, Traits
+from jpamc.strategies.auto.moves.base import Anneal, Move, Outcome
 from jpamc.strategies.auto.planner import Planner
 from jpamc.strategies.auto.state import AutoState, Restarts
+from jpamc.strategies.auto.traits import Structure, Traits
 
 _FIRST_SWEEPS = 160.0  # Half the usual length, for an early first answer.
 _LOCAL_SHARE, _LOCAL_SHARE_POTTS = 0.15, 0.1  # With locality, moves on regions gain far more.

@@ -10,8 +10,9 @@ from jpamc.kernels.tabu import can_walk
 from jpamc.model.arrays import Model
 from jpamc.model.program import PermutationModel
 from jpamc.strategies.auto import tuning
-from jpamc.strategies.auto.moves.base import Anneal, Move, Traits
+from jpamc.strategies.auto.moves.base import Anneal, Move
 from jpamc.strategies.auto.planner import Planner
+from jpamc.strategies.auto.traits import Traits
 
 _SHARE = 12  # Where walks run at all, they find nearly every improvement.
 _COLUMNS = (20, 150)  # An anneal solves fewer at once. With more, one walk takes too long.

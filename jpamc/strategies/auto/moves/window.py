@@ -2,9 +2,10 @@
 
 from jpamc.forms.balls import ball
 from jpamc.strategies.auto import tuning
-from jpamc.strategies.auto.moves.base import Anneal, Move, Outcome, Structure, Traits
+from jpamc.strategies.auto.moves.base import Anneal, Move, Outcome
 from jpamc.strategies.auto.planner import Planner
 from jpamc.strategies.auto.state import AutoState
+from jpamc.strategies.auto.traits import Structure, Traits
 from jpamc.transform.restrict import restrict
 
 _SHARE, _SHARE_POTTS = 0.2, 1  # Beyond two labels there is no recombining, and windows do the work.
