@@ -1,9 +1,13 @@
-"""The fully connected instance of 100,000 spins: value against time."""
+"""The fully connected instance of 100,000 spins: value against time, and on eight devices."""
 
+import hashlib
+import json
 import resource
+import subprocess
+import sys
+import tempfile
 
 import numpy as np
-from absl import flags
 
 import jpamc
 from experiments.common import harness
@@ -12,7 +16,9 @@ from jpamc.analysis import plots
 from jpamc.hashing import host_hash32
 from jpamc.problem.generators import PackedMaxCut
 
-_LIMIT = flags.DEFINE_float("time_limit", 1800, "Seconds of search.")
+# A sweep of the paper's 512 replicas takes two cores about 14 s, so `augmented` has fewer.
+_RUNS = (("auto", None, 300.0), ("augmented", 32, 1800.0))  # method, replicas and seconds
+_SHARDED = ("--method=augmented", "--replicas=256", "--sweeps=2", "--steps=3")
 
 
 def recount(parts: np.ndarray) -> int:
@@ -31,7 +37,14 @@ def recount(parts: np.ndarray) -> int:
     return cut
 
 
-def _run(n: int, seed: int, time_limit: float) -> Row:
+def _checked(parts: list[int], cut: float) -> int:
+    recounted = recount(np.array(parts))
+    if recounted != cut:
+        raise RuntimeError(f"the solver's cut is {cut}, but the recount is {recounted}")
+    return recounted
+
+
+def _run(n: int, method: str, replicas: int | None, time_limit: float) -> Row:
     problem, trace = jpamc.generate(f"dense:{n}"), [(0.0, 0.0)]
     assert isinstance(problem, PackedMaxCut)
 
@@ -41,41 +54,62 @@ def _run(n: int, seed: int, time_limit: float) -> Row:
             trace.append((round(progress.search_seconds, 1), fraction))  # type: ignore[attr-defined]
             print(trace[-1], flush=True)
 
-    result = jpamc.solve(problem, seed, time_limit, callback=note)
+    result = jpamc.solve(problem, 0, time_limit, method=method, replicas=replicas, callback=note)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    recounted = recount(np.array(list(result.assignment.values())))
-    if recounted != result.value:
-        raise RuntimeError(f"the solver's cut is {result.value}, but the recount is {recounted}")
+    cut = _checked(list(result.assignment.values()), result.value)
     return {
-        "cut": recounted,
-        "fraction": problem.fraction(recounted),
+        "cut": cut,
+        "fraction": problem.fraction(cut),
         "seconds": result.search_seconds,
+        "steps": result.steps,
+        "population": result.settings["replicas"],
         "peak_bytes": peak,
         "trace": trace[1:],
     }
 
 
+def _sharded(n: int, devices: int) -> Row:
+    """A few steps in a process of its own, since the number of virtual devices is set at start."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/run.npz"
+        options = (f"--generate=dense:{n}", f"--devices={devices}", f"--checkpoint={path}")
+        command = [sys.executable, "-m", "jpamc", "solve", *options, *_SHARDED, "--json"]
+        result = json.loads(subprocess.check_output(command))
+        with np.load(path) as saved:
+            spins = saved["population.bits"]
+    return {
+        "cut": _checked(result["assignment"], result["value"]),
+        "steps": result["steps"],
+        "population": len(spins),
+        "spins": hashlib.sha256(spins.tobytes()).hexdigest()[:16],
+        "backend": result["backend"],
+        "seconds": result["search_seconds"],
+    }
+
+
 def measure(results: Results) -> None:
-    results.measure(
-        _run, n=harness.scaled(100_000, 300), seed=0, time_limit=harness.scaled(_LIMIT.value, 0.3)
-    )
+    n = harness.scaled(100_000, 300)
+    for method, replicas, seconds in harness.scaled(_RUNS, [("auto", None, 0.3)]):
+        results.measure(_run, n=n, method=method, replicas=replicas, time_limit=seconds)
+    for devices in harness.scaled((1, 8), ()):
+        results.measure(_sharded, n=n, devices=devices)
 
 
 def report(results: Results) -> None:
     figure, body = plots.new_figure(6, 3.6), []
     axes = figure.subplots()
-    for row in sorted(results.rows, key=lambda row: row["time_limit"]):
+    for row in results.where(devices=None):
         seconds, fraction = np.array([*row["trace"], (row["seconds"], row["fraction"])]).T
         reached = [float(seconds[fraction >= level].min(initial=np.inf)) for level in (0.99, 0.995)]
-        limit, commit = f"{row['time_limit']:,g}", row["machine"]["commit"]
+        run = [f"`{row['method']}`", row["population"], f"{row['time_limit']:,g}"]
         last = [f"{row['fraction']:.2%}", f"{row['cut']:,}", row["peak_bytes"] / 1e9]
-        body.append([limit, *reached, *last, commit])
+        body.append([*run, *reached, *last])
         axes.semilogx(
-            np.maximum(seconds, 0.01), 100 * fraction, drawstyle="steps-post", label=f"{limit} s"
+            np.maximum(seconds, 0.01), 100 * fraction, drawstyle="steps-post", label=row["method"]
         )
-    head = ["Limit (s)", "To 99% (s)", "To 99.5% (s)", "At the end", "Its cut, recounted"]
-    results.table([*head, "Peak memory (GB)", "Commit"], body)
-    axes.legend(title="time limit", loc="lower right")
+    head = ["Method", "Replicas", "Limit (s)", "To 99% (s)", "To 99.5% (s)", "At the end"]
+    results.table([*head, "Its cut, recounted", "Peak memory (GB)"], body)
+    axes.legend(loc="lower left")
     axes.axhline(99, color="grey", linestyle=":")
     axes.set(
         xlabel="seconds on two cores",
@@ -84,6 +118,12 @@ def report(results: Results) -> None:
         title=f"{row['n']:,} fully connected spins",
     )
     results.save(figure)
+    keys = ("devices", "population", "steps", "cut", "spins", "seconds")
+    results.table(
+        ["Devices", "Replicas", "Steps", "Best cut", "SHA-256 of all spins", "Seconds"],
+        [[row[key] for key in keys] for row in results.rows if "devices" in row],
+        part="devices",
+    )
 
 
 if __name__ == "__main__":

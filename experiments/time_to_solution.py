@@ -8,26 +8,19 @@ from experiments.common.harness import Results, Row
 from jpamc import analysis
 from jpamc.analysis import plots
 
-_METHOD = flags.DEFINE_enum("method", "auto", ["auto", "augmented"], "The method to measure.")
 _LIMIT = flags.DEFINE_float("time_limit", 60, "Seconds after which a run counts as a miss.")
 
 
-def _run(instance: str, method: str, seed: int) -> Row:
+def _run(instance: str, seed: int) -> Row:
     target = instances.gset()[instance]["sbm_cut"]
-    row = runs.solve(instance, method=method, seed=seed, target=target, time_limit=_LIMIT.value)
+    row = runs.solve(instance, seed=seed, target=target, time_limit=_LIMIT.value)
     return row | {"trace": row["trace"][-1:]}
 
 
 def measure(results: Results) -> None:
     for seed in harness.seeds(10):
         for name in harness.chosen(instances.gset()):
-            results.measure(_run, instance=name, method=_METHOD.value, seed=seed)
-
-
-def _summary(results: Results, name: str, method: str) -> tuple[analysis.TimeToSolution, str]:
-    times = [runs.time_to_target(row) for row in results.where(instance=name, method=method)]
-    hits = f"{np.isfinite(times).sum()}/{len(times)}" if times else "–"
-    return analysis.time_to_solution(times or [np.inf]), hits
+            results.measure(_run, instance=name, seed=seed)
 
 
 def report(results: Results) -> None:
@@ -38,25 +31,15 @@ def report(results: Results) -> None:
         for name, known in instances.gset().items():
             if ("paper_cut_best_run" in known) != hard or not results.where(instance=name):
                 continue
-            (auto, hits), (augmented, its_hits) = (
-                _summary(results, name, m) for m in ("auto", "augmented")
+            times = [runs.time_to_target(row) for row in results.where(instance=name)]
+            auto, hits = (
+                analysis.time_to_solution(times),
+                f"{np.isfinite(times).sum()}/{len(times)}",
             )
             paper = known.get("paper_tts_s") and float(known["paper_tts_s"])
             ratio = paper and paper / auto.seconds
             interval = f"{auto.low:.2g} to {auto.high:.2g}" if np.isfinite(auto.seconds) else None
-            body.append(
-                [
-                    name,
-                    known["sbm_cut"],
-                    paper,
-                    augmented.seconds,
-                    its_hits,
-                    auto.seconds,
-                    interval,
-                    hits,
-                    ratio,
-                ]
-            )
+            body.append([name, known["sbm_cut"], paper, auto.seconds, interval, hits, ratio])
             if paper:
                 ratios.append(paper / auto.seconds)
                 points.append((paper, auto.seconds))
@@ -66,8 +49,6 @@ def report(results: Results) -> None:
             "Graph",
             "Target",
             "Paper (s)",
-            "`augmented` (s)",
-            "Hits",
             "`auto` (s)",
             "95% interval",
             "Hits",
