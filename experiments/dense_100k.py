@@ -109,7 +109,7 @@ def report(results: Results) -> None:
         )
     head = ["Method", "Replicas", "Limit (s)", "To 99% (s)", "To 99.5% (s)", "At the end"]
     results.table([*head, "Its cut, recounted", "Peak memory (GB)"], body)
-    axes.legend(loc="lower left")
+    axes.legend(loc="upper left")
     axes.axhline(99, color="grey", linestyle=":")
     axes.set(
         xlabel="seconds on two cores",
