@@ -26,11 +26,12 @@ def _advance(state: jpamc.State, model: Any, config: jpamc.Config) -> Any:
     return jpamc.run(state, model, config, _CHUNK)
 
 
-def _run(instance: str, k: int, rule: str, seed: int) -> Row:
+def _run(instance: str, k: int, rule: str, colder: bool, seed: int) -> Row:
     problem, n = instances.load(instance, k), instances.gset()[instance]["n"]
     sweeps = harness.scaled(n // _VERTICES_A_SWEEP if k == 2 else _POTTS_SWEEPS, 1)
     model = jpamc.make_model(problem)
-    config = jpamc.Config.paper("augmented", k, rule=rule, sweeps=sweeps)
+    # The schedule for two parts has twice the beta of that for three, at every step.
+    config = jpamc.Config.paper("augmented", 2 if colder else k, rule=rule, sweeps=sweeps)
     state = jax.block_until_ready(jax.jit(jpamc.init)(jax.random.key(seed), model, config))
     advance = _advance.lower(state, model, config).compile()
     least_steps, least_seconds = harness.scaled((_CYCLE, _LEAST_SECONDS[k]), (_CHUNK, 0))
@@ -60,11 +61,12 @@ def _having(column: str) -> list[str]:
 def measure(results: Results) -> None:
     for seed in harness.seeds(5):
         for name in harness.chosen(_having("paper_cut_best_run")):
-            results.measure(_run, instance=name, k=2, rule="gibbs", seed=seed)
+            results.measure(_run, instance=name, k=2, rule="gibbs", colder=False, seed=seed)
     for name in harness.chosen(_having("cut3_paper")):
-        results.measure(_run, instance=name, k=3, rule="gibbs", seed=0)
+        for colder in (False, True):
+            results.measure(_run, instance=name, k=3, rule="gibbs", colder=colder, seed=0)
     for name in harness.chosen(harness.scaled(_SOFTMAX_GRAPHS, [])):
-        results.measure(_run, instance=name, k=3, rule="softmax", seed=0)
+        results.measure(_run, instance=name, k=3, rule="softmax", colder=False, seed=0)
 
 
 def _max_cut(results: Results) -> None:
@@ -87,30 +89,41 @@ def _max_cut(results: Results) -> None:
     results.table([*head, "Seconds"], body, note, part="k2")
 
 
+def _earlier_record(name: str) -> int:
+    return max(instances.gset()[name].get(key, 0) for key in _EARLIER)
+
+
+def _lead(row: Row) -> int:
+    return row["cut"] - instances.gset()[row["instance"]]["cut3_paper"]
+
+
 def _max_3_cut(results: Results) -> None:
-    body, leads, records = [], [], []
-    for row in results.where(k=3, rule="gibbs"):
-        known = instances.gset()[row["instance"]]
-        paper, earlier = known["cut3_paper"], max(known.get(key, 0) for key in _EARLIER)
-        leads.append(row["cut"] - paper)
-        records += [row["cut"] > earlier] * (paper > earlier)
-        lead = f"{leads[-1]:+d}" if leads[-1] else "0"
-        body.append([row["instance"], earlier, paper, row["cut"], lead, row["steps"]])
-    note = (
-        f"Of {len(leads)} graphs, the run is above the paper's best of ten on "
-        f"{sum(lead > 0 for lead in leads)}, equal on {leads.count(0)} and below on "
-        f"{sum(lead < 0 for lead in leads)}. It passes the earlier record on {sum(records)} "
-        f"of the {len(records)} graphs where the paper does."
-    )
-    head = ["Graph", "Earlier record", "Paper", "Here", "Lead over the paper", "Steps"]
-    results.table(head, body, note, part="k3")
+    summary = []
+    for colder, label in ((False, "The paper's"), (True, "Twice the β")):
+        rows = results.where(k=3, rule="gibbs", colder=colder)
+        signs = [np.sign(_lead(row)) for row in rows]
+        margins = [(row["cut"] - _earlier_record(row["instance"]), _lead(row)) for row in rows]
+        records = [margin > 0 for margin, lead in margins if margin > lead]
+        coldest = float(np.median([max(row["first_cycle"]) for row in rows] or [np.nan]))
+        counts = [signs.count(sign) for sign in (1, 0, -1)]
+        summary.append([label, coldest, *counts, f"{sum(records)} of {len(records)}"])
+    head = ["Schedule", "Highest β, median", "Above the paper", "Equal", "Below"]
+    results.table([*head, "Earlier records passed"], summary, part="k3_summary")
+
+    body = []
+    for name in results.distinct("instance", k=3, colder=True):
+        rows = results.where(instance=name, k=3, rule="gibbs")
+        leads = [f"{_lead(row):+d}" if _lead(row) else "0" for row in rows]
+        body.append([name, _earlier_record(name), instances.gset()[name]["cut3_paper"], *leads])
+    head = ["Graph", "Earlier record", "Paper", "Lead, at its schedule", "Lead, at twice the β"]
+    results.table(head, body, part="k3")
 
 
 def _softmax(results: Results) -> None:
     body = []
     for row in results.where(rule="softmax"):
         name = row["instance"]
-        both = [row, *results.where(instance=name, k=3, rule="gibbs")]
+        both = [row, *results.where(instance=name, k=3, rule="gibbs", colder=False)]
         cells = [run[key] for run in both for key in ("cut", "steps", "seconds")]
         body.append([name, instances.gset()[name]["cut3_paper"], *cells])
     head = [cell for rule in ("Softmax", "Gibbs") for cell in (rule, "Steps", "Seconds")]
