@@ -56,7 +56,7 @@ def _table(results: Results, rows: list[Row], part: str) -> list[int]:
         "Best published": [_known(row) for row in rows],
         "Paper": papers,
         "`auto`": [row["value"] for row in rows],
-        "Lead": [f"{lead:+d}" if lead else "0" for lead in leads],
+        "Lead": [harness.signed(lead) for lead in leads],
         "Found at (s)": [_found_at(row) for row in rows],
         "Ran for (s)": [row["seconds"] for row in rows],
     }

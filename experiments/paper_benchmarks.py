@@ -93,28 +93,31 @@ def _earlier_record(name: str) -> int:
     return max(instances.gset()[name].get(key, 0) for key in _EARLIER)
 
 
-def _lead(row: Row) -> int:
-    return row["cut"] - instances.gset()[row["instance"]]["cut3_paper"]
+def _papers_cut(name: str) -> int:
+    return instances.gset()[name]["cut3_paper"]
+
+
+def _max_3_cut_summary(results: Results) -> None:
+    body = []
+    for colder, label in ((False, "The paper's"), (True, "Twice the β")):
+        rows = results.where(k=3, rule="gibbs", colder=colder)
+        cuts = {row["instance"]: row["cut"] for row in rows}
+        signs = [np.sign(cut - _papers_cut(name)) for name, cut in cuts.items()]
+        records = [name for name in cuts if _papers_cut(name) > _earlier_record(name)]
+        passed = sum(cuts[name] > _earlier_record(name) for name in records)
+        coldest = float(np.median([max(row["first_cycle"]) for row in rows] or [np.nan]))
+        counts = [signs.count(sign) for sign in (1, 0, -1)]
+        body.append([label, coldest, *counts, f"{passed} of {len(records)}"])
+    head = ["Schedule", "Highest β, median", "Above the paper", "Equal", "Below"]
+    results.table([*head, "Earlier records passed"], body, part="k3_summary")
 
 
 def _max_3_cut(results: Results) -> None:
-    summary = []
-    for colder, label in ((False, "The paper's"), (True, "Twice the β")):
-        rows = results.where(k=3, rule="gibbs", colder=colder)
-        signs = [np.sign(_lead(row)) for row in rows]
-        margins = [(row["cut"] - _earlier_record(row["instance"]), _lead(row)) for row in rows]
-        records = [margin > 0 for margin, lead in margins if margin > lead]
-        coldest = float(np.median([max(row["first_cycle"]) for row in rows] or [np.nan]))
-        counts = [signs.count(sign) for sign in (1, 0, -1)]
-        summary.append([label, coldest, *counts, f"{sum(records)} of {len(records)}"])
-    head = ["Schedule", "Highest β, median", "Above the paper", "Equal", "Below"]
-    results.table([*head, "Earlier records passed"], summary, part="k3_summary")
-
     body = []
     for name in results.distinct("instance", k=3, colder=True):
-        rows = results.where(instance=name, k=3, rule="gibbs")
-        leads = [f"{_lead(row):+d}" if _lead(row) else "0" for row in rows]
-        body.append([name, _earlier_record(name), instances.gset()[name]["cut3_paper"], *leads])
+        paper, cuts = _papers_cut(name), results.column("cut", instance=name, k=3, rule="gibbs")
+        leads = [harness.signed(cut - paper) for cut in cuts]
+        body.append([name, _earlier_record(name), paper, *leads])
     head = ["Graph", "Earlier record", "Paper", "Lead, at its schedule", "Lead, at twice the β"]
     results.table(head, body, part="k3")
 
@@ -125,13 +128,14 @@ def _softmax(results: Results) -> None:
         name = row["instance"]
         both = [row, *results.where(instance=name, k=3, rule="gibbs", colder=False)]
         cells = [run[key] for run in both for key in ("cut", "steps", "seconds")]
-        body.append([name, instances.gset()[name]["cut3_paper"], *cells])
+        body.append([name, _papers_cut(name), *cells])
     head = [cell for rule in ("Softmax", "Gibbs") for cell in (rule, "Steps", "Seconds")]
     results.table(["Graph", "Paper", *head], body, part="softmax")
 
 
 def report(results: Results) -> None:
     _max_cut(results)
+    _max_3_cut_summary(results)
     _max_3_cut(results)
     _softmax(results)
 

@@ -141,6 +141,11 @@ class Results:
         plots.save(figure, self.folder("docs/figures") / f"{self.name}.png")
 
 
+def signed(lead: int) -> str:
+    """A table's cell for a lead, with a sign unless it is zero."""
+    return f"{lead:+d}" if lead else "0"
+
+
 def _cell(value: Any) -> str:
     if value is None or value == float("inf"):
         return "–"
