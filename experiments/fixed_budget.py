@@ -1,5 +1,8 @@
 """The best Max-K-Cut of one run a graph, beside the paper's and the best published."""
 
+import math
+import statistics
+from collections.abc import Iterable
 from typing import Any
 
 from absl import flags
@@ -10,19 +13,21 @@ from jpamc.analysis import plots
 
 _PARTS = flags.DEFINE_multi_integer("k", [2, 3, 4, 5], "The numbers of parts to measure.")
 _LONG = flags.DEFINE_bool("long", False, "Try instead to pass the five hardest Max-Cut records.")
+_REPEAT = flags.DEFINE_bool("repeat", False, "Time instead more seeds to the Max-5-Cut records.")
 
 _BUDGET = {2: 300.0, 3: 120.0, 4: 120.0, 5: 120.0}  # seconds, by K
 # With more than two parts, a run on a small graph that has the best published cut ends after this
 # long. One on a large graph, where that cut is often easy to pass, takes its whole budget.
 _SMALL, _SMALL_SECONDS = 3000, 20.0
 _HARDEST, _LONG_BUDGET, _LONG_SEED = ("G56", "G58", "G59", "G63", "G64"), 1200.0, 1
+_REPEATED_PARTS, _FIRST_REPEATED_SEED = 5, 2
 _PAPER = {2: "paper_cut_best_run", 3: "cut3_paper"}
 
 
 def _run(instance: str, k: int, seed: int, budget: float) -> Row:
     known = instances.gset()[instance]
     best, ending = known[f"cut{k}_best_known"], dict[str, Any]()
-    if k == 2:
+    if k == 2 or seed >= _FIRST_REPEATED_SEED:
         ending["target"] = best + (seed == _LONG_SEED)
     elif known["n"] <= _SMALL:
         ending["enough"] = lambda now: now.value >= best and now.search_seconds >= _SMALL_SECONDS
@@ -30,17 +35,24 @@ def _run(instance: str, k: int, seed: int, budget: float) -> Row:
     return row | {"trace": row["trace"][-6:]}
 
 
+def _published(k: int) -> list[str]:
+    return [name for name, known in instances.gset().items() if f"cut{k}_best_known" in known]
+
+
 def measure(results: Results) -> None:
+    def each(names: Iterable[str], k: int, seed: int, budget: float) -> None:
+        for name in harness.chosen(names):
+            results.measure(_run, instance=name, k=k, seed=seed, budget=harness.scaled(budget, 0.2))
+
     if _LONG.value:
-        for name in harness.chosen(_HARDEST):
-            budget = harness.scaled(_LONG_BUDGET, 0.2)
-            results.measure(_run, instance=name, k=2, seed=_LONG_SEED, budget=budget)
-        return
-    known = instances.gset()
-    for k in harness.scaled(_PARTS.value, [2]):
-        for name in harness.chosen(name for name in known if f"cut{k}_best_known" in known[name]):
-            budget = harness.scaled(_BUDGET[k], 0.2)
-            results.measure(_run, instance=name, k=k, seed=0, budget=budget)
+        each(_HARDEST, 2, _LONG_SEED, _LONG_BUDGET)
+    elif _REPEAT.value:
+        k = _REPEATED_PARTS
+        for seed in harness.seeds(5):
+            each(_published(k), k, _FIRST_REPEATED_SEED + seed, _BUDGET[k])
+    else:
+        for k in harness.scaled(_PARTS.value, [2]):
+            each(_published(k), k, 0, _BUDGET[k])
 
 
 def _known(row: Row, column: str = "") -> Any:
@@ -77,6 +89,16 @@ def _found_at(row: Row) -> float:
     return row["trace"][-1][0]
 
 
+def _repeats_table(results: Results, rows: list[Row]) -> None:
+    body = []
+    for name in dict.fromkeys(row["instance"] for row in rows):
+        times = sorted(runs.time_to_target(row) for row in rows if row["instance"] == name)
+        hits = sum(math.isfinite(seconds) for seconds in times)
+        body.append((name, f"{hits}/{len(times)}", statistics.median(times), times[-1]))
+    head = ["Graph", "Runs that reach it", "Median (s)", "Slowest (s)"]
+    results.table(head, body, part="repeat")
+
+
 def report(results: Results) -> None:
     parts, order = sorted(results.distinct("k", seed=0)), list(instances.gset())
     figure = plots.new_figure(10, 1 + 1.8 * len(parts))
@@ -90,6 +112,8 @@ def report(results: Results) -> None:
         axes.set(ylabel="cut − best published", title=f"K = {k}")
     if rows := results.where(seed=_LONG_SEED):
         _table(results, rows, "long")
+    if rows := [row for row in results.rows if row["seed"] >= _FIRST_REPEATED_SEED]:
+        _repeats_table(results, rows)
     results.save(figure)
 
 
