@@ -47,7 +47,7 @@ def measure(results: Results) -> None:
     if _LONG.value:
         each(_HARDEST, 2, _LONG_SEED, _LONG_BUDGET)
     elif _REPEAT.value:
-        k = _REPEATED_PARTS
+        k = harness.scaled(_REPEATED_PARTS, 3)
         for seed in harness.seeds(5):
             each(_published(k), k, _FIRST_REPEATED_SEED + seed, _BUDGET[k])
     else:
