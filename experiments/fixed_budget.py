@@ -1,7 +1,5 @@
 """The best Max-K-Cut of one run a graph, beside the paper's and the best published."""
 
-import math
-import statistics
 from collections.abc import Iterable
 from typing import Any
 
@@ -92,9 +90,7 @@ def _found_at(row: Row) -> float:
 def _repeats_table(results: Results, rows: list[Row]) -> None:
     body = []
     for name in dict.fromkeys(row["instance"] for row in rows):
-        times = sorted(runs.time_to_target(row) for row in rows if row["instance"] == name)
-        hits = sum(math.isfinite(seconds) for seconds in times)
-        body.append((name, f"{hits}/{len(times)}", statistics.median(times), times[-1]))
+        body.append((name, *runs.target_cells([row for row in rows if row["instance"] == name])))
     head = ["Graph", "Runs that reach it", "Median (s)", "Slowest (s)"]
     results.table(head, body, part="repeat")
 

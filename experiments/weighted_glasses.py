@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from experiments.common import harness, instances, runs
 from experiments.common.harness import Results, Row
 
@@ -37,10 +35,8 @@ def report(results: Results) -> None:
     body = []
     for instance in results.distinct("instance"):
         rows = results.where(instance=instance)
-        times = np.array([runs.time_to_target(row) for row in rows])
-        reached = f"{np.isfinite(times).sum()} of {len(rows)}"
         name = instance.rpartition("/")[2]
-        body.append([name, rows[0]["time_limit"], reached, np.median(times), times.max()])
+        body.append([name, rows[0]["time_limit"], *runs.target_cells(rows)])
     results.table(["Instance", "Limit (s)", "Reached", "Median (s)", "Slowest (s)"], body)
 
 

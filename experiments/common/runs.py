@@ -46,6 +46,12 @@ def time_to_target(row: Row) -> float:
     return row["seconds"] if row["stop_reason"] == "target" else np.inf
 
 
+def target_cells(rows: list[Row]) -> tuple[str, float, float]:
+    """For a table: how many runs reached their target, and the median and the slowest time."""
+    times = np.array([time_to_target(row) for row in rows])
+    return f"{np.isfinite(times).sum()} of {len(rows)}", np.median(times), times.max()
+
+
 def anneal(
     instance: str, seed: int, config: jpamc.Config, steps: int, observe: Any = None, k: int = 2
 ) -> tuple[int, Any, Any]:
