@@ -20,7 +20,8 @@ from jpamc.kernels.xla.sliced import Sliced
 from jpamc.model.arrays import Band, SparseModel
 
 # Longer lists than this would take long to compile. They are counted in integers, by groups.
-_UNROLLED, _GROUP = 32, 16
+# A group divides every greater width.
+_UNROLLED, _GROUP = 32, 32
 _IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
@@ -85,7 +86,8 @@ def _broken_edges(band: Band, tile: jax.Array, labels: jax.Array, own: jax.Array
     def add_group(group: jax.Array, halves: jax.Array) -> jax.Array:
         at, shape = (tile, _GROUP * group, 0), (1, _GROUP, rows)
         lists = (lax.dynamic_slice(x, at, shape).ravel() for x in (band.others, band.signs))
-        return sum((sliced.to_halves(x ^ ~own) for x in jnp.split(seen(*lists), _GROUP)), halves)
+        edges = seen(*lists).reshape(_GROUP, *own.shape) ^ ~own[None]
+        return halves + sliced.sum_in_halves(edges)
 
     if width <= _UNROLLED:
         each = [seen(band.others[tile, j], band.signs[tile, j]) ^ ~own for j in range(width)]

@@ -5,6 +5,8 @@ import jax.numpy as jnp
 
 Sliced = list[jax.Array]
 _LOWEST = 0x00010001  # The lowest bit of each half of a word.
+_LOWEST_OF_NIBBLES = 0x11111111
+_IN_A_NIBBLE = 8  # The greatest power of two whose count fits in four bits.
 
 
 def total(columns: list[Sliced], bits: int) -> Sliced:
@@ -40,6 +42,19 @@ def spread(values: jax.Array, bits: int) -> Sliced:
 def to_halves(words: jax.Array) -> jax.Array:
     """Bits as 16-bit integers, two a word, along a new first axis. They add up as integers do."""
     return words[None] >> _shifts(words.ndim) & _LOWEST
+
+
+def sum_in_halves(words: jax.Array) -> jax.Array:
+    """Equals `to_halves(words).sum(1)`, for a multiple of eight words.
+
+    It adds nibbles first, eight a word, which takes a CPU fewer operations.
+    """
+    each = words.shape[1:]
+    parts = words.reshape(_IN_A_NIBBLE, -1, *each)
+    nibbles = (parts[None] >> _shifts(parts.ndim)[:4] & _LOWEST_OF_NIBBLES).sum(1, jnp.uint32)
+    apart = _shifts(words.ndim)[::4]
+    first, *others = (nibbles[None, :, i] >> apart & 15 * _LOWEST for i in range(parts.shape[1]))
+    return sum(others, first).reshape(16, *each)
 
 
 def from_halves(halves: jax.Array, bits: int) -> Sliced:
