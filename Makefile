@@ -19,8 +19,14 @@ demo:
 	$(BIN)/jpamc info
 	$(BIN)/jpamc solve --generate=torus:100x100 --time_limit=5
 
-test: $(VENV)/kernels-all $(VENV)/extra-test
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(TESTS)
+# Compiling JAX programs is most of the tests' time. Splitting a program among threads only adds to
+# it while both cores are busy, and LLVM's optimiser is a quarter of it. .ci/run sets LLVM_LEVEL=3,
+# which is what users run. The C++ kernels are always optimised.
+LLVM_LEVEL ?= 0
+TEST_FLAGS := --xla_cpu_parallel_codegen_split_count=1 --xla_backend_optimization_level=$(LLVM_LEVEL)
+test:
+	@$(MAKE) --no-print-directory -j2 $(VENV)/kernels-all $(VENV)/extra-test
+	XLA_FLAGS="$(TEST_FLAGS)" $(BIN)/python -m pytest -n 2 --dist worksteal $(TESTS)
 
 lint: $(VENV)/extra-lint $(VENV)/extra-test
 	$(BIN)/ruff check .

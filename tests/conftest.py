@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -12,6 +13,8 @@ from tests.support import DATA
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 8)
 jax.config.update("jax_numpy_rank_promotion", "raise")
+# Tracing makes millions of objects that stay, and the default of 700 scans them again and again.
+gc.set_threshold(50_000, 20, 100)
 
 
 def pytest_configure(config):
