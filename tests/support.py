@@ -93,12 +93,12 @@ def assert_same_tree(a, b):
         np.testing.assert_array_equal(x, y)
 
 
-def start(*arguments, env=None):
+def start(*arguments, env=None, **options):
     """A Python process that finds this checkout."""
     environment = {**os.environ, "JAX_PLATFORMS": "cpu", **(env or {})}
     command = [sys.executable, *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen(command, cwd=ROOT, env=environment, **pipes)
+    return subprocess.Popen(command, cwd=ROOT, env=environment, **pipes, **options)
 
 
 def finish(process, status=0):
