@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 import tempfile
 
 import jax
@@ -15,6 +16,8 @@ jax.config.update("jax_num_cpu_devices", 8)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # Tracing makes millions of objects that stay, and the default of 700 scans them again and again.
 gc.set_threshold(50_000, 20, 100)
+# A background job ignores SIGINT, and so would the processes that tests start and interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_configure(config):

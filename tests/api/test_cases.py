@@ -116,9 +116,7 @@ def announce(progress, said=[]):
 result = jpamc.solve(jpamc.generate("random:500:2500"), time_limit=300, callback=announce)
 print(json.dumps([result.stop_reason, result.value, list(result.assignment.values())]))
 """
-    process = start(
-        "-c", "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + code
-    )
+    process = start("-c", code)
     assert process.stdout.readline() == "searching\n"
     process.send_signal(signal.SIGINT)
     reason, value, assignment = json.loads(finish(process))

@@ -13,12 +13,6 @@ from tests.checkpoint.released_runs import CONTENTS, RUNS
 from tests.support import finish, start
 
 PROBLEM = jpamc.generate("torus:18x18")
-# A background job ignores SIGINT. Undoing that in `preexec_fn` would fork beside JAX's threads.
-HEARING_SIGINT = """
-import os, signal, sys
-signal.signal(signal.SIGINT, signal.SIG_DFL)
-os.execv(sys.executable, [sys.executable, *sys.argv[1:]])
-"""
 
 
 def outcome(result):
@@ -72,7 +66,7 @@ def test_a_signal_loses_nothing(tmp_path, sent, status):
         f"--checkpoint_interval={interval}",
         "--json",
     ]
-    process = start("-c", HEARING_SIGINT, "-m", "jpamc", "solve", *flags)
+    process = start("-m", "jpamc", "solve", *flags)
     while process.poll() is None and not path.exists():
         time.sleep(0.02)
     time.sleep(0.3)
