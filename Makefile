@@ -26,7 +26,7 @@ LLVM_LEVEL ?= 0
 TEST_FLAGS := --xla_cpu_parallel_codegen_split_count=1 --xla_backend_optimization_level=$(LLVM_LEVEL)
 test:
 	@$(MAKE) --no-print-directory -j2 $(VENV)/kernels-all $(VENV)/extra-test
-	XLA_FLAGS="$(TEST_FLAGS)" $(BIN)/python -m pytest -n 2 --dist worksteal $(TESTS)
+	XLA_FLAGS="$(TEST_FLAGS) $$XLA_FLAGS" $(BIN)/python -m pytest -n 2 --dist worksteal $(TESTS)
 
 lint: $(VENV)/extra-lint $(VENV)/extra-test
 	$(BIN)/ruff check .
