@@ -17,7 +17,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 import jpamc
 from experiments.common import harness, launches
 from experiments.common.harness import Results, Row
-from jpamc.api.specimens import SPECIMENS
+from jpamc.api.check_cases import CHECK_CASES
 from jpamc.forms.packed import padded_size
 from jpamc.runtime.devices import AXIS, replica_mesh
 
@@ -60,9 +60,9 @@ def _devices() -> list[Any]:
 
 def _model(instance: str) -> Any:
     """The model; for the largest only its shapes, which is all that compiling needs."""
-    if instance in SPECIMENS:
-        specimen = SPECIMENS[instance]
-        return jpamc.make_model(specimen.make(), dense=specimen.dense, platform="cuda")
+    if instance in CHECK_CASES:
+        case = CHECK_CASES[instance]
+        return jpamc.make_model(case.make(), dense=case.dense, platform="cuda")
     if not instance.startswith("dense"):
         return jpamc.make_model(jpamc.generate(instance), platform="cuda")
     n = int(instance.partition(":")[2])
@@ -79,9 +79,9 @@ def _model(instance: str) -> Any:
 
 def _run(instance: str, replicas: int) -> Row:
     mesh, model, whole = replica_mesh(_devices()), _model(instance), PartitionSpec()
-    specimen = SPECIMENS.get(instance, SPECIMENS["unit2"])
+    case = CHECK_CASES.get(instance, CHECK_CASES["unit2"])
     config = jpamc.Config.paper(
-        replicas=replicas, sweeps=_SWEEPS, order=specimen.order, rule=specimen.rule, axis_name=AXIS
+        replicas=replicas, sweeps=_SWEEPS, order=case.order, rule=case.rule, axis_name=AXIS
     )
     specs = jpamc.state_specs(AXIS)
 
@@ -129,7 +129,7 @@ def _run(instance: str, replicas: int) -> Row:
 
 
 def measure(results: Results) -> None:
-    for instance in harness.chosen(["dense:100000", "torus:100x200", *SPECIMENS]):
+    for instance in harness.chosen(["dense:100000", "torus:100x200", *CHECK_CASES]):
         results.measure(_run, instance=instance, replicas=512)
 
 

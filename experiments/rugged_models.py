@@ -1,18 +1,17 @@
 """What compound moves gain on penalties that are not recognised, and what looking for any costs."""
 
-import contextlib
-import importlib
 import time
 import warnings
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
 import jpamc
 from experiments.common import harness, instances, peer_solvers
 from experiments.common.harness import Results, Row
-from jpamc.structure.guess import guess_structure
+from jpamc.api import tuning
+from jpamc.presolve.penalties.guess import guess_penalties
+from jpamc.presolve.penalties.parameters import PenaltyParameters
 
 _FAMILIES = ("three equalities", "a real budget", "market split", "reduced cubic")
 _PLAIN = (
@@ -62,20 +61,15 @@ def _run(family: str, way: str, seed: int) -> Row:
     if way == "tabu":
         runs = [peer_solvers.workers().submit(peer_solvers.tabu, bqm, seconds, s) for s in range(2)]
         return {"value": min(float(bqm.energy(run.result()[1])) for run in runs)}
-    plain = mock.patch.object(
-        importlib.import_module("jpamc.api.solve"), "may_be_guided", lambda *_: False
-    )
-    with (
-        contextlib.nullcontext() if way == "default" else plain,
-        warnings.catch_warnings(action="ignore"),
-    ):
+    tuned = tuning.Tuning() if way == "default" else tuning.Tuning().without("ruggedness")
+    with tuning.using(tuned), warnings.catch_warnings(action="ignore"):
         return {"value": jpamc.solve(bqm, seed, seconds).value}
 
 
 def _looking(instance: str) -> Row:
     problem = instances.load(instance)
     graph, began = peer_solvers.listed(problem), time.perf_counter()
-    found, seconds = guess_structure(graph), time.perf_counter() - began
+    found, seconds = guess_penalties(graph, PenaltyParameters()), time.perf_counter() - began
     whole = jpamc.solve(problem, time_limit=harness.scaled(None, 0.05)).search_seconds
     return {"found": bool(found), "share": seconds / whole}
 

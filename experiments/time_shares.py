@@ -2,21 +2,30 @@
 
 import cProfile
 import pstats
+from typing import Any
 
 from experiments.common import harness, runs
 from experiments.common.harness import Results, Row
+from jpamc.forms.graph import Graph
+from jpamc.kernels.registry import lay_out
+from jpamc.presolve.contract import contract
+from jpamc.presolve.reduce import reduce
+from jpamc.runtime.engine import Engine
+from jpamc.runtime.runner import Runner
+from jpamc.search.balls import ball
+from jpamc.search.merging import Merger
 
 CASES = (("G22", 2), ("G63", 2), ("G81", 2), ("G63", 3))
-# Each part is the main thread's time inside these (file, function)s. These ones use all threads...
-PARALLEL = {
-    "Annealing": [("engine.py", "advance"), ("runner.py", "start")],
-    "Merging in groups": [("planner.py", "merged_groups")],
+# Each part is the main thread's time inside these functions. These ones use all threads...
+PARALLEL: dict[str, list[Any]] = {
+    "Annealing": [Engine.advance, Runner.start],
+    "Merging in groups": [Merger.merge_in_groups],
 }
 # ...and these use one.
-SERIAL = {
-    "Other merging": [("planner.py", "merge")],
-    "Contracting and reducing": [("contract.py", "contract"), ("reduce.py", "reduce")],
-    "Building models": [("registry.py", "lay_out"), ("graph.py", "restrict"), ("balls.py", "ball")],
+SERIAL: dict[str, list[Any]] = {
+    "Other merging": [Merger.merge],
+    "Contracting and reducing": [contract, reduce],
+    "Building models": [lay_out, Graph.restrict, ball],
 }
 PARTS = PARALLEL | SERIAL
 _CORES = 32  # of the estimate
@@ -28,16 +37,12 @@ def _run(instance: str, k: int, time_limit: float) -> Row:
     seconds = profiler.runcall(runs.solve, instance, k, time_limit=time_limit)["seconds"]
     table = pstats.Stats(profiler).stats  # type: ignore[attr-defined]
 
-    def inside(file: str, function: str) -> float:
-        return sum(
-            row[3]
-            for (path, _, name), row in table.items()
-            if path.endswith(file) and name == function
-        )
+    def inside(function: Any) -> float:
+        code = function.__code__
+        row = table.get((code.co_filename, code.co_firstlineno, code.co_name))
+        return row[3] if row else 0.0
 
-    shares = {
-        part: sum(inside(*place) for place in places) / seconds for part, places in PARTS.items()
-    }
+    shares = {part: sum(map(inside, functions)) / seconds for part, functions in PARTS.items()}
     return shares | {"The rest": 1 - sum(shares.values())}
 
 

@@ -7,6 +7,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jpamc import analysis as analysis
+    from jpamc import interop as interop
     from jpamc.anneal.config import Config
     from jpamc.anneal.state import State, init, state_specs
     from jpamc.anneal.step import Info, run, step
@@ -63,9 +65,12 @@ _HOMES = {
     "problem.constructors": ("ising", "maxcut", "polynomial", "qubo"),
     "problem.generators": ("generate",),
 }
+_PUBLIC_PACKAGES = ("analysis", "interop")
 
 
 def __getattr__(name: str) -> Any:
+    if name in _PUBLIC_PACKAGES:
+        return importlib.import_module(f"jpamc.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'jpamc' has no attribute {name!r}")
     for home, names in _HOMES.items():

@@ -1,14 +1,39 @@
-"""The one error that bad input raises, and the checks that many layers share."""
+"""The one error that bad input raises, and the checks and warnings that many layers share."""
 
+import inspect
 import math
 import numbers
 import sys
+import warnings
 from collections.abc import Collection
 from typing import Any
 
 
 class InputError(ValueError):
-    """A problem, file or setting that cannot be used. The message names the cause and the place."""
+    """A problem, file or setting that cannot be used. It is a `ValueError`.
+
+    Its one argument is a message that names the cause and the place.
+    """
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
+
+def printable(text: str) -> str:
+    """Text with escapes in place of the characters that a terminal would obey or hide."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def warn(message: str) -> None:
+    """Gives a `UserWarning` that points at the line which called jpamc."""
+    level = 1
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("jpamc."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(printable(message), stacklevel=level)
 
 
 def check_count(name: str, value: Any, least: int, most: int = 2**31 - 1) -> int:

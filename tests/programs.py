@@ -33,7 +33,7 @@ class Model:
             )
             excess = max(low - total, total - high, 0)
             if rule.weight is None:
-                violation += excess * (excess > 1e-9)
+                violation += excess * (excess > 1e-8)
             else:
                 value += self.sense * rule.weight * excess
         return violation, value

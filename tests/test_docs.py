@@ -1,9 +1,13 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import inspect
 import re
 
 import pytest
 
+import jpamc
+import jpamc.analysis
+import jpamc.interop
 from jpamc.cli.main import main
 from tests.support import ROOT
 
@@ -42,3 +46,27 @@ def test_links():
     assert links
     assert not [path for path, _ in links if not path.exists()]
     assert not [(path, anchor) for path, anchor in links if anchor and anchor not in anchors(path)]
+
+
+def public_callables():
+    """Each public function and class, and the public methods that take arguments."""
+    for module in (jpamc, jpamc.analysis, jpamc.interop):
+        yield from (getattr(module, name) for name in module.__all__)
+    yield from (jpamc.Config.paper, jpamc.Problem.value, jpamc.Problem.subject_to)
+    yield jpamc.interop.SimulatedAnnealingSampler.sample
+    sampler = jpamc.interop.PopulationAnnealingSampler
+    yield from (sampler.sample, sampler.sample_cqm, sampler.sample_dqm, sampler.sample_poly)
+
+
+@pytest.mark.parametrize("public", [*public_callables()], ids=lambda public: public.__qualname__)
+def test_a_docstring_explains_each_argument_and_the_result(public):
+    names = {
+        jpamc.InputError: [],
+        jpamc.Problem: ["kind", "labels", "k", "maximize"],
+        jpamc.State: ["best", "best_energy", "energy", "family"],
+    }.get(public)
+    if names is None:
+        names = set(inspect.signature(public).parameters) - {"self", "args", "kwargs"}
+    text = inspect.getdoc(public)
+    assert set(re.findall(r"^    \**(\w+): ", text, re.M)) >= set(names)
+    assert inspect.isclass(public) or "\nReturns:\n" in text

@@ -37,6 +37,11 @@ def scaled(full: Any, quick: Any) -> Any:
     return quick if _QUICK.value else full
 
 
+def only_reports() -> bool:
+    """Whether nothing is to be measured."""
+    return _REPORT.value
+
+
 def seeds(usual: int) -> range:
     """The seeds to run."""
     return range(_SEEDS.value or scaled(usual, 2))

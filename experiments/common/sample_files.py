@@ -69,6 +69,11 @@ min: -3 x1 +2 x2 ~x3 -5 x1 x2 x3 ;
 +1 x1 +1 x2 +1 ~x3 >= 2 ;
 +2 x1 x2 -1 x3 = 1;
 """
+_DIMOD_JSON = """{"type": "BinaryQuadraticModel", "version": {"bqm_schema": "3.0.0"},
+"use_bytes": false, "index_type": "int32", "bias_type": "float64", "num_variables": 3,
+"num_interactions": 1, "variable_labels": ["a", "b", "c"], "variable_type": "SPIN", "offset": 0.5,
+"info": {}, "linear_biases": [1.0, -2.0, 0], "quadratic_biases": [-3.0], "quadratic_head": [0],
+"quadratic_tail": [1]}"""
 
 
 def _rows(pattern: str, shift: int = 0) -> str:
@@ -111,7 +116,17 @@ def files() -> dict[str, tuple[bytes, dict[str, Any]]]:
         "lp": LP,
         "lp, quadratic constraint": LP.replace("pick: ", "pick: [ a * b ] + "),
         "mps": MPS,
+        "lp, indicator and set": LP.replace("pick: ", "pick: b = 1 -> ").replace(
+            "End", "SOS\n few: S2:: a:1 b:2 n:3\nEnd"
+        ),
+        "mps, every section": MPS.replace(
+            "ENDATA",
+            "RANGES\n r need 2\nQCMATRIX need\n a b 1\nSOS\n S1 SOS few 1\n a 1\n n 2\n"
+            "INDICATORS\n IF pick b 1\nENDATA",
+        ),
         "opb": OPB,
+        "opb, soft": "soft: 6 ;\n[2] +3 x1 +2 x2 ~x3 > 2 ;\n[5] +1 x3 != 1 ;\n+1 x1 x2 x3 = 0 ;\n",
+        "dimod": _DIMOD_JSON,
         "cnf": "c clauses\np cnf 3 3\n1 -2 0\n2 3\n-1 0\n-3 0\n%\n0\n",
         "cnf, weighted": "p wcnf 3 3 9\n9 1 -2 0\n4 2 3 0\n2 -1 0\n",
         "cnf, no header": "h 1 -2 0\n4 2 3 0\n2 -1 0\n",

@@ -1,4 +1,4 @@
-"""Runs that a seed and a step budget fix, covering every kernel, method and move.
+"""Runs that a seed and a step budget fix, covering every kernel, method and task.
 
 It uses the public interface alone, so any commit can run it: `python seeded_runs.py NAME...` prints
 a line of JSON for each run. A name can also be the path of an instance.
@@ -34,9 +34,40 @@ def _qubo(n: int, density: float) -> jpamc.Problem:
     return jpamc.qubo(np.triu(random.randint(-100, 101, (n, n)) * (random.rand(n, n) < density)))
 
 
+def _knapsacks(n: int, rows: int) -> jpamc.Problem:
+    profits, *sizes = np.random.RandomState(0).randint(1, 100, (1 + rows, n))
+    rules = [jpamc.Constraint(dict(enumerate(row)), high=12 * n) for row in sizes]
+    return jpamc.qubo(np.diag(profits), maximize=True).subject_to(rules)
+
+
+def _assignment(n: int, penalty: int | None = None) -> jpamc.Problem:
+    """A random quadratic assignment, with its rules as constraints or as a penalty."""
+    flow, distance = np.triu(np.random.RandomState(0).randint(0, 100, (2, n, n)), 1)
+    costs = np.kron(flow + flow.T, distance + distance.T)
+    lines = np.vstack([np.kron(np.eye(n), np.ones(n)), np.kron(np.ones(n), np.eye(n))])
+    if penalty:
+        return jpamc.qubo(costs + penalty * (lines.T @ lines - 4 * np.eye(n * n)))
+    rules = [jpamc.Constraint(np.flatnonzero(line), 1, 1) for line in lines]
+    return jpamc.qubo(costs).subject_to(rules)
+
+
+def _balanced_cut(n: int) -> jpamc.Problem:
+    random = np.random.RandomState(0)
+    couplings = np.triu(random.rand(n, n) < 6 / n, 1).astype(int)
+    return jpamc.ising(None, -couplings).subject_to(jpamc.Constraint(range(n), 0, 0))
+
+
+def _three_equalities(n: int) -> jpamc.Problem:
+    """Penalties that overlap so much that none is recognised."""
+    random = np.random.RandomState(0)
+    sums = random.randint(1, 10, (3, n))
+    squares = sums.T @ sums - 2 * np.diag(sums.sum(axis=1) // 3 @ sums)
+    return jpamc.qubo(np.triu(random.randint(-20, 20, (n, n))) + 200 * squares)
+
+
 _MAKE = jpamc.generate
 RUNS: dict[str, tuple[Callable[[], jpamc.Problem], dict[str, Any]]] = {
-    "unit, every move": (lambda: _MAKE("torus:60x60"), {"steps": 1500}),
+    "unit, every task": (lambda: _MAKE("torus:60x60"), {"steps": 1500}),
     "unit, reduced, hubs": (lambda: _MAKE("random:3000:7000"), {"steps": 500}),
     "unit, K = 3, windows": (lambda: _MAKE("torus:40x40", 3), {"steps": 1200}),
     "unit, K = 5": (lambda: _MAKE("random:800:9000", 5), {"steps": 250}),
@@ -56,6 +87,17 @@ RUNS: dict[str, tuple[Callable[[], jpamc.Problem], dict[str, Any]]] = {
         {"steps": 60, "method": "pamc", "rule": "softmax", "order": "random", "sweeps": 10},
     ),
     "sa": (lambda: _real(500, 2000), {"steps": 150, "method": "sa"}),
+    "valleys": (lambda: _MAKE("random:1200:3600"), {"steps": 3500, "replicas": 32, "sweeps": 2}),
+    "starting afresh": (lambda: _MAKE("torus:30x30"), {"steps": 3500, "replicas": 32, "sweeps": 2}),
+    "cores": (lambda: _qubo(1100, 1), {"steps": 150}),
+    "enumeration": (lambda: _qubo(20, 0.5), {"answers": 5}),
+    "small components": (lambda: _real(3000, 2600, 3), {"steps": 100}),
+    "survey": (lambda: _qubo(60, 0.5), {}),
+    "knapsacks": (lambda: _knapsacks(100, 5), {"steps": 600, "answers": 3}),
+    "balance": (lambda: _balanced_cut(400), {"steps": 600}),
+    "tabu walks": (lambda: _assignment(20), {"steps": 150}),
+    "recognised penalties": (lambda: _assignment(12, 100_000), {"steps": 600}),
+    "other penalties": (lambda: _three_equalities(100), {"steps": 500}),
     "xla": (lambda: _MAKE("torus:24x24"), {"steps": 200, "backend": "xla"}),
 }
 

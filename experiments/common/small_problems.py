@@ -5,14 +5,13 @@ The enumeration shares no code with the solver.
 
 import contextlib
 import itertools
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import jpamc
-from jpamc.strategies import exact
+from jpamc.api import tuning
 
 KINDS = ("qubo", "ising", "maxcut", "maxcut3", "maxcut4")
 WEIGHTS = ("tied", "decimal", "real", "spread", "two scales", "whole and spread")
@@ -93,14 +92,10 @@ def fault(case: Case, result: jpamc.Result) -> str | None:
     return None
 
 
-@contextlib.contextmanager
-def without_exact_search() -> Iterator[None]:
+def without_exact_search() -> contextlib.AbstractContextManager[None]:
     """Leaves all the work to the reductions and the annealer."""
-    usual, exact.MOST_WORK = exact.MOST_WORK, 0
-    try:
-        yield
-    finally:
-        exact.MOST_WORK = usual
+    annealing = tuning.Tuning().with_parameters("presolve.enumeration", most_work=0)
+    return tuning.using(annealing.without("long_enumeration"))
 
 
 def _weights(style: str, count: int, random: np.random.RandomState) -> np.ndarray:

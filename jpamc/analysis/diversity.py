@@ -15,15 +15,30 @@ _MOST_PERMUTED = 5  # Beyond this many parts an assignment solver beats trying e
 
 
 def population(state: State, model: Model) -> jax.Array:
-    """The replicas' labels, uint8[replicas, variables]. Works under `jit`."""
+    """Unpacks a state's replicas. It works under `jit`.
+
+    Args:
+        state: A `State`.
+        model: The model that the state was made for.
+
+    Returns:
+        uint8[replicas, variables], with entries as in `State.best`.
+    """
     return model.by_variable(bits.unpack(state.spins).T[: len(state.energy)])
 
 
 def hamming_distances(labels: ArrayLike, k: int = 2) -> np.ndarray:
-    """The share of variables on which two replicas differ under the best relabelling of parts.
+    """The share of variables on which two replicas differ, once their parts are renamed to match.
 
-    For two parts that is min(d, 1 - d). `labels` is [replicas, variables], with values from 0 to
-    k - 1. The result has one entry a pair, in the order of `numpy.triu_indices(replicas, 1)`.
+    Args:
+        labels: [replicas, variables], with values from 0 to k - 1, as `population` gives.
+        k: The number of parts. For two, a distance d counts as min(d, 1 - d).
+
+    Returns:
+        One entry for each pair, in the order of `numpy.triu_indices(replicas, 1)`.
+
+    Raises:
+        InputError: If `labels` has another shape or other values.
     """
     check_count("k", k, 2, 256)
     rows = np.asarray(labels)
@@ -51,7 +66,14 @@ def hamming_distances(labels: ArrayLike, k: int = 2) -> np.ndarray:
 
 
 def lineages(family: ArrayLike) -> np.ndarray:
-    """From `State.family` at each step, [steps, replicas], to each ancestor's share."""
+    """How the population is shared among the descendants of the first replicas.
+
+    Args:
+        family: `State.family` at each step, [steps, replicas].
+
+    Returns:
+        [steps, replicas]: the share of the population that descends from each first replica.
+    """
     rows = np.atleast_2d(np.asarray(family))
     replicas = rows.shape[1]
     return np.array([np.bincount(row, minlength=replicas) for row in rows]) / replicas

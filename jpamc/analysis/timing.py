@@ -11,19 +11,39 @@ _CERTAINTY = 0.99
 
 
 class TimeToSolution(NamedTuple):
-    """The time in which restarts reach a target with probability 0.99."""
+    """The time in which repeated runs reach a target with a chance of 99%.
+
+    Attributes:
+        seconds: That time; infinite if no run reached the target.
+        low: The lower end of its 95% bootstrap interval.
+        high: The upper end.
+        cutoff: The length of run that gives `seconds`.
+        success: The share of the runs that succeed within `cutoff`.
+    """
 
     seconds: float
-    low: float  # A 95% bootstrap interval.
+    low: float
     high: float
-    cutoff: float  # The length of run that gives `seconds`...
-    success: float  # ...and the share of runs that succeed within it.
+    cutoff: float
+    success: float
 
 
 def time_to_solution(times: ArrayLike, *, resamples: int = 1000, seed: int = 0) -> TimeToSolution:
-    """The least of t * ln(0.01) / ln(1 - p(t)) over cut-off times t; just t where p(t) >= 0.99.
+    """Estimates the time that repeated runs need to reach a target with a chance of 99%.
 
-    `times` has each run's time to the target, or infinity for a run that missed it.
+    That is the least of t * ln(0.01) / ln(1 - p(t)) over cut-off times t, where p(t) is the share
+    of runs that succeed within t. Where p(t) is at least 0.99, it is t itself.
+
+    Args:
+        times: Each run's time to the target, or infinity for a run that missed it.
+        resamples: How many bootstrap samples give the interval.
+        seed: The seed of those samples.
+
+    Returns:
+        A `TimeToSolution`.
+
+    Raises:
+        InputError: If `times` is empty, or holds a negative number or NaN.
     """
     runs = np.asarray(times, np.float64)
     if runs.ndim != 1 or not len(runs) or not (runs >= 0).all():

@@ -28,28 +28,69 @@ _TRACED = ("schedule", "sweeps", "cycle", "selection", "cooldown", "gamma", "sla
 @jax.tree_util.register_pytree_node_class
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Config:
-    """A pytree. Its numbers may be traced, except for `replicas`, `top`, `trials` and `threads`."""
+    """The settings of an anneal, for `init`, `step` and `run`. `solve` needs none.
 
-    schedule: schedules.Schedule  # Beta against the step within a cycle; any optax.Schedule.
+        config = jpamc.Config(schedule=optax.linear_schedule(0.2, 3.0, 50), replicas=64, sweeps=5)
+        state, info = jpamc.run(jpamc.init(key, model, config), model, config, steps=50)
+
+    A step resamples the population, makes `sweeps` sweeps at one inverse temperature beta, and sets
+    the next beta. The defaults are augmented population annealing, which reheats when the best
+    energy stagnates. For plain population annealing, which can estimate ln Z, give `control=False`
+    and `cluster_move=False`. For simulated annealing, give `resample=False` as well.
+
+    A config is a pytree. Its schedules and numbers may be traced, except for `replicas`, `top`,
+    `trials` and `threads`. All arguments are keywords.
+
+    Args:
+        schedule: A function from the step within a cycle to beta, such as any optax schedule. A
+            change that raises the energy by d is accepted with a chance of about exp(-beta * d).
+        replicas: The size of the population, over all devices, up to 2**20.
+        sweeps: The sweeps in a step. Each offers every variable of every replica one change.
+        cycle: After so many steps, beta returns to the start of the schedule.
+        resample: Whether each step copies replicas of low energy over those of high energy.
+        selection: A factor on the exponent of resampling. Only 1 keeps a Boltzmann population.
+        control: Whether to raise the temperature when the best energy stagnates.
+        cluster_move: Whether, after such reheating, to change many variables that cost nothing.
+        cooldown: The steps that the controller rests after reheating.
+        top: The cluster move acts on so many of the best replicas.
+        trials: It takes the largest of so many random sets of uncoupled variables.
+        rule: How a variable's next value is drawn: "gibbs", "metropolis", the noisy "softmax", or
+            for three parts "cascade".
+        gamma: The noise of the rule "softmax".
+        slack: For the rule "metropolis", a function of the step. A variable may raise the energy
+            for free by this share of `model.excess`, which keeps vertices of high degree moving but
+            spoils the Boltzmann distribution. With constraints, it is the least share of the
+            replicas that may break each.
+        order: The order of the variables in a sweep: "colour", which takes uncoupled variables
+            together, or "random".
+        backend: "native" for the C++ kernels, which need a CPU; "xla" for plain JAX on any device;
+            or "auto" for the first of these that can run.
+        threads: The CPU threads of the native back end. The default is all that it may use.
+        axis_name: Inside `shard_map`, the mesh axis over which the replicas are split.
+
+    Raises:
+        InputError: If a schedule is not a function, a number is out of its range, a name is
+            unknown, or `slack` comes with another rule.
+    """
+
+    schedule: schedules.Schedule
     replicas: int = 512
-    sweeps: int = 100  # a step
-    cycle: int = 400  # Beta returns to the schedule's start after this many steps.
+    sweeps: int = 100
+    cycle: int = 400
     resample: bool = True
-    selection: float = 1.0  # Scales the resampling's exponent. Only 1 keeps a Boltzmann population.
-    control: bool = True  # Whether stagnation reheats.
-    cluster_move: bool = True  # Whether stagnation moves iso-sites.
-    cooldown: int = 25  # The steps that the controller rests after a strong intervention.
-    top: int = 32  # The cluster move acts on this many of the best replicas...
-    trials: int = 8  # ...with the largest of this many independent sets.
+    selection: float = 1.0
+    control: bool = True
+    cluster_move: bool = True
+    cooldown: int = 25
+    top: int = 32
+    trials: int = 8
     rule: str = "gibbs"
-    gamma: float = GAMMA  # The noise of the rule "softmax".
-    # For the rule "metropolis", against the step: a site may move uphill for free by this share of
-    # `model.excess`. That keeps hubs moving, but spoils the Boltzmann distribution.
+    gamma: float = GAMMA
     slack: schedules.Schedule | None = None
     order: str = "colour"
     backend: str = "auto"
     threads: int | None = None
-    axis_name: str | None = None  # The mesh axis of the replicas, inside `shard_map`.
+    axis_name: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("schedule",) if self.slack is None else ("schedule", "slack"):
@@ -76,7 +117,19 @@ class Config:
 
     @classmethod
     def paper(cls, method: str = "augmented", k: int = 2, **changes: Any) -> Self:
-        """The paper's settings for unit weights and `k` parts, with any `changes`."""
+        """The settings of Khan, Redding and Shukla (arXiv:2606.25203), which suit weights of ±1.
+
+        Args:
+            method: "augmented", "pamc" or "sa".
+            k: The number of parts, which decides the schedule and the rule.
+            **changes: Any arguments of `Config`, which replace the paper's.
+
+        Returns:
+            A `Config`.
+
+        Raises:
+            InputError: If the method is unknown, or a change cannot be used.
+        """
         check_choice("method", method, METHODS)
         # The paper's Potts softmax counts a change once, where the energy counts it twice.
         schedule = schedules.linear(0.1, 0.02) if k == 2 else schedules.linear(0.05, 0.01)

@@ -19,7 +19,7 @@ _FIRST_RISE, _LAST_RISE, _SETTLING = 0.6, 0.1, 8
 NONE = 2**31 - 1
 
 
-class Market(NamedTuple):
+class PriceState(NamedTuple):
     """What the state of a program's run holds beside a graph's."""
 
     prices: jax.Array  # float32[margins]
@@ -29,35 +29,41 @@ class Market(NamedTuple):
     best: jax.Array
 
 
-def init(model: ProgramModel) -> Market:
+def init(model: ProgramModel) -> PriceState:
     """Before the first step."""
     prices = jnp.asarray(model.pricing.first)
-    return Market(prices, jnp.zeros(len(prices), jnp.int32), jnp.full(4, NONE, jnp.int32))
+    return PriceState(prices, jnp.zeros(len(prices), jnp.int32), jnp.full(4, NONE, jnp.int32))
 
 
-def quoted(market: Market, model: ProgramModel) -> jax.Array:
+def quoted(price_state: PriceState, model: ProgramModel) -> jax.Array:
     """The prices as the kernels take them: whole numbers, but for general margins."""
-    return jnp.where(model.margins.kind == GENERAL, market.prices, jnp.rint(market.prices))
+    return jnp.where(
+        model.margins.kind == GENERAL, price_state.prices, jnp.rint(price_state.prices)
+    )
 
 
 def update(
-    market: Market, model: ProgramModel, control: Controller, config: Config, step: jax.Array
-) -> Market:
+    price_state: PriceState,
+    model: ProgramModel,
+    control: Controller,
+    config: Config,
+    step: jax.Array,
+) -> PriceState:
     """After a step. At least the step's slack, as a share of the replicas, may break a margin."""
     share = jnp.maximum(_tolerated(model, control.beta * model.unit), config.slack_at(step))
     tolerated = share * config.replicas
-    surplus = (market.broken.astype(jnp.float32) - tolerated) / jnp.maximum(tolerated, 1)
+    surplus = (price_state.broken.astype(jnp.float32) - tolerated) / jnp.maximum(tolerated, 1)
     age = control.phase.astype(jnp.float32) / _SETTLING
     rise = jnp.maximum(_FIRST_RISE / (1 + age * age), _LAST_RISE)
     change = jnp.rint(1024 * jnp.minimum(rise * surplus, _FIRST_RISE)) / 1024
     factor = jnp.where(change > 0, 1 + change, 1 / (1 - change))
-    prices = jnp.clip(market.prices * factor, model.pricing.least, model.pricing.most)
-    return close(market._replace(prices=prices))
+    prices = jnp.clip(price_state.prices * factor, model.pricing.least, model.pricing.most)
+    return close(price_state._replace(prices=prices))
 
 
-def close(market: Market) -> Market:
+def close(price_state: PriceState) -> PriceState:
     """Ends a step: from here on, the best so far wins every tie."""
-    return market._replace(best=market.best.at[3].set(-1))
+    return price_state._replace(best=price_state.best.at[3].set(-1))
 
 
 def _tolerated(model: ProgramModel, beta: jax.Array) -> jax.Array:

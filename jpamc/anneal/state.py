@@ -9,6 +9,7 @@ from jax.sharding import PartitionSpec
 from jpamc.anneal import controller, pricing
 from jpamc.anneal.config import DRAWN, Config, check_rule_fits
 from jpamc.anneal.sharding import Shard
+from jpamc.derivatives import held_constant
 from jpamc.errors import InputError
 from jpamc.hashing import hash32
 from jpamc.kernels import bits
@@ -22,7 +23,20 @@ from jpamc.model.program import ProgramModel
 
 
 class State(NamedTuple):
-    """Everything that a run carries. Energies are the model's integers."""
+    """Everything that a run carries from step to step. `init` makes the first. It is a pytree.
+
+    Energies are the model's integers. Multiply one by `model.unit` and add `model.offset` to get
+    the problem's energy. `jpamc.analysis.population` gives the replicas.
+
+    Attributes:
+        best: uint8[variables]: the best assignment so far. For each variable it holds its part, or
+            its bit, or 0 for the spin +1 and 1 for the spin -1.
+        best_energy: int32[]: its energy; or the largest int32, until a replica has been feasible.
+        energy: int32[replicas]: each replica's.
+        family: int32[replicas]: each replica's ancestor in the first population, sorted.
+
+    The other fields are internal, and may change.
+    """
 
     seed: jax.Array  # uint32[]: every random number derives from it and the step
     step: jax.Array  # int32[]: steps finished
@@ -40,19 +54,40 @@ class State(NamedTuple):
     knows_log_z: jax.Array  # bool[]
     effective_size: jax.Array  # float32[]: of the last resampling
     controller: controller.Controller
-    market: pricing.Market | None  # for a program
+    price_state: pricing.PriceState | None  # for a program
 
 
 def state_specs(axis_name: str) -> State:
-    """How `shard_map` is to split a `State` over the mesh axis `axis_name`."""
+    """How `shard_map` is to split a `State` over devices.
+
+    Args:
+        axis_name: The mesh axis of the replicas, as in `Config`.
+
+    Returns:
+        A `State` of `PartitionSpec`s, for `in_specs` and `out_specs`.
+    """
     specs = dict.fromkeys(State._fields, PartitionSpec())
     return State(**{**specs, "spins": PartitionSpec(axis_name)})  # type: ignore[arg-type]
 
 
 def init(key: jax.Array, model: Model, config: Config, start: jax.Array | None = None) -> State:
-    """A random population; or copies of `start`, labels of shape [variables] or [n, variables]."""
+    """Makes the first population. It is a pure function, which works under `jit` and `vmap`.
+
+    Args:
+        key: A JAX random key. It fixes every random number of the run.
+        model: From `make_model`.
+        config: A `Config`.
+        start: None for random replicas. Or assignments that the replicas copy in turn, of the shape
+            [variables] or [some, variables], with entries as in `State.best`.
+
+    Returns:
+        A `State`, for `step` or `run`.
+
+    Raises:
+        InputError: If `start` has the wrong shape, or the config's rule does not suit the model.
+    """
     check_rule_fits(config.rule, model.states)
-    return on_any_mesh(_init, key, model, config, start)
+    return on_any_mesh(_init, key, *held_constant((model, config, start)))
 
 
 def _init(key: jax.Array, model: Model, config: Config, start: jax.Array | None) -> State:
@@ -92,10 +127,10 @@ def _init(key: jax.Array, model: Model, config: Config, start: jax.Array | None)
         knows_log_z=known,
         effective_size=jnp.float32(config.replicas),
         controller=control,
-        market=pricing.init(model) if isinstance(model, ProgramModel) else None,
+        price_state=pricing.init(model) if isinstance(model, ProgramModel) else None,
     )
     state = record(sweep(vary_like(state, seed), model, config, 0, 0), model, config)
-    return state._replace(market=state.market and pricing.close(state.market))
+    return state._replace(price_state=state.price_state and pricing.close(state.price_state))
 
 
 def sweep(
@@ -114,11 +149,13 @@ def sweep(
         rule=config.rule,
         random_order=config.order == "random",
         slack=config.slack_at(state.step),
-        prices=pricing.quoted(state.market, model) if state.market else None,  # type: ignore[arg-type]
     )
+    if state.price_state and isinstance(model, ProgramModel):
+        sweeps = sweeps._replace(prices=pricing.quoted(state.price_state, model))
     if config.order == DRAWN:
         passes = {name: DRAWING_PASSES * getattr(sweeps, name) for name in ("first", "number")}
         sweeps = sweeps._replace(rule="metropolis", drawn=config.rule, **passes)
+    sweeps = held_constant(sweeps)  # A schedule may have closed over a differentiated number.
     swept = kernel_for(model, sweeps.rule).sweep(config.kernels, state.spins, model, sweeps)
     energy, fine = jax.tree.map(shard.collect, (swept.energy, swept.fine))
     state = state._replace(spins=swept.spins, energy=energy, fine=fine)
@@ -127,7 +164,7 @@ def sweep(
 
 def record(state: State, model: Model, config: Config) -> State:
     """Keeps the population's best replica if it beats the best so far."""
-    if state.market:  # A program's sweeps have looked after every move.
+    if state.price_state:  # A program's sweeps have looked after every move.
         return state
     replica, (lowest, fine) = leader(state)
     better = (lowest < state.best_energy) | (lowest == state.best_energy) & (fine < state.best_fine)
@@ -140,10 +177,10 @@ def record(state: State, model: Model, config: Config) -> State:
 
 def _take_records(state: State, model: Model, shard: Shard, records: Records) -> State:
     """Keeps the best record if it beats the best so far: first by violation, then by objective."""
-    assert state.market
+    assert state.price_state
     replicas = jnp.arange(shard.replicas, dtype=jnp.int32)
     ranks = jnp.column_stack(
-        [state.market.best, jnp.stack([*map(shard.collect, records.rank), replicas])]
+        [state.price_state.best, jnp.stack([*map(shard.collect, records.rank), replicas])]
     )
     tied = jnp.ones(1 + shard.replicas, bool)
     for figures in ranks:
@@ -153,7 +190,7 @@ def _take_records(state: State, model: Model, shard: Shard, records: Records) ->
         best=_best_labels(state, model, shard, ~tied[0], records.spins, replica),
         best_energy=jnp.where(violation == 0, whole, pricing.NONE),
         best_fine=fine,
-        market=state.market._replace(broken=shard.total(records.broken), best=best),
+        price_state=state.price_state._replace(broken=shard.total(records.broken), best=best),
     )
 
 

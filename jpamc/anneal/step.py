@@ -11,6 +11,7 @@ from jpamc.anneal import controller, pricing, resampling
 from jpamc.anneal.config import Config
 from jpamc.anneal.sharding import Shard
 from jpamc.anneal.state import State, leader, record, sweep
+from jpamc.derivatives import held_constant, without_derivative
 from jpamc.errors import check_count
 from jpamc.hashing import hash32, uniform
 from jpamc.kernels import bits
@@ -22,20 +23,47 @@ from jpamc.model.program import ProgramModel
 
 
 class Info(NamedTuple):
-    """One step's figures, all scalars. Energies are in the problem's units."""
+    """One step's figures, all scalars. `run` stacks them. Energies are in the problem's units.
+
+    Attributes:
+        beta: The inverse temperature of the step's sweeps.
+        best_energy: The lowest so far; infinite until a replica has been feasible.
+        mean_energy: That of the population.
+        effective_size: About how many replicas carried the weight in the step's resampling.
+        families: How many of the first replicas still have descendants.
+        log_z: The estimate of ln Z at `beta`. It is NaN unless the run has only cooled, from a beta
+            of 0, with full resampling and no slack.
+        event: What the controller did next: 0 cool, 1 step back, 2 reheat, 3 start a new cycle.
+    """
 
     beta: jax.Array
-    best_energy: jax.Array  # so far
-    mean_energy: jax.Array  # of the population
-    effective_size: jax.Array  # of the step's resampling
-    families: jax.Array  # first replicas that still have descendants
-    log_z: jax.Array  # at `beta`; NaN unless the run has only cooled, from beta = 0
-    event: jax.Array  # 0 cool, 1 reverse, 2 reheat, 3 reset
+    best_energy: jax.Array
+    mean_energy: jax.Array
+    effective_size: jax.Array
+    families: jax.Array
+    log_z: jax.Array
+    event: jax.Array
 
 
 def step(state: State, model: Model, config: Config) -> tuple[State, Info]:
-    """Resamples, makes the cluster move, sweeps, records the best, and sets the next beta."""
-    return on_any_mesh(_step, state, model, config)
+    """Resamples, makes the cluster move, sweeps, records the best, and sets the next beta.
+
+    It is a pure function, which works under `jit`, `vmap`, `scan` and `shard_map`.
+
+    Args:
+        state: From `init`, or from an earlier step.
+        model: The model that the state was made for.
+        config: A `Config` with the state's number of replicas.
+
+    Returns:
+        The next `State`, and the step's `Info`.
+
+    Raises:
+        InputError: If the config's rule or back end cannot run this model here; or if a derivative
+            of the `Info` is used, since it would be wrong.
+    """
+    following, info = on_any_mesh(_step, *held_constant((state, model, config)))
+    return following, without_derivative(info, info, state, model, config)
 
 
 def _step(state: State, model: Model, config: Config) -> tuple[State, Info]:
@@ -52,7 +80,21 @@ def run(
     steps: int,
     observe: Callable[[State, Info], Any] | None = None,
 ) -> tuple[State, Any]:
-    """A scan of `step`. Stacks each step's `Info`, or else what `observe` returns."""
+    """Makes many steps, as one `lax.scan` of `step`.
+
+    Args:
+        state: From `init`, or from an earlier run.
+        model: The model that the state was made for.
+        config: A `Config` with the state's number of replicas.
+        steps: How many steps to make. It cannot be traced.
+        observe: A function of the state and the `Info` after each step, which returns what to keep.
+
+    Returns:
+        The last `State`, and each step's `Info` or observation, stacked along a first axis.
+
+    Raises:
+        InputError: If `steps` is no count, or the config's rule or back end cannot run this model.
+    """
     steps = check_count("steps", steps, 0)
 
     def body(state: State, _: None) -> tuple[State, Any]:
@@ -86,13 +128,13 @@ def close_step(state: State, model: Model, config: Config) -> tuple[State, Info]
     )
     beta = state.controller.beta
     best = model.offset + model.unit * state.best_energy.astype(jnp.float32)
-    if state.market and isinstance(model, ProgramModel):
-        market = pricing.update(state.market, model, state.controller, config, state.step)
-        state = state._replace(market=market)
+    if state.price_state and isinstance(model, ProgramModel):
+        price_state = pricing.update(state.price_state, model, state.controller, config, state.step)
+        state = state._replace(price_state=price_state)
     info = Info(
         beta=beta,
         best_energy=jnp.where(state.best_energy == pricing.NONE, jnp.inf, best)
-        if state.market
+        if state.price_state
         else best,
         mean_energy=model.offset + model.unit * state.energy.astype(jnp.float32).mean(),
         effective_size=state.effective_size,

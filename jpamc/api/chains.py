@@ -7,7 +7,6 @@ import numpy as np
 
 from jpamc.anneal import schedules
 from jpamc.anneal.config import DRAWN, METHODS
-from jpamc.api.prepare import warn_of_rounding
 from jpamc.forms.colouring import sequential_colours
 from jpamc.hashing import host_hash32
 from jpamc.isolation import isolated
@@ -15,6 +14,7 @@ from jpamc.problem.base import Problem
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.engine import ENDLESS, Engine
 from jpamc.runtime.job import Job, Loaded
+from jpamc.runtime.loading import warn_of_rounding
 from jpamc.runtime.runner import Runner
 
 _MOST_BITS = 2**28  # of one batch of reads

@@ -13,8 +13,8 @@ from jax.sharding import PartitionSpec
 from jpamc.anneal import pricing, schedules
 from jpamc.anneal.config import Config
 from jpamc.anneal.state import init
+from jpamc.api.check_cases import CheckCase
 from jpamc.api.models import make_model
-from jpamc.api.specimens import Specimen
 from jpamc.kernels import bits
 from jpamc.kernels.backend import Backend
 from jpamc.kernels.base import Swept
@@ -30,14 +30,14 @@ _TIMED_SECONDS = 0.3
 _SPLIT, _WHOLE = PartitionSpec(AXIS), PartitionSpec()
 
 
-class Verdict(NamedTuple):
-    """How one specimen fared."""
+class Comparison(NamedTuple):
+    """How one case fared."""
 
     differing: list[str]  # The results that are not the CPU's.
     updates_a_second: float
 
 
-def check(specimen: Specimen, devices: Devices, words: int) -> Verdict:
+def check(case: CheckCase, devices: Devices, words: int) -> Comparison:
     """Sweeps, resamples and moves clusters, with `words` of 32 replicas on each device.
 
     Both sides get the same pool of noise, because a device's logarithm may round differently.
@@ -45,9 +45,9 @@ def check(specimen: Specimen, devices: Devices, words: int) -> Verdict:
     cpu, replicas = jax.devices("cpu")[0], 32 * words * devices.count
     mesh = devices.mesh or replica_mesh(jax.devices()[:1])
     with jax.default_device(cpu):
-        model = make_model(specimen.make(), dense=specimen.dense, platform="cuda")
-        spins, sweeps, noise = _start(specimen, model, replicas)
-    kernel, free = kernel_for(model, specimen.rule), int(model.free)
+        model = make_model(case.make(), dense=case.dense, platform="cuda")
+        spins, sweeps, noise = _start(case, model, replicas)
+    kernel, free = kernel_for(model, case.rule), int(model.free)
 
     def sweep(name: str, own: jax.Array, model: Model, noise: jax.Array, number: Any) -> Any:
         first_word = words * jax.lax.axis_index(AXIS) if name == "xla" else sweeps.first_word
@@ -84,19 +84,19 @@ def check(specimen: Specimen, devices: Devices, words: int) -> Verdict:
     )
     found = sweeping(number) | on_mesh(move, _SPLIT, _WHOLE, _WHOLE)(*placed, parents)
     differing = [name for name in found if not np.array_equal(found[name], expected[name])]
-    return Verdict(differing, replicas * free * _sweeps_a_second(sweeping))
+    return Comparison(differing, replicas * free * _sweeps_a_second(sweeping))
 
 
-def _start(specimen: Specimen, model: Model, replicas: int) -> tuple[Any, Sweeps, jax.Array]:
+def _start(case: CheckCase, model: Model, replicas: int) -> tuple[Any, Sweeps, jax.Array]:
     """Random spins, and sweeps at a temperature at which many of them change."""
     config = Config(schedule=schedules.linear(0, 0), replicas=replicas)
     spins = np.asarray(jax.jit(init)(jax.random.key(0), model, config).spins)
-    prices, beta = None, np.float32(0.5 / specimen.field * model.unit)
+    prices, beta = None, np.float32(0.5 / case.field * model.unit)
     if isinstance(model, ProgramModel):
         prices = np.asarray(pricing.quoted(pricing.init(model), model))
     numbers: Any = np.uint32(1), np.int32(0), np.int32(0), np.int32(0), beta, np.float32(1)
-    sweeps = Sweeps(*numbers, replicas, specimen.rule, specimen.order == "random", prices=prices)  # type: ignore[arg-type,call-arg,misc]
-    return spins, sweeps, kernel_for(model, specimen.rule).noise(model, sweeps)
+    sweeps = Sweeps(*numbers, replicas, case.rule, case.order == "random", prices=prices)  # type: ignore[arg-type,call-arg,misc]
+    return spins, sweeps, kernel_for(model, case.rule).noise(model, sweeps)
 
 
 def _by_replica(swept: Swept, free: int) -> dict[str, jax.Array]:

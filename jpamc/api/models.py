@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from jpamc.api.prepare import as_problem
 from jpamc.errors import InputError
 from jpamc.forms.graph import Graph
 from jpamc.isolation import check_not_forked
@@ -17,15 +16,29 @@ from jpamc.model.layout import Layout
 from jpamc.model.program import ProgramModel
 from jpamc.problem.base import Problem
 from jpamc.problem.encodings import OneHot
+from jpamc.problem.ocean import as_problem
 
 
 def make_model(
     problem: Problem | Any, *, dense: bool | None = None, platform: str | None = None
 ) -> Model:
-    """The arrays that `init`, `step` and `run` read, as a pytree.
+    """Lays a problem out as the JAX arrays that `init`, `step` and `run` read.
 
-    `dense` overrides the choice by density. `platform` is the one to size the tiles for, if that is
-    not JAX's default: any model runs anywhere, only slower.
+    Args:
+        problem: A `Problem`, or one of dimod's models.
+        dense: Whether to hold the couplings as a matrix. By default the density decides.
+        platform: The platform to size the arrays for, such as "cpu" or "gpu", if that is not JAX's
+            default. Any model runs anywhere, only slower.
+
+    Returns:
+        A pytree. Its energies are integers: multiply one by `model.unit` and add `model.offset` to
+        get the problem's energy. A sparse model has `edges`, and `with_weights` to replace their
+        weights inside JAX code.
+
+    Raises:
+        InputError: If `dense` is asked of more than two parts, or the weights are too far from 1
+            for beta to be a float32.
+        RuntimeError: In a process that was forked after JAX had started.
     """
     check_not_forked()
     problem = as_problem(problem)

@@ -7,58 +7,86 @@ import numpy as np
 
 from jpamc.anneal import schedules
 from jpamc.anneal.state import State
-from jpamc.api.prepare import load, warn_of_rounding
+from jpamc.api import tuning
+from jpamc.exact.enumeration import never
 from jpamc.forms.graph import Graph
 from jpamc.forms.program import Program
 from jpamc.isolation import isolated
+from jpamc.presolve.penalties.guess import guess_penalties
+from jpamc.presolve.presolved import Presolved
+from jpamc.presolve.transform import Keep
 from jpamc.problem.quadratic import Binary
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Job, Loaded
+from jpamc.runtime.loading import load, warn_of_rounding
 from jpamc.runtime.runner import Runner
-from jpamc.strategies import temperature, thermometer
-from jpamc.strategies.auto.cooling import Cooling
-from jpamc.strategies.auto.recipes import Recipe
-from jpamc.structure.guess import guess_structure
-from jpamc.transform.route import Route
+from jpamc.search import temperatures
+from jpamc.search.cooling import Cooling
+from jpamc.search.parameters import Parameters
+from jpamc.search.recipes import Recipe
 
 
-class _Anneal(NamedTuple):
+class _Annealer(NamedTuple):
+    """Makes anneals of one size. Beta is in a model's units here."""
+
     runner: Runner
     reads: int
     sweeps: int
     seed: int
+    parameters: Parameters
 
-    def last_state(
-        self, loaded: Loaded, cooling: Cooling, start: np.ndarray | None = None
-    ) -> State:
-        """Beta is in the model's units here."""
-        engine, steps = self.runner.engine, max(1, round(math.sqrt(self.sweeps)))
-        least = engine.population(loaded)
+    def measured_betas(self, loaded: Loaded) -> np.ndarray:
+        """Where a form freezes."""
+        engine = self.runner.engine
+        pilot = self.parameters.pilots.of(loaded)
+        if not pilot.is_useful(loaded):
+            return pilot.estimate(loaded)
+        schedule = pilot.run(loaded, engine, engine.population(loaded), never).schedule
+        assert schedule is not None
+        return schedule
+
+    def usual_cooling(self, loaded: Loaded) -> Cooling:
+        """How the default method's first anneal of a form would cool, but for the hubs' slack."""
+        betas = self.measured_betas(loaded)
+        if not isinstance(loaded.form, Program):
+            return Cooling.plain(betas)
+        breaking = self.parameters.pilots.program.breaking_share(loaded)
+        return Recipe().cooling(loaded, betas, breaking, self.parameters.recipes)
+
+    def fair_reads(self, loaded: Loaded, betas: np.ndarray, start: np.ndarray | None) -> np.ndarray:
+        """Replicas from all over the last population, since relatives lie side by side.
+
+        Reads with starts of their own are never resampled.
+        """
+        cooling = Cooling.plain(betas)._replace(selection=float(start is None))
+        state = self._last_state(loaded, cooling, start)
+        chosen = np.arange(self.reads)
+        if start is None:
+            chosen = chosen * len(state.energy) // self.reads
+        return loaded.replicas(state, chosen)
+
+    def best_reads(self, loaded: Loaded, cooling: Cooling, start: np.ndarray | None) -> np.ndarray:
+        """The best labels of the run, and its best replicas."""
+        quenched = cooling._replace(betas=temperatures.quenched(cooling.betas))
+        state = self._last_state(loaded, quenched, start)
+        lowest = np.argsort(loaded.energies(state), kind="stable")[: self.reads]
+        return np.vstack([loaded.leader(state)[None], loaded.replicas(state, lowest)])
+
+    def _last_state(self, loaded: Loaded, cooling: Cooling, start: np.ndarray | None) -> State:
+        engine = self.runner.engine
+        steps = max(1, round(math.sqrt(self.sweeps)))
+        usual = engine.population(loaded)
+        doublings = max(0, math.ceil(math.log2(self.reads / usual)))  # Few sizes, so few programs.
         config = engine.plain(
             schedules.through(cooling.betas, steps),
-            least
-            << max(0, math.ceil(math.log2(self.reads / least))),  # Few sizes, so few programs.
+            usual << doublings,
             round(self.sweeps / steps),
             schedules.through(cooling.slack, steps),
             selection=cooling.selection,
         )
         job = Job(loaded, config, steps, self.seed, start, elastic=self.sweeps > 0)
         return self.runner.finish(job)[0]
-
-    def fair(self, loaded: Loaded, betas: np.ndarray, start: np.ndarray | None) -> np.ndarray:
-        """Relatives lie side by side. Reads with starts of their own are never resampled."""
-        cooling = Cooling.plain(betas)._replace(selection=float(start is None))
-        state, chosen = self.last_state(loaded, cooling, start), np.arange(self.reads)
-        spread = chosen * len(state.energy) // self.reads
-        return loaded.replicas(state, spread if start is None else chosen)
-
-    def best(self, loaded: Loaded, cooling: Cooling, start: np.ndarray | None = None) -> np.ndarray:
-        """The best labels of the run, and its best replicas."""
-        quenched = cooling._replace(betas=temperature.quenched(cooling.betas))
-        state = self.last_state(loaded, quenched, start)
-        lowest = np.argsort(loaded.energies(state), kind="stable")[: self.reads]
-        return np.vstack([loaded.leader(state)[None], loaded.replicas(state, lowest)])
 
 
 @isolated
@@ -75,33 +103,31 @@ def annealed_reads(
 
     With a range they are a fair draw, and otherwise the best that it saw.
     """
-    engine = Engine()
-    anneal = _Anneal(Runner(Budget(engine, time_limit)), reads, sweeps, seed)
+    parameters = tuning.in_use().parameters
+    engine = Engine(programs=parameters.programs)
+    annealer = _Annealer(Runner(Budget(engine, time_limit)), reads, sweeps, seed, parameters)
     # A given range of beta speaks of the weights as they are.
-    route = Route.of(problem, None, optimum_only=beta_range is None)
-    loaded = load(route, engine)
-    guess = (
-        guess_structure(route.form) if not beta_range and isinstance(route.form, Graph) else None
-    )
-    guide = engine.load(guess.chain.form) if guess else None
-    warn_of_rounding(problem, guide or loaded)
+    presolved = Presolved.of(problem, None, Keep.FEASIBLE if beta_range else Keep.OPTIMUM)
+    loaded = load(presolved, engine)
+    guess = None
+    if not beta_range and isinstance(presolved.form, Graph):
+        guess = guess_penalties(presolved.form, parameters.presolve.penalties)
+    restated = engine.load(guess.chain.form) if guess else None
+    warn_of_rounding(problem, restated or loaded)
+
     betas = (
-        temperature.given(loaded, beta_range) if beta_range else thermometer.pilot(loaded, engine)
+        temperatures.given(loaded, beta_range) if beta_range else annealer.measured_betas(loaded)
     )
-    used, first = (
-        (betas[[0, -1]] / loaded.quantum).tolist(),
-        None if start is None else route.project(start),
-    )
+    used_range = (betas[[0, -1]] / loaded.quantum).tolist()
     if start is not None and sweeps == 0:
-        return start, used
+        return start, used_range
+    first = None if start is None else presolved.project(start)
     if beta_range:
-        return route.lift(anneal.fair(loaded, betas, first)), used
-    found = anneal.best(loaded, Cooling.plain(betas), first)
-    if guess and guide:
-        betas, priced = thermometer.pilot(guide, engine), isinstance(guide.form, Program)
-        guided = anneal.best(
-            guide, Recipe().cooling(guide, betas) if priced else Cooling.plain(betas)
-        )
-        found = np.vstack([found, guess.chain.lift(guided)])
-    states = route.lift(found)
-    return states[np.argsort(problem.evaluate_all(states), kind="stable")[:reads]], used
+        return presolved.lift(annealer.fair_reads(loaded, betas, first)), used_range
+
+    found = annealer.best_reads(loaded, Cooling.plain(betas), first)
+    if guess and restated:
+        more = annealer.best_reads(restated, annealer.usual_cooling(restated), None)
+        found = np.vstack([found, guess.chain.lift(more)])
+    states = presolved.lift(found)
+    return states[np.argsort(problem.evaluate_all(states), kind="stable")[:reads]], used_range

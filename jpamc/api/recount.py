@@ -1,7 +1,7 @@
 """The way out of a search: its answers are lifted, polished and counted on the stated problem."""
 
 from collections.abc import Hashable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,21 +14,28 @@ from jpamc.kernels.native import host
 from jpamc.problem.base import Problem
 from jpamc.runtime.budget import Budget
 from jpamc.search.search import Search
-from jpamc.transform.route import Route
 
-# A real value is proven if rounding leaves at most this share of it in doubt.
-_NEGLIGIBLE = 1e-13
+_DESCENT = "descent"  # What the history calls the last single changes.
 _MOST_POLISHED = 200_000  # Edges. With exact weights, a NumPy descent over more is not worth it.
 # What one answer takes, for itself and for each variable and term; and its bytes for each variable.
 _SECONDS_EACH, _SECONDS_A_VARIABLE, _SECONDS_A_TERM, _BYTES_A_VARIABLE = 3e-5, 1e-7, 2e-8, 60
+_MOST_COUNTING = 0.3  # The share of a time limit that counting many answers may take.
+_BATCH = 32  # answers that are lifted at once
 
 
-def recount_seconds(problem: Problem, answers: int) -> float:
-    """About how long `recount` takes."""
-    terms = max(array.size for array in problem.numbers())
-    return answers * (
-        _SECONDS_EACH + _SECONDS_A_VARIABLE * len(problem.labels) + _SECONDS_A_TERM * terms
-    )
+class Recounted(NamedTuple):
+    """The answers of a search. They are all feasible, if any is."""
+
+    answers: list[Answer]  # Distinct, and best first.
+    violations: dict[Hashable, int | float]  # Of the first.
+    task: str  # Who is to be credited if the first is better than all in the history.
+
+
+class _Counted(NamedTuple):
+    violations: dict[Hashable, int | float]
+    value: int | float
+    states: np.ndarray
+    assignment: dict[Any, int] | None  # Of a single answer, only the winner is worth a dict.
 
 
 def require_room(problem: Problem, answers: int) -> None:
@@ -39,62 +46,89 @@ def require_room(problem: Problem, answers: int) -> None:
     limits.require_memory(what, needed, limits.host_bytes())
 
 
-def recount(
-    route: Route, candidates: Iterable[np.ndarray], size: int, budget: Budget
+def reserve_time(search: Search) -> None:
+    """Keeps the end of a time limit for counting many answers, and as much for finding them."""
+    answers = search.settings.answers
+    time_limit = search.budget.time_limit
+    if answers == 1 or not time_limit:
+        return
+    problem = search.request.problem
+    terms = max(array.size for array in problem.numbers())
+    each = _SECONDS_EACH + _SECONDS_A_VARIABLE * len(problem.labels) + _SECONDS_A_TERM * terms
+    search.budget.reserve = 2 * min(answers * each, _MOST_COUNTING * time_limit)
+
+
+def best_answers(search: Search) -> Recounted:
+    """Counts the answers of a search that is over."""
+    problem = search.request.problem
+    wanted = search.settings.answers
+    budget = search.budget
+    if search.finalists is not None:
+        return Recounted(*_rank(problem, search.finalists, wanted, budget), "enumeration")
+    if wanted > 1 and budget.steps != 0:
+        search.archive.widen(lambda: budget.overdue(budget.reserve / 2))
+    return Recounted(*_rank(problem, _candidates(search), wanted, budget), _DESCENT)
+
+
+def _rank(
+    problem: Problem, candidates: Iterable[np.ndarray], wanted: int, budget: Budget
 ) -> tuple[list[Answer], dict[Hashable, int | float]]:
     """The best distinct answers among some states, and the constraints that the first breaks.
 
-    They are all feasible, if any is. Once time is up, it leaves out the later candidates.
+    Once time is up, it leaves out the later candidates.
     """
-    problem, sense = route.problem, route.problem.value_line[0]
-    counted: dict[bytes, tuple[float, Any, Any, Any]] = {}
+    variables = problem.variables
+    counted: dict[bytes, _Counted] = {}
     for states in candidates:
-        if (key := problem.variables.decode(states).tobytes()) not in counted:
-            broken, value = problem.violations(states), problem.evaluate(states)
-            # Of a single answer, only the winner is worth a dict.
-            held = problem.variables.assignment(states) if size > 1 else states
-            counted[key] = (sum(broken.values()), value, held, broken)
-        if size > 1 and budget.overdue():
+        key = variables.decode(states).tobytes()
+        if key not in counted:
+            assignment = variables.assignment(states) if wanted > 1 else None
+            value = problem.evaluate(states)
+            counted[key] = _Counted(problem.violations(states), value, states, assignment)
+        if wanted > 1 and budget.overdue():
             break
-    ranked = sorted(
-        counted.values(), key=lambda entry: (entry[0], entry[1] if sense > 0 else -entry[1])
-    )
-    violation, value, held, broken = ranked[0]
-    if size == 1:
-        return [Answer(value, problem.variables.assignment(held))], broken
-    return [Answer(*entry[1:3]) for entry in ranked[:size] if violation or not entry[0]], broken
+
+    sign = -1 if problem.maximize else 1
+    ranked = sorted(counted.values(), key=lambda c: (sum(c.violations.values()), sign * c.value))
+    violations = ranked[0].violations
+    kept = [one for one in ranked[:wanted] if violations or not one.violations]
+    answers = [Answer(c.value, c.assignment or variables.assignment(c.states)) for c in kept]
+    return answers, violations
 
 
-def candidates(
-    search: Search, starts: np.ndarray | None, always_polish: bool
-) -> Iterator[np.ndarray]:
+def _candidates(search: Search) -> Iterator[np.ndarray]:
     """The states of a search's answers, best first."""
-    route, archive, budget, problem = (
-        search.route,
-        search.archive,
-        search.budget,
-        search.route.problem,
-    )
-    best = route.lift(archive.best)
-    rounded = not (search.loaded.host.rounding.exact and problem.whole) or route.shortened
-    small = isinstance(route.form, Graph) and len(route.form.w) <= _MOST_POLISHED
-    listed = isinstance(route.chain.source, Graph)
-    cheap = small or _descends_natively(budget)
-    if listed and budget.steps != 0 and (rounded or (always_polish and cheap)):
-        polished = _descend(route, best, budget)
-        if archive.size == 1 or route.project(polished) not in archive:
+    presolved = search.presolved
+    archive = search.archive
+    best = presolved.lift(archive.best)
+    if _is_worth_polishing(search):
+        polished = _descend(search, best)
+        if archive.size == 1 or presolved.project(polished) not in archive:
             yield polished
     yield best
-    if archive.size == 1 and starts is not None and (route.shortened or not listed):
-        yield from starts * route.movable + route.frozen  # The search may have seen them changed.
-    rest = archive.labels[1:]
-    for first in range(0, len(rest), 32):
-        yield from route.lift(rest[first : first + 32])
+
+    starts = search.request.starts
+    is_graph = isinstance(presolved.chain.source, Graph)
+    if archive.size == 1 and starts is not None and not (is_graph and presolved.keeps_energies):
+        yield from starts * presolved.movable + presolved.frozen  # Presolve may have changed them.
+    runners_up = archive.labels[1:]
+    for first in range(0, len(runners_up), _BATCH):
+        yield from presolved.lift(runners_up[first : first + _BATCH])
 
 
-def is_negligible(problem: Problem, error: float, value: float) -> bool:
-    """Whether an error in the value is too small to hide a better one."""
-    return error < 1 if problem.whole else error <= _NEGLIGIBLE * abs(value)
+def _is_worth_polishing(search: Search) -> bool:
+    """Whether to make single changes with the true weights.
+
+    That is needed if the search saw other weights. The default method also does it if it is cheap.
+    """
+    presolved = search.presolved
+    if not isinstance(presolved.chain.source, Graph) or search.budget.steps == 0:
+        return False
+    is_exact = search.final_model.host.rounding.exact and presolved.problem.whole
+    if not (is_exact and presolved.keeps_energies):
+        return True
+    is_small = isinstance(presolved.form, Graph) and len(presolved.form.w) <= _MOST_POLISHED
+    return search.settings.is_auto and (is_small or _descends_natively(search.budget))
 
 
 def _descends_natively(budget: Budget) -> bool:
@@ -102,18 +136,23 @@ def _descends_natively(budget: Budget) -> bool:
     return budget.by_the_clock and budget.engine.native
 
 
-def _descend(route: Route, states: np.ndarray, budget: Budget) -> np.ndarray:
-    """Makes single changes that gain with the true weights, which the search may have rounded."""
-    problem, graph = route.problem, route.chain.source
+def _descend(search: Search, states: np.ndarray) -> np.ndarray:
+    """The states after all the single changes that gain with the true weights."""
+    problem = search.request.problem
+    movable = search.presolved.movable
+    graph = search.presolved.chain.source
     assert isinstance(graph, Graph)
-    if _descends_natively(budget):
-        return host.descend(graph, states, route.movable)
-    value, sense = problem.evaluate(states), -1 if problem.maximize else 1
-    while (moved := descend_once(graph, states, route.movable)) is not None:
+    if _descends_natively(search.budget):
+        return host.descend(graph, states, movable)
+    sign = -1 if problem.maximize else 1
+    value = problem.evaluate(states)
+    while (moved := descend_once(graph, states, movable)) is not None:
+        moved_value = problem.evaluate(moved)
         # A gain that the recount cannot see is rounding, and could go round in circles.
-        if sense * ((better := problem.evaluate(moved)) - value) >= 0:
+        if sign * (moved_value - value) >= 0:
             break
-        states, value = moved, better
-        if budget.overdue():
+        states = moved
+        value = moved_value
+        if search.budget.overdue():
             break
     return states

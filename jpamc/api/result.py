@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any, NamedTuple
 
+from jpamc.search.history import Gain
+
 
 class Answer(NamedTuple):
     """An assignment, and its value recounted on the problem as it was stated."""
@@ -13,26 +15,51 @@ class Answer(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Result:
-    """The best answer found, and how it was found."""
+    """The best answer that `solve` found, and how it was found.
+
+    Attributes:
+        value: The objective of `assignment`, recounted on the problem as it was stated. It is an
+            int if all the weights are whole.
+        assignment: A dict from each variable's label to its value.
+        stop_reason: Why the run ended: "time_limit", "steps", "target", "interrupted" (by Ctrl-C or
+            the callback), "infeasible" (no assignment can keep the constraints), or "converged"
+            (the answer is proven, or several anneals agree on it, which is no proof).
+        answers: The best distinct answers, best first, each with a `value` and an `assignment`.
+            There are at most as many as were asked for.
+        seconds: The time of the whole call.
+        search_seconds: The same without compiling, as a time limit counts it.
+        steps: The steps that were made, with those before the run was resumed.
+        spin_updates: How many changes were offered to variables, over all replicas.
+        backend: "native" or "xla".
+        beta_range: The inverse temperatures between which the problem freezes, or the given ones.
+        settings: The arguments of the run, with their defaults filled in.
+        proven: Whether no assignment is better. If it is false, the answer may still be optimal.
+        rounding_error: The search saw rounded weights, so it can have passed over a value that is
+            better by at most this. It is 0 if nothing could be hidden.
+        violations: The amount by which the answer breaks each hard constraint that it does break,
+            by the constraint's name, or else its index.
+        structure: How many penalties of each kind were recognised in a problem without constraints.
+        history: An entry for each gain in the value or the bound, in order. Each has `seconds`, the
+            best feasible `value` so far, a `bound` that no assignment beats, and the name of the
+            `task` that made the gain. The bound is infinite while nothing is known.
+    """
 
     value: int | float
     assignment: dict[Any, int] = dataclasses.field(repr=False)
-    stop_reason: str  # target, time_limit, steps, converged, infeasible or interrupted
-    answers: list[Answer] = dataclasses.field(repr=False)  # The best distinct ones, best first.
+    stop_reason: str
+    answers: list[Answer] = dataclasses.field(repr=False)
     seconds: float
-    search_seconds: float  # `seconds` without compiling
+    search_seconds: float
     steps: int
     spin_updates: int
     backend: str
-    beta_range: tuple[float, float]  # The inverse temperatures between which the problem freezes.
+    beta_range: tuple[float, float]
     settings: dict[str, Any] = dataclasses.field(repr=False)
-    proven: bool = False  # Whether no assignment is better. Only exact methods can tell.
-    # The search saw rounded weights, so it can have passed over a value better by at most this.
+    proven: bool = False
     rounding_error: float = 0.0
-    # The excess of each hard constraint that the answer breaks, by its name or else its index.
     violations: dict[Any, int | float] = dataclasses.field(default_factory=dict)
-    # How many penalties of each kind `auto` recognised in a problem that was given without rules.
     structure: dict[str, int] = dataclasses.field(default_factory=dict)
+    history: list[Gain] = dataclasses.field(default_factory=list, repr=False)
 
     @property
     def feasible(self) -> bool:

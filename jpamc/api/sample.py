@@ -10,18 +10,21 @@ import numpy as np
 from jpamc import limits
 from jpamc.anneal import schedules
 from jpamc.anneal.config import GAMMA, METHODS, MOST_REPLICAS
-from jpamc.api.prepare import as_problem, load
+from jpamc.anneal.state import State
+from jpamc.api import tuning
 from jpamc.errors import InputError, check_choice, check_count, check_number, check_seed
 from jpamc.isolation import isolated
 from jpamc.model.program import ProgramModel
+from jpamc.presolve.presolved import Presolved
+from jpamc.presolve.transform import Keep
 from jpamc.problem.base import Problem
+from jpamc.problem.ocean import as_problem
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.devices import to_host
 from jpamc.runtime.engine import ENDLESS, Engine
 from jpamc.runtime.job import Job, Loaded
+from jpamc.runtime.loading import load
 from jpamc.runtime.runner import Runner
-from jpamc.strategies import temperature
-from jpamc.transform.route import Route
 
 _MOST_BIAS = 0.1  # Rounding may change a probability by this share of its sampling error.
 _BYTES_A_VALUE = 5  # As a label, a state and a value.
@@ -29,19 +32,33 @@ _BYTES_A_VALUE = 5  # As a label, a state and a value.
 
 @dataclasses.dataclass(frozen=True)
 class Samples:
-    """A final population. Replicas of one family are correlated."""
+    """The last population of `sample`. Replicas with one ancestor, a *family*, are correlated.
+
+    Attributes:
+        labels: The names of the variables.
+        assignments: [replicas, variables]: the values, in the order of `labels`.
+        values: [replicas]: each one's objective, recounted.
+        beta: The inverse temperature of the last step.
+        families: How many of the first replicas still have descendants.
+        effective_size: One over the sum of the families' squared shares, which is a cautious count
+            of independent samples.
+    """
 
     labels: Sequence[Hashable] = dataclasses.field(repr=False)
-    assignments: np.ndarray  # [replicas, variables], in the order of `labels`
-    values: np.ndarray  # [replicas], recounted
-    beta: float  # of the last step
-    families: int  # first replicas that still have descendants
-    effective_size: float  # 1 / sum of squared family shares: a cautious count of independent ones
-    _log_z: float | str = dataclasses.field(repr=False)
+    assignments: np.ndarray
+    values: np.ndarray
+    beta: float
+    families: int
+    effective_size: float
+    _log_z: float | str = dataclasses.field(repr=False)  # Or why there is none.
 
     @property
     def log_z(self) -> float:
-        """The estimate of ln Z at `beta`, where Z sums exp(-beta * energy) over assignments."""
+        """The estimate of ln Z at `beta`, where Z sums exp(-beta * energy) over assignments.
+
+        Raises:
+            InputError: If the method or the rule gives no such estimate.
+        """
         if isinstance(self._log_z, str):
             raise InputError(f"ln Z is not available: {self._log_z}")
         return self._log_z
@@ -64,35 +81,53 @@ def sample(
     threads: int | None = None,
     devices: int | None = None,
 ) -> Samples:
-    """Cools a population from infinite temperature to `beta`.
+    """Draws assignments with a probability in proportion to exp(-beta * energy).
 
-    The energy is the value of a minimised problem and minus the value of a maximised one. For
-    Max-Cut it is the total weight less twice the cut.
+    It cools a population from infinite temperature to `beta`. The energy is the value of a
+    minimised problem, and minus the value of a maximised one. For Max-Cut it is the total weight
+    less twice the cut.
+
+    Args:
+        problem: A `Problem`, or one of dimod's models.
+        beta: The inverse temperature, at least 0.
+        seed: A whole number from 0 to 2**64 - 1, which fixes the result.
+        replicas: How many samples to draw. More make ln Z more accurate.
+        steps: How many temperatures to pass through, at least 2.
+        sweeps: How often each variable is updated at each temperature.
+        method: "pamc" resamples between the steps, and so estimates ln Z. "sa" keeps the replicas
+            independent. "augmented" may reheat, and end at another beta.
+        rule: How a variable's next value is drawn: "gibbs", "metropolis", the noisy "softmax", or
+            for three parts "cascade".
+        gamma: The noise of the rule "softmax".
+        fixed: A dict from labels to the values that those variables have to keep.
+        backend: "native", "xla" or "auto", as for `solve`.
+        threads: The CPU threads of the native back end. The default is all that it may use.
+        devices: How many JAX devices share the replicas. The default is one CPU, or all GPUs.
+
+    Returns:
+        An object with the `assignments` as [replicas, variables], their `labels` and recounted
+        `values`, `beta`, the estimate `log_z`, and two counts of how independent the samples are:
+        `families` and `effective_size`.
+
+    Raises:
+        InputError: If an argument cannot be used, or the samples would not fit in memory. Also if
+            they could not be exact: with most integer variables and hard constraints, and where
+            rounding the weights would change the probabilities.
     """
     problem = as_problem(problem)
-    beta, seed = check_number("beta", beta, 0), check_seed(seed)
-    steps, replicas = (
-        check_count("steps", steps, 2),
-        check_count("replicas", replicas, 1, MOST_REPLICAS),
-    )
+    beta = check_number("beta", beta, 0)
+    seed = check_seed(seed)
+    steps = check_count("steps", steps, 2)
+    replicas = check_count("replicas", replicas, 1, MOST_REPLICAS)
     check_choice("method", method, METHODS)
-    engine, route = Engine(backend, threads, devices), Route.of(problem, fixed, optimum_only=False)
-    n = len(problem.labels)
-    limits.require_memory(
-        f"{replicas:,} samples of {n:,} variables",
-        _BYTES_A_VALUE * replicas * n,
-        limits.host_bytes(),
-    )
-    most_noise = _MOST_BIAS / math.sqrt(replicas) / beta if beta else math.inf
-    loaded = load(route, engine, rule, most_noise)
-    _require_exact(route, loaded, rule)
-    if (noise := loaded.host.rounding.noise + route.form.error) > most_noise:
-        raise InputError(
-            f"cannot sample at beta = {beta:g}: the weights span so many orders of magnitude that "
-            f"rounding moves energies by {noise:.2g}. Use smaller penalties, or a smaller beta"
-        )
+    parameters = tuning.in_use().parameters
+    engine = Engine(backend, threads, devices, parameters.programs)
+    presolved = Presolved.of(problem, fixed, Keep.FEASIBLE)
+    loaded = _load_for_sampling(presolved, engine, rule, beta, replicas)
+
     # Even steps until freezing starts, and even ratios from there on.
-    last, knee = min(beta * loaded.quantum, 1e30), temperature.estimate(loaded)[0]
+    knee = parameters.pilots.graph.estimate(loaded)[0]
+    last = min(beta * loaded.quantum, 1e30)
     betas = knee * np.sinh(np.linspace(0, np.arcsinh(last / knee), schedules.KNOTS))
     config = engine.configure(
         schedule=schedules.through(betas, steps),
@@ -105,36 +140,58 @@ def sample(
     )
     state, info = Runner(Budget(engine)).finish(Job(loaded, config, steps, seed))
 
-    states = route.lift(loaded.replicas(state, np.arange(replicas)))
-    shares = np.unique(to_host(state.family), return_counts=True)[1] / replicas
+    states = presolved.lift(loaded.replicas(state, np.arange(replicas)))
     values = np.array([problem.evaluate(row) for row in states])
-    # The core counts energies from an origin. The recounted values say where that truly lies.
-    above = loaded.energies(state) - loaded.in_quanta(*to_host(state.origin))
-    origin = np.mean(problem.energy_of(values) - loaded.quantum * above)
-    log_z: float | str = float(to_host(state.log_z)) - beta * float(origin)
+    shares = np.unique(to_host(state.family), return_counts=True)[1] / replicas
+    log_z = _why_no_log_z(method, rule) or _log_z(loaded, state, problem.energy_of(values), beta)
     if method == "augmented":
-        log_z, beta = "the method augmented reheats", float(info.beta[-1]) / loaded.quantum
-    elif rule == "softmax" or method == "sa":
-        log_z = (
-            "the noisy softmax is no Gibbs sampler"
-            if rule == "softmax"
-            else "the method sa does not resample"
+        beta = float(info.beta[-1]) / loaded.quantum
+    assignments = problem.variables.decode(states)
+    effective_size = float(1 / (shares**2).sum())
+    return Samples(problem.labels, assignments, values, beta, len(shares), effective_size, log_z)
+
+
+def _load_for_sampling(
+    presolved: Presolved, engine: Engine, rule: str, beta: float, replicas: int
+) -> Loaded:
+    """A model whose rounding is lost in the sampling error. Refuses a problem that has none."""
+    n = len(presolved.problem.labels)
+    what = f"{replicas:,} samples of {n:,} variables"
+    limits.require_memory(what, _BYTES_A_VALUE * replicas * n, limits.host_bytes())
+    most_noise = _MOST_BIAS / math.sqrt(replicas) / beta if beta else math.inf
+    loaded = load(presolved, engine, rule, most_noise)
+    _require_exact(presolved, loaded, rule)
+    noise = loaded.host.rounding.noise + presolved.form.error
+    if noise > most_noise:
+        raise InputError(
+            f"cannot sample at beta = {beta:g}: the weights span so many orders of magnitude that "
+            f"rounding moves energies by {noise:.2g}. Use smaller penalties, or a smaller beta"
         )
-    return Samples(
-        problem.labels,
-        problem.variables.decode(states),
-        values,
-        beta,
-        len(shares),
-        float(1 / (shares**2).sum()),
-        log_z,
-    )
+    return loaded
 
 
-def _require_exact(route: Route, loaded: Loaded, rule: str) -> None:
+def _why_no_log_z(method: str, rule: str) -> str | None:
+    if method == "augmented":
+        return "the method augmented reheats"
+    if rule == "softmax":
+        return "the noisy softmax is no Gibbs sampler"
+    if method == "sa":
+        return "the method sa does not resample"
+    return None
+
+
+def _log_z(loaded: Loaded, state: State, energies: np.ndarray, beta: float) -> float:
+    """The core counts energies from an origin. The recounted `energies` say where that lies."""
+    above_origin = loaded.energies(state) - loaded.in_quanta(*to_host(state.origin))
+    origin = np.mean(energies - loaded.quantum * above_origin)
+    return float(to_host(state.log_z)) - beta * float(origin)
+
+
+def _require_exact(presolved: Presolved, loaded: Loaded, rule: str) -> None:
     """Refuses a problem whose Boltzmann distribution the moves would not reach."""
-    model, cause = loaded.host.model, None
-    if route.problem.variables.redundant:
+    model = loaded.host.model
+    cause = None
+    if presolved.problem.variables.redundant:
         cause = "the bits of its integer variables would count some values twice"
     elif isinstance(model, ProgramModel) and (model.margins.used[0] or np.isnan(model.log_count)):
         cause = (

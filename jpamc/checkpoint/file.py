@@ -1,7 +1,6 @@
 """The checkpoint file: one `.npz` of named arrays and a JSON header."""
 
 import json
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import jax
 import numpy as np
 
 from jpamc.checkpoint.snapshot import Arrays, Population, Snapshot, Temperatures, section
-from jpamc.errors import InputError
+from jpamc.errors import InputError, warn
 from jpamc.files import PathLike, atomic_write, check_writable
 
 FORMAT, VERSION = "jpamc checkpoint", 2
@@ -74,7 +73,7 @@ class Checkpoint:
             with atomic_write(self.path) as stream:
                 np.savez(stream, **contents)
         except OSError as error:
-            warnings.warn(f"could not write checkpoint {self.path}: {error.strerror}", stacklevel=2)
+            warn(f"could not write checkpoint {self.path}: {error.strerror}")
 
     def _refusal(self, reason: str) -> InputError:
         return InputError(f"cannot resume {self.path}: {reason}. The file is untouched")

@@ -1,6 +1,6 @@
 """What a checkpoint holds. Every assignment in it gives the states of the problem's own variables.
 
-So a snapshot means the same whatever the reductions and the planner are. Only `Snapshot.notes` and
+So a snapshot means the same whatever the reductions and the tasks are. Only `Snapshot.notes` and
 `Population.core` belong to the release that wrote them, and a run can go on without either.
 """
 
@@ -18,6 +18,10 @@ class Temperatures(NamedTuple):
 
     betas: np.ndarray
     quantum: float
+
+    def in_units_of(self, quantum: float) -> np.ndarray:
+        """The inverse temperatures for a model with this quantum."""
+        return self.betas * (quantum / self.quantum)
 
 
 class Population(NamedTuple):
@@ -50,11 +54,11 @@ class Snapshot:
 
     steps: int = 0
     spin_updates: int = 0
-    # uint8[some, variables] by name: the answers, a computed start, and the strategy's own.
+    # uint8[some, variables] by name: the answers, a computed start, and the default method's own.
     pools: Arrays = dataclasses.field(default_factory=dict)
     temperatures: Temperatures | None = None
     population: Population | None = None
-    notes: dict[str, Any] = dataclasses.field(default_factory=dict)  # The strategy's, as JSON.
+    notes: dict[str, Any] = dataclasses.field(default_factory=dict)  # The search's, as JSON.
 
 
 def section(arrays: Arrays, name: str) -> Arrays:

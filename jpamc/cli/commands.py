@@ -14,11 +14,11 @@ import jax
 
 import jpamc
 from jpamc.api.check import check
+from jpamc.api.check_cases import CHECK_CASES
 from jpamc.api.solve import solve
-from jpamc.api.specimens import SPECIMENS
 from jpamc.cli import cluster, flags, report
 from jpamc.cli.flags import Options
-from jpamc.errors import InputError, check_choice, check_optional_count
+from jpamc.errors import InputError, check_choice, check_optional_count, printable
 from jpamc.files import check_writable
 from jpamc.io import solution
 from jpamc.io.formats.registry import BY_NAME
@@ -84,6 +84,8 @@ def _solve(operands: list[str], options: Options) -> int:
         taken.append(os.path.realpath(path))
         if leads:
             check_writable(path)
+    if "output" in options:
+        solution.check_suffix(options["output"])
     watcher = report.Watcher(
         options.get("plot"),
         shown=leads and not options.get("quiet"),
@@ -141,7 +143,7 @@ def _verify(operands: list[str], options: Options) -> int:
     if not isinstance(stated, int | float) or abs(stated - value) > 1e-12 * abs(value) * isinstance(
         value, float
     ):
-        print(f"jpamc: {operands[-1]} claims the value {stated}", file=sys.stderr)
+        print(printable(f"jpamc: {operands[-1]} claims the value {stated}"), file=sys.stderr)
         return 1
     return 3 if violations else 0
 
@@ -174,7 +176,7 @@ def _info(_: list[str], options: Options) -> int:
 
 def _check(operands: list[str], options: Options) -> int:
     for name in operands:
-        check_choice("a kernel", name, tuple(SPECIMENS))
+        check_choice("a kernel", name, tuple(CHECK_CASES))
     replicas = check_optional_count("replicas", options.get("replicas"), 1)
     cluster.set_up(options)
     devices = Devices(options.get("devices"))
@@ -183,8 +185,8 @@ def _check(operands: list[str], options: Options) -> int:
     kind = jax.devices()[0].device_kind
     print(f"{devices.count} x {kind}, {32 * words} replicas each, against one CPU", flush=True)
     failed = False
-    for name in operands or SPECIMENS:
-        differing, rate = check(SPECIMENS[name], devices, words)
+    for name in operands or CHECK_CASES:
+        differing, rate = check(CHECK_CASES[name], devices, words)
         verdict = f"DIFFERS in its {', '.join(differing)}" if differing else "same bits"
         print(f"{name:20}{rate / 1e6:12,.2f} updates a microsecond   {verdict}", flush=True)
         failed |= bool(differing)

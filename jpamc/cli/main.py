@@ -13,7 +13,7 @@ from absl import flags as absl_flags
 import jpamc
 from jpamc.cli import flags
 from jpamc.cli.flags import Options
-from jpamc.errors import InputError
+from jpamc.errors import InputError, printable
 
 
 def run() -> None:
@@ -30,7 +30,7 @@ def main(arguments: list[str]) -> int:
         sys.stdout.flush()
         return status
     except (InputError, absl_flags.Error) as error:
-        print(f"jpamc: {error}", file=sys.stderr)
+        print(f"jpamc: {printable(str(error))}", file=sys.stderr)
         return 2
     except MemoryError:
         print("jpamc: out of memory", file=sys.stderr)
@@ -85,11 +85,19 @@ def _parse(arguments: list[str]) -> tuple[str, list[str], Options]:
     return words[0], words[1:], options
 
 
+class _PrintableFormatter(logging.Formatter):
+    """Messages quote names from files, which must not reach the terminal as commands."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(super().format(record))
+
+
 @contextlib.contextmanager
 def _messages(quiet: bool) -> Iterator[None]:
     """Sends the library's log and warnings to standard error, one line each."""
     logger, handler = logging.getLogger("jpamc"), logging.StreamHandler()
     level, propagate = logger.level, logger.propagate
+    handler.setFormatter(_PrintableFormatter())
     logger.addHandler(handler)
     logger.setLevel(logging.WARNING if quiet else logging.INFO)
     logger.propagate = False

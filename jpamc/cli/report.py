@@ -7,6 +7,7 @@ import tqdm
 
 from jpamc.analysis import plots
 from jpamc.api.result import Result
+from jpamc.errors import printable
 from jpamc.io import gset, solution
 from jpamc.problem.base import Problem
 from jpamc.search.progress import Progress
@@ -122,13 +123,13 @@ def value_lines(problem: Problem, record: dict[str, Any]) -> str:
         lines.append(
             f"energy      {record['ground_state_fraction']:.2%} of the estimated ground state"
         )
-    return "\n".join(lines)
+    return "\n".join(map(printable, lines))
 
 
 def summary(problem: Problem, record: dict[str, Any], saved: bool) -> str:
     """The result for people."""
     lines = [
-        value_lines(problem, record),
+        *value_lines(problem, record).split("\n"),
         f"stopped     {record['stop_reason']}, after {record['search_seconds']:.2f} s of search "
         f"({record['seconds']:.2f} s with compiling)",
         f"work        {record['steps']:,} steps, {record['spin_updates']:.3g} "
@@ -160,4 +161,4 @@ def summary(problem: Problem, record: dict[str, Any], saved: bool) -> str:
         )
     elif not saved:
         lines.append("assignment  not shown; add --output=FILE or --json")
-    return "\n".join(lines)
+    return "\n".join(map(printable, lines))

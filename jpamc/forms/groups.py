@@ -36,6 +36,8 @@ class Grid(NamedTuple):
 def counts(sums: Sums) -> Counts:
     """The hard sums whose coefficients are all equal."""
     size, data = sums.sizes, sums.matrix.data
+    if not sums.hard.any():
+        return Counts(sums.hard, np.zeros(len(sums)), size)
     first = np.where(size > 0, np.append(data, 1)[sums.matrix.indptr[:-1]], 1)
     applies = np.bincount(sums.owner, data != first[sums.owner], len(sums)) == 0
     applies &= sums.hard & sums.linear & (size > 0)

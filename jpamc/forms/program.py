@@ -141,7 +141,19 @@ class Program(Form):
         return float(np.minimum(self.weights, 0).sum())
 
     def at_bound(self, labels: np.ndarray) -> bool:
-        return self.energy(labels) <= self.bound
+        if self.energy(labels) > self.bound + self.tolerance:
+            return False
+        # Each term is looked at alone, since a total can hide a small one behind a large one.
+        sums = self.sums
+        x = labels.astype(np.float64)
+        pairs = self.quadratic.tocoo()
+        terms = [
+            self.linear * x,
+            pairs.data * x[pairs.row] * x[pairs.col],
+            (self._soft * sums.excess_at(sums.totals(x)))[~sums.hard],
+            [self.flows.energy(x)] if self.flows else [],
+        ]
+        return bool((np.concatenate(terms) <= np.minimum(self.weights, 0)).all())
 
     def substitute(self, encoding: csr_array, constant: np.ndarray) -> "Program":
         """The program over bits y, where x = encoding @ y + constant. It may have no flows."""

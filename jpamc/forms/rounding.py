@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 EPSILON = 2.0**-53  # The most that rounding a float64 changes it by, as a share of its size.
+EXACT_INTEGERS = 2.0**53  # A float64 holds every whole number below this.
 _PIECE = 2**15  # Values that stay in the cache, which is several times faster than a whole pass.
 
 

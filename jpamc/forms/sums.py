@@ -3,15 +3,16 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 
+from jpamc import limits
+from jpamc.forms.rounding import EPSILON, EXACT_INTEGERS
 from jpamc.forms.rows import entries_of
-
-TOLERANCE = 1e-9  # A hard sum with real coefficients may miss a bound by this share of its scale.
 
 
 class Pairs(NamedTuple):
@@ -56,22 +57,21 @@ class Sums:
         parity: bool = False,
         required: bool = False,
     ) -> "Sums":
-        """Sums with the tolerance that their numbers call for."""
-        matrix, pairs, m = csr_array(matrix, dtype=np.float64), pairs or Pairs(), matrix.shape[0]
+        """Sums with no tolerance."""
+        matrix = csr_array(matrix, dtype=np.float64)
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
-        low, high, weight = (np.full(m, x, np.float64) for x in (low, high, weight))
-        sums = cls(
-            matrix, low, high, weight, np.zeros(m), np.full(m, parity), np.full(m, required), pairs
+        m = matrix.shape[0]
+        return cls(
+            matrix,
+            low=np.full(m, low, np.float64),
+            high=np.full(m, high, np.float64),
+            weight=np.full(m, weight, np.float64),
+            tolerance=np.zeros(m),
+            parity=np.full(m, parity),
+            required=np.full(m, required),
+            pairs=pairs or Pairs(),
         )
-        row, w = sums.coefficients
-        scale = np.maximum(*(np.where(np.isfinite(x), np.abs(x), 0) for x in (low, high)))
-        np.maximum.at(scale, row, np.abs(w))
-        real = (np.bincount(row, w != np.rint(w), m) > 0) & sums.hard
-        # Whole sums are exact, so only their bounds can be a rounding off.
-        whole_bounds = (low == np.rint(low)) & (high == np.rint(high))
-        tolerance = np.where(real, TOLERANCE * scale, TOLERANCE * (sums.hard & ~whole_bounds))
-        return dataclasses.replace(sums, tolerance=tolerance)
 
     @classmethod
     def none(cls, n: int) -> "Sums":
@@ -81,6 +81,8 @@ class Sums:
     @classmethod
     def join(cls, parts: Sequence["Sums"]) -> "Sums":
         """The sums of all the parts, in order."""
+        if len(filled := [part for part in parts if len(part)]) == 1:
+            return filled[0]
         firsts = np.cumsum([0, *map(len, parts)])
         pairs = [
             part.pairs._replace(row=part.pairs.row + first)
@@ -118,15 +120,34 @@ class Sums:
     @property
     def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
         """The sum and the coefficient of every term: the linear ones, then the pairs."""
+        if not len(self.pairs.row):
+            return self.owner, self.matrix.data
         return np.append(self.owner, self.pairs.row), np.append(self.matrix.data, self.pairs.w)
 
-    @property
-    def extent(self) -> tuple[np.ndarray, np.ndarray]:
-        """Over bits, no sum is below the first or above the second."""
+    @functools.cached_property
+    def term_counts(self) -> np.ndarray:
+        """How many terms each has, pairs included."""
+        return self.sizes + np.bincount(self.pairs.row, minlength=len(self))
+
+    @functools.cached_property
+    def has_whole_terms(self) -> np.ndarray:
+        """Which sums have only whole coefficients."""
         row, w = self.coefficients
-        return np.bincount(row, np.minimum(w, 0), len(self)), np.bincount(
-            row, np.maximum(w, 0), len(self)
-        )
+        return np.bincount(row[w != np.rint(w)], minlength=len(self)) == 0
+
+    @functools.cached_property
+    def extent(self) -> tuple[np.ndarray, np.ndarray]:
+        """Over bits, no sum is below the first or above the second, apart from `rounding`."""
+        row, w = self.coefficients
+        least = np.bincount(row, np.minimum(w, 0), len(self))
+        return least, np.bincount(row, np.maximum(w, 0), len(self))
+
+    @functools.cached_property
+    def rounding(self) -> np.ndarray:
+        """Over bits: how far floats can move each `extent`, even with every term taken off it."""
+        least, most = self.extent
+        is_exact = self.has_whole_terms & (most - least < EXACT_INTEGERS)
+        return np.where(is_exact, 0, (2 * self.term_counts + 4) * EPSILON * (most - least))
 
     def numbers(self) -> tuple[np.ndarray, ...]:
         """All that define them."""
@@ -150,6 +171,26 @@ class Sums:
             totals += (spread @ (x[..., u] * x[..., v]).T).T
         return totals
 
+    def exact_total(self, row: int, x: np.ndarray) -> Fraction:
+        """One sum's total for whole values x[variables], with no rounding."""
+        entries = slice(*self.matrix.indptr[row : row + 2])
+        weights = self.matrix.data[entries].tolist()
+        values = list(map(int, x[self.matrix.indices[entries]].tolist()))
+        if not self.linear[row]:
+            pairs = self.pairs.take(self.pairs.row == row)
+            weights += pairs.w.tolist()
+            ends = zip(x[pairs.u].tolist(), x[pairs.v].tolist(), strict=True)
+            values += [int(first) * int(second) for first, second in ends]
+        terms = zip(weights, values, strict=True)
+        return sum((Fraction(w) * value for w, value in terms if value), Fraction(0))
+
+    def growth(self, small: np.ndarray, large: np.ndarray) -> np.ndarray:
+        """`totals(large) - totals(small)`, without the digits that such a difference would lose."""
+        row, u, v, w = self.pairs
+        more = large - small
+        in_pairs = w * (more[u] * large[v] + small[u] * more[v])
+        return self.matrix @ more + np.bincount(row, in_pairs, len(self))
+
     def excess_at(self, totals: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The excess of the sums `rows` if they had these totals."""
         excess = np.maximum(np.maximum(self.low[rows] - totals, totals - self.high[rows]), 0)
@@ -159,6 +200,8 @@ class Sums:
 
     def take(self, rows: np.ndarray) -> "Sums":
         """The sums that a mask marks."""
+        if rows.all():
+            return self
         pairs = self.pairs.take(rows[self.pairs.row])
         return Sums(
             self.matrix[rows],
@@ -178,6 +221,7 @@ class Sums:
         )
 
 
+_BYTES_A_PAIR = 200  # from here until a model is laid out
 _BY_ROW = ("low", "high", "weight", "tolerance", "parity", "required")
 
 
@@ -189,6 +233,11 @@ def expand_pairs(
     halves = np.tile(row, 2), np.append(u, v)
     one_constant = csr_array(
         (np.tile(w, 2) * constant[np.append(v, u)], halves), (rows, len(constant))
+    )
+    bits = np.diff(encoding.indptr).astype(np.float64)
+    count = int(bits[u] @ bits[v])
+    limits.require_memory(
+        f"a model of {count:,} products of bits", _BYTES_A_PAIR * count, limits.host_bytes()
     )
     term, left = entries_of(encoding.indptr, u)
     which, right = entries_of(encoding.indptr, v[term])

@@ -25,7 +25,11 @@ _HOT_CHANCE, _COLD_EXCITED = 0.5, 0.01
 
 
 class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
-    """Each read is one run of plain simulated annealing, from a state of its own."""
+    """A dimod sampler to use in place of dwave-samplers' class of the same name.
+
+    Each read is one run of plain simulated annealing, from a state of its own. Many reads are
+    annealed at once. The constructor takes no arguments.
+    """
 
     parameters: Any = None
     properties: Any = None
@@ -57,7 +61,34 @@ class SimulatedAnnealingSampler(dimod.Sampler, dimod.Initialized):
         proposal_acceptance_criteria: str = "Metropolis",
         **unknown: Any,
     ) -> dimod.SampleSet:
-        """The arguments, their errors and the `info` are those of dwave-samplers."""
+        """Anneals independent reads. The arguments and the `info` are those of dwave-samplers.
+
+        Args:
+            bqm: A binary quadratic model.
+            beta_range: The first and last inverse temperature. By default they follow from the
+                biases.
+            num_reads: How many reads to make. The default is 1, or one for each initial state.
+            num_sweeps: The sweeps of each read; 1,000 by default.
+            num_sweeps_per_beta: The sweeps at each value of beta. It has to divide `num_sweeps`.
+            beta_schedule_type: "geometric" or "linear" through the range, or "custom".
+            seed: A whole number that fixes the result. By default it is random.
+            interrupt_function: Called once for each finished read. If it returns a true value, no
+                later read is given.
+            beta_schedule: The values of beta, for the type "custom".
+            initial_states: The states to start from, in any of dimod's forms of samples.
+            initial_states_generator: What to do with fewer of those than reads: "random" adds
+                random ones, "tile" repeats them, and "none" refuses.
+            randomize_order: Whether each update draws its variable at random.
+            proposal_acceptance_criteria: "Metropolis" or "Gibbs".
+            **unknown: Other keywords, which get dimod's warning.
+
+        Returns:
+            A `dimod.SampleSet` with each read's last state.
+
+        Raises:
+            TypeError: If a count is no whole number, or `interrupt_function` cannot be called.
+            InputError: If another argument cannot be used. It is a `ValueError`.
+        """
         began = time.perf_counter_ns()
         require_model(bqm, "sample")
         self.remove_unknown_kwargs(**unknown)

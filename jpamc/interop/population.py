@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import time
 import warnings
 from typing import Any
 
@@ -9,12 +10,12 @@ import dimod
 import numpy as np
 
 from jpamc.api.reads import annealed_reads
-from jpamc.api.solve import StepCap, solve
+from jpamc.api.running import run_request
 from jpamc.errors import InputError, check_number, check_optional_count, check_seed
 from jpamc.interop.arguments import initial_states_of, require_model, samples_of
 from jpamc.problem.base import Problem
 from jpamc.problem.ocean import from_bqm, from_dimod
-from jpamc.strategies.settings import MOST_ANSWERS, check_beta_range
+from jpamc.search.request import MOST_ANSWERS, Limits, Request, Settings, check_beta_range
 
 _SWEEPS = 1000  # of a single anneal, as in dwave-samplers
 # With no time limit, steps bound the search, so that a seed fixes it. They are so many over the
@@ -25,10 +26,11 @@ Samples = tuple[np.ndarray, list[Any]]
 
 
 class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initialized):
-    """Runs `jpamc.solve`, and returns its best distinct answers as the reads.
+    """A dimod sampler that runs `jpamc.solve`, and returns its best distinct answers as the reads.
 
     The search ends at `time_limit` seconds. With none it ends once it has converged, or after a
-    number of steps that follows from the model's size, and then a seed fixes the result.
+    number of steps that follows from the model's size, and then a seed fixes the result. The
+    constructor takes no arguments.
     """
 
     @property
@@ -56,7 +58,29 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initial
         label: str | None = None,
         **unknown: Any,
     ) -> dimod.SampleSet:
-        """With `beta_range`, or with `num_sweeps` and no `time_limit`, it makes a single anneal."""
+        """Searches for the lowest energies of a binary quadratic model.
+
+        Args:
+            bqm: The model.
+            beta_range: Two inverse temperatures. With them it makes a single anneal of a population
+                through that range, and the reads are a fair draw from its end.
+            num_reads: How many reads to return. The best answer is repeated if there are too few.
+            num_sweeps: With no `time_limit`, it makes a single anneal of so many sweeps.
+            seed: A whole number. By default it is random.
+            initial_states: The states to start from, in any of dimod's forms of samples.
+            initial_states_generator: What to do with fewer of those than reads: "random" adds
+                random ones, "tile" repeats them, and "none" refuses.
+            time_limit: The seconds after which to stop, without compiling.
+            label: Any text. It comes back as `info["problem_label"]`.
+            **unknown: Other keywords, which get dimod's warning.
+
+        Returns:
+            A `dimod.SampleSet`. After a search, its `info` has `beta_range`, `run_time` in
+            microseconds, and `stop_reason`, `proven` and `structure` as in `jpamc.Result`.
+
+        Raises:
+            InputError: If `bqm` is another kind of model, or an argument cannot be used.
+        """
         require_model(bqm, "sample")
         self.remove_unknown_kwargs(**unknown)
         seed = secrets.randbits(32) if seed is None else check_seed(seed)
@@ -77,8 +101,7 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initial
             return dimod.SampleSet.from_samples_bqm(samples_of(problem, found), bqm, info=info)
         if sweeps is not None:
             warnings.warn("num_sweeps has no effect beside time_limit", stacklevel=2)
-        values = None if start is None else problem.variables.decode(start)
-        (found, labels), info = _search(problem, time_limit, reads, seed, label, values)
+        (found, labels), info = _search(problem, time_limit, reads, seed, label, start)
         return dimod.SampleSet.from_samples_bqm((found.astype(np.int8), labels), bqm, info=info)
 
     def sample_cqm(
@@ -87,7 +110,19 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initial
         time_limit: float | None = None,
         **options: Any,
     ) -> dimod.SampleSet:
-        """The reads have `is_feasible` and `is_satisfied`. The options are as for `sample_poly`."""
+        """Searches for the best feasible assignments of a constrained quadratic model.
+
+        Args:
+            cqm: The model.
+            time_limit: The seconds after which to stop, without compiling.
+            **options: `num_reads`, `seed` and `label`, as for `sample`.
+
+        Returns:
+            A `dimod.SampleSet` whose reads have `is_feasible` and `is_satisfied`.
+
+        Raises:
+            InputError: If `cqm` is another kind of model, or it or an option cannot be used.
+        """
         samples, info = self._solve(cqm, "sample_cqm", time_limit, **options)
         found = dimod.SampleSet.from_samples_cqm(samples, cqm)
         found.info.update(info)
@@ -96,14 +131,38 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initial
     def sample_dqm(
         self, dqm: dimod.DiscreteQuadraticModel, time_limit: float | None = None, **options: Any
     ) -> dimod.SampleSet:
-        """A variable's value is the number of its case. The options are as for `sample_poly`."""
+        """Searches for the lowest energies of a discrete quadratic model.
+
+        Args:
+            dqm: The model.
+            time_limit: The seconds after which to stop, without compiling.
+            **options: `num_reads`, `seed` and `label`, as for `sample`.
+
+        Returns:
+            A `dimod.SampleSet` in which a value is the number of a case.
+
+        Raises:
+            InputError: If `dqm` is another kind of model, or it or an option cannot be used.
+        """
         samples, info = self._solve(dqm, "sample_dqm", time_limit, **options)
         return dimod.SampleSet.from_samples(samples, "INTEGER", dqm.energies(samples), info)
 
     def sample_poly(
         self, polynomial: dimod.BinaryPolynomial, time_limit: float | None = None, **options: Any
     ) -> dimod.SampleSet:
-        """The options are `num_reads`, `seed` and `label`."""
+        """Searches for the lowest energies of a `dimod.BinaryPolynomial`.
+
+        Args:
+            polynomial: The model.
+            time_limit: The seconds after which to stop, without compiling.
+            **options: `num_reads`, `seed` and `label`, as for `sample`.
+
+        Returns:
+            A `dimod.SampleSet` in the polynomial's kind of variables.
+
+        Raises:
+            InputError: If `polynomial` is another kind of model, or it or an option cannot be used.
+        """
         (values, labels), info = self._solve(polynomial, "sample_poly", time_limit, **options)
         samples = values.astype(np.int8), labels
         energies = polynomial.energies(samples)
@@ -138,12 +197,9 @@ def _search(
     start: np.ndarray | None,
 ) -> tuple[Samples, dict[str, Any]]:
     """Where there are fewer distinct answers than reads, the best one fills the rest."""
-    terms = max(array.size for array in problem.numbers()) + 1
-    cap = StepCap(np.clip(_STEPS / math.sqrt(terms), _FEWEST_STEPS, _MOST_STEPS))
-    steps = cap if time_limit is None else None
-    result = solve(
-        problem, seed, time_limit, steps=steps, answers=min(reads, MOST_ANSWERS), start=start
-    )
+    began = time.perf_counter()
+    settings = Settings(seed=seed, answers=min(reads, MOST_ANSWERS))
+    result = run_request(Request(problem, settings, _limits(problem, time_limit), start), began)
     rows = np.array([list(answer.assignment.values()) for answer in result.answers], np.int64)
     rows = rows[np.maximum(np.arange(len(rows) - reads, len(rows)), 0)]
     info = {
@@ -154,6 +210,14 @@ def _search(
         "structure": result.structure,
     }
     return (rows, list(problem.labels)), info | _labelled(label)
+
+
+def _limits(problem: Problem, time_limit: float | None) -> Limits:
+    if time_limit is not None:
+        return Limits(time_limit=check_number("time_limit", time_limit, 0))
+    terms = max(array.size for array in problem.numbers()) + 1
+    steps = int(np.clip(_STEPS / math.sqrt(terms), _FEWEST_STEPS, _MOST_STEPS))
+    return Limits(steps=steps, until_converged=True)
 
 
 def _labelled(label: str | None) -> dict[str, str]:

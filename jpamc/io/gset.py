@@ -65,10 +65,20 @@ def identify(problem: Problem) -> Instance | None:
 
 
 def fetch(name: str, *, source: PathLike | None = None, cache: PathLike | None = None) -> Path:
-    """The path of a G-set instance such as "G63", downloaded if need be, and checked.
+    """Downloads a graph of the G-set, the usual Max-Cut benchmark, unless it is in the cache.
 
-    `source` is a URL or a local folder, and `cache` a folder. They default to the environment's
-    JPAMC_GSET and JPAMC_CACHE, and then to the G-set's home and the user's cache.
+    Args:
+        name: The graph's name, such as "G63".
+        source: A URL or a local folder. The default is the environment's JPAMC_GSET, or else the
+            G-set's home.
+        cache: The folder for downloads. The default is JPAMC_CACHE, or else the user's cache
+            folder.
+
+    Returns:
+        The path of the file, whose edges have been checked. `read` takes it.
+
+    Raises:
+        InputError: If there is no such graph, the download fails, or the file holds another graph.
     """
     import pooch  # Slow to import.
 

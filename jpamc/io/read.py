@@ -27,10 +27,30 @@ def read(
     encoding: str | None = None,
     columns: Sequence[str] | None = None,
 ) -> Problem:
-    """Reads a problem from a file, compressed or not, or from standard input for "-".
+    """Reads a problem from a file. It detects the format, and never guesses between two readings.
 
-    Each argument is the flag of the same name in docs/formats.md. How the file was read goes to the
-    logger "jpamc" in one line, at level INFO.
+    How the file was read goes to the logger "jpamc" in one line, at the level INFO.
+
+    Args:
+        path: The file, which may be compressed with gzip, xz or bzip2; or "-" for standard input.
+        format: The format's name, such as "gset", "edges", "mtx", "lp", "mps", "opb" or "wcnf".
+            `jpamc info` lists them all.
+        problem: What the numbers mean, where the format does not say: "maxcut", "ising" or "qubo".
+            With "bisection", a graph is to be split into `k` equal parts with the least cut.
+        k: The number of parts of a graph, from 2 to 256.
+        maximize: Whether to maximise an Ising or QUBO objective.
+        index: Which problem to read, from 1, if the file holds several.
+        repeats: What an edge that is listed twice means: "sum" or "once".
+        header: Whether the first row of a table is a header, where it could be data as well.
+        encoding: The text's encoding, if it is neither UTF-8 nor UTF-16.
+        columns: The names of the columns that hold an edge's two ends, and perhaps its weight.
+
+    Returns:
+        A `Problem`.
+
+    Raises:
+        InputError: If the file cannot be opened, is malformed or too large, or could mean two
+            different problems. The message names the line, or the argument that would settle it.
     """
     format = None if format is None else registry.proper_name(format)
     for option, value, choices in (

@@ -15,12 +15,24 @@ from jpamc.io import source
 from jpamc.problem.base import Problem
 
 FORMAT, VERSION = "jpamc solution", 1
+# These name formats that jpamc does not write. Under any other suffix but .csv it writes JSON.
+_OTHER_SUFFIXES = re.compile(
+    r"\.(sol|mst|lp|mps|opb|w?cnf|np[yz]|mat|h5|hdf5|pkl|pickle|parquet|xlsx?|tsv|xml|ya?ml|toml"
+    r"|html?|png|pdf|svg|gz|xz|bz2|zst|zip)$",
+    re.I,
+)
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def own_labels(problem: Problem) -> list[str] | None:
     """The labels as text, unless they only number the variables in order."""
     return None if isinstance(problem.labels, range) else [str(label) for label in problem.labels]
+
+
+def check_suffix(path: PathLike) -> None:
+    """Refuses a name that promises a format which `write` would not give it."""
+    if suffix := _OTHER_SUFFIXES.search(os.fspath(path)):
+        raise InputError(f"{path}: jpamc writes no {suffix[0]} file; end the name in .json or .csv")
 
 
 def write(path: PathLike, problem: Problem, record: dict[str, Any]) -> None:

@@ -19,7 +19,7 @@ KERNELS: tuple[Kernel[Any], ...] = (
     potts.Potts(),
     permutation.Permutation(),
     tabu.Tabu(),
-    sums.Sums(),
+    sums.SumsKernel(),
 )
 
 

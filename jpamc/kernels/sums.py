@@ -16,7 +16,7 @@ from jpamc.model.sums import with_groups
 _SITE_WORK, _ENTRY_WORK = 30, 4
 
 
-class Sums(ProgramKernel[SumsModel]):
+class SumsKernel(ProgramKernel[SumsModel]):
     """Replicas lie across lanes, and each keeps every margin and every site's field."""
 
     name = "sums"
@@ -36,7 +36,7 @@ class Sums(ProgramKernel[SumsModel]):
         return 2048 if hardware is Hardware.GPU else 64
 
     def operands(self, model: SumsModel) -> tuple[jax.Array, ...]:
-        return *model.groups, *model.exchanges, model.rebates
+        return *model.groups, *model.exchanges, model.lagrangian
 
     def xla(self, spins: jax.Array, model: SumsModel, sweeps: Sweeps, noise: jax.Array) -> Swept:
         return sums.sweep(spins, model, sweeps, noise)

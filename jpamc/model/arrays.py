@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jpamc.derivatives import held_constant, without_derivative
 from jpamc.errors import InputError
 from jpamc.meshes import on_any_mesh
 from jpamc.model.fixed_point import TOTAL_LIMIT
@@ -138,12 +139,24 @@ class SparseModel(Model):
         return self.leading.shape[-1]
 
     def with_weights(self, weights: jax.Array) -> "SparseModel":
-        """The same graph with `weights[i]` on `edges[i]`. Works under `jit` and `vmap`."""
+        """The same graph with other weights. It works under `jit` and `vmap`.
+
+        Args:
+            weights: One for each row of `edges`. The energy, which is minimised, gains an edge's
+                weight if its two ends hold the same state, and loses it if they do not.
+
+        Returns:
+            A new model. Its weights are rounded to integers, with a `unit` of their own.
+
+        Raises:
+            InputError: If `weights` has another shape, or a derivative of `unit` is used.
+        """
         if self.edges is None or self.edge_of is None or weights.shape != self.edges.shape[:1]:
             raise InputError(
                 f"weights must have one value for each edge, got shape {weights.shape}"
             )
-        return on_any_mesh(SparseModel._reweighted, self, weights)
+        model = on_any_mesh(SparseModel._reweighted, self, held_constant(weights))
+        return dataclasses.replace(model, unit=without_derivative(model.unit, weights))
 
     def _looking_back(self) -> "SparseModel":
         """A unit model's rows in the order that weights need. `weights` is left behind."""

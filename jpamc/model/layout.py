@@ -15,6 +15,7 @@ from jpamc.forms.groups import Grid, find_grid
 from jpamc.forms.program import Program
 from jpamc.model.arrays import Model
 from jpamc.model.fixed_point import FixedPoint, Rounding, row_sums, to_fixed_point
+from jpamc.model.parameters import ProgramParameters
 
 
 class Layout(NamedTuple):
@@ -27,6 +28,7 @@ class Layout(NamedTuple):
     colouring: Callable[[Graph], np.ndarray] = greedy_colours
     most_noise: float = math.inf  # See `Rounding.noise`.
     printing_error: float = 0.0  # Of each stated weight, if they are fractions in decimals.
+    programs: ProgramParameters = ProgramParameters()
 
 
 class HostModel(NamedTuple):

@@ -1,24 +1,24 @@
-"""A program's objective and prices as integers, and the parts that all models of programs share."""
+"""A program's objective as integers.
+
+A program's energy has two words. Costs are whole multiples of a *step*, which is the unit of the
+second word. The first word counts in quanta of 2**fine_bits steps, so that no total overflows.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array
 
-from jpamc.model import program as arrays
 from jpamc.model.fixed_point import Rounding, common_quantum
-from jpamc.model.layout import HostModel, Layout, bucket, common_fields, pad
-from jpamc.model.margins import Sides, lay_out_margins
+from jpamc.model.margins import MarginTerms
 
-_MOST_COST = 2**28  # for one site, from its objective and again from its prices
-_ROOMY_COST = 2**22  # With a site's objective at this size, whole prices are fine enough.
+MOST_COST = 2**28  # for one site, from its objective and again from its prices
+ROOMY_COST = 2**22  # With a site's objective at this size, whole prices are fine enough.
 _MOST_ENERGY = 2**29  # in an energy's first word
 _FACTOR_LEVELS = 2**11  # for a real factor of a product
-_PRICE_RANGE = 2**10  # A price falls to at most this share of its first.
-# The share of replicas that may break one margin: this many margins' worth, while hot and cold.
-_BROKEN_HOT, _BROKEN_COLD, _MOST_TOLERATED = 30.0, 1.0, 0.4
+_FEWEST_STEPS = 4  # If a quarter of the weights are smaller, rounding hides some of the objective.
 
 Factors = Sequence[tuple[np.ndarray, np.ndarray]]
 
@@ -28,171 +28,128 @@ class Objective(NamedTuple):
 
     linear: np.ndarray
     quadratic: coo_array
-    sides: Sides
+    margins: MarginTerms
     factors: Factors = ()  # See `PermutationModel`.
-    spread: np.ndarray | float = 0.0  # The variance that the factors give each bit's field.
+    factor_variance: np.ndarray | float = 0.0  # What the factors add to that of each bit's field.
     density: np.ndarray | float = 0.5  # How often each bit is set in a random assignment.
-    rebates: np.ndarray | float = 0.0  # For each bit: see rebates.py.
+    lagrangian: np.ndarray | float = 0.0  # For each bit: see lagrangian.py.
+
+    def coupling_sizes(self, power: int = 1) -> np.ndarray:
+        """For each bit: the sum of its listed couplings' sizes, each raised to a power."""
+        ends = np.append(self.quadratic.row, self.quadratic.col)
+        sizes = np.tile(np.abs(self.quadratic.data), 2)
+        return np.bincount(ends, sizes**power, len(self.linear))
+
+    def soft_costs(self, power: int = 1) -> np.ndarray:
+        """For each bit: the same sum of the most that it changes each soft margin's cost by."""
+        margins = self.margins
+        changes = np.abs(margins.amount * margins.weight[margins.margin])
+        return np.bincount(margins.bit, changes**power, len(self.linear))
+
+    def hard_degree(self) -> np.ndarray:
+        """For each bit: how many terms it has in hard margins."""
+        margins = self.margins
+        return np.bincount(margins.bit[margins.margin < margins.hard], minlength=len(self.linear))
 
 
-class Scaled(NamedTuple):
-    """The fields that every model of a program has, and what they were made from."""
+class Scale(NamedTuple):
+    """How an objective is rounded."""
 
-    fields: dict[str, Any]
-    factors: Factors
-    host: dict[str, Any]
+    step: float
+    fine_bits: int
+    rounding: Rounding
+    factors: Factors  # As whole numbers whose products count in steps.
 
-    def wrap(self, model: arrays.ProgramModel) -> HostModel:
-        """The model, with its units."""
-        return HostModel(model, **self.host)
+    @property
+    def quantum(self) -> float:
+        """The unit of an energy's first word."""
+        return math.ldexp(self.step, self.fine_bits)
 
 
-def scale(
-    objective: Objective, site_of: np.ndarray, sites: int, layout: Layout, group: int = 0
-) -> Scaled:
-    """Rounds the objective, and lays it out by site. `group` is the size of the largest group."""
-    linear, quadratic, sides, factors = objective[:4]
-    n, soft = len(linear), sides.margin >= sides.hard
-    ends, size = np.append(quadratic.row, quadratic.col), np.tile(np.abs(quadratic.data), 2)
-    swing = np.abs(sides.amount * sides.weight[sides.margin])
-    products = sum(_largest_field(a, b) for a, b in factors)
-    rows = np.abs(linear) + np.bincount(ends, size, n) + np.bincount(sides.bit, swing, n)
-    costs = np.abs(sides.weight) * sides.reach
-    degree = np.bincount(sides.bit[~soft], minlength=n)
-    units = [_unit_of(a) for a, _ in factors]
-    rights = [b * unit for (_, b), (unit, _) in zip(factors, units, strict=True)]
-    weights = np.concatenate([linear, quadratic.data, sides.weight, *(b.ravel() for b in rights)])
-    largest = max(rows.max(initial=0) + products, costs.max(initial=0) / 2)
-    step, exact = _step(np.abs(weights[weights != 0]), largest, int(degree.max(initial=0)))
-    total = (
-        np.abs(linear).sum()
-        + size.sum() / 2
-        + costs.sum()
-        + products * sum(len(a) for a, _ in factors[:1])
-    )
+class _Product(NamedTuple):
+    """A pair of factors, rescaled so that the left one is about whole."""
+
+    left: np.ndarray
+    right: np.ndarray
+    exact: bool  # Whether the left one is whole.
+
+
+def choose_scale(objective: Objective) -> Scale:
+    """The step that keeps the objective exact if any does, and else the finest that fits."""
+    linear, quadratic, margins = objective.linear, objective.quadratic, objective.margins
+    products = [_rescaled(left, right) for left, right in objective.factors]
+    right_factors = (product.right.ravel() for product in products)
+    weights = np.concatenate([linear, quadratic.data, margins.weight, *right_factors])
+    sizes = np.abs(weights[weights != 0])
+
+    largest_cost, total = _extent(objective)
+    step, exact = _step(sizes, largest_cost, int(objective.hard_degree().max(initial=0)))
     fine_bits = max(0, math.ceil(math.log2(max(total / step, 1) / _MOST_ENERGY)))
 
-    def lost(values: np.ndarray) -> np.ndarray:
-        return np.abs(values - step * np.rint(values / step))
-
-    exact &= sides.exact and all(whole for _, whole in units)
-    error = lost(linear).sum() + lost(quadratic.data).sum() + lost(sides.weight) @ sides.reach
-    error += (
-        0 if exact else sum(np.abs(a).sum() * np.abs(b).max() for a, b in factors) / _FACTOR_LEVELS
+    exact = exact and margins.exact and all(product.exact for product in products)
+    error = _rounding_error(objective, step, exact)
+    rounding = Rounding(
+        exact,
+        error,
+        noise=error / math.sqrt(max(1, len(sizes))),
+        hides=not exact and bool(np.quantile(sizes, 0.25) < _FEWEST_STEPS * step),
     )
-    error += 0 if sides.exact else np.abs(sides.weight[sides.margin]).sum()
-    terms = max(1, int(np.count_nonzero(weights)))
-    hides = not exact and bool(np.quantile(np.abs(weights[weights != 0]), 0.25) < 4 * step)
-    rounding = Rounding(exact, float(error), float(error) / math.sqrt(terms), hides)
+    factors = [(np.rint(product.left), np.rint(product.right / step)) for product in products]
+    return Scale(step, fine_bits, rounding, factors)
 
-    u, v, w = site_of[quadratic.row], site_of[quadratic.col], np.rint(quadratic.data / step)
-    both = csr_array((np.tile(w, 2), (np.append(u, v), np.append(v, u))), (sites, sites))
-    both.sort_indices()
-    by_site, couplings = np.zeros(sites), bucket(both.nnz + 1, layout.least_entries // 4)
-    by_site[site_of] = np.rint(linear / step)
-    linear = linear + objective.rebates  # From here on, as the moves see it.
-    variance = (
-        linear**2 + np.bincount(ends, size**2, n) / 4 + np.bincount(sides.bit, swing**2, n) / 4
-    )
-    variance = (variance + objective.spread) / step**2
-    if not variance.any():  # With no objective, the prices alone set the scale.
-        variance += (_ROOMY_COST / max(degree.max(initial=1), 1)) ** 2 * bool(sides.hard)
-    chance = np.broadcast_to(objective.density, n)
-    mean = linear + quadratic @ chance + chance @ quadratic
-    pull = np.sqrt(variance + np.maximum(mean**2 - linear**2, 0) / step**2)
-    margins = lay_out_margins(sides, site_of, sites, layout.least_entries // 4)
-    widths = _widths(both.indptr, margins, group) if layout.tile_rows else None
-    fields = common_fields(n, pad(site_of, sites, sites - 1), 0, fine_bits) | {
-        "states": 2,
-        "couplings": arrays.Couplings(
-            pad(by_site, sites),
-            pad(both.indptr, sites + 1),
-            pad(both.indices, couplings),
-            pad(both.data, couplings),
-        ),
-        "margins": margins,
-        "pricing": _pricing(sides, step, variance, pull, degree, len(margins.base), fine_bits),
-        "cases": None,
-        "widths": widths,
-    }
-    integers = [
-        (np.rint(a / unit), np.rint(right / step))
-        for (a, _), (unit, _), right in zip(factors, units, rights, strict=True)
-    ]
-    host = {
-        "quantum": math.ldexp(step, fine_bits),
-        "rounding": rounding,
-        "variance": variance / 4**fine_bits,
-    }
-    return Scaled(fields, integers, host | {"entries": both.nnz + len(sides.bit)})
+
+def _rescaled(left: np.ndarray, right: np.ndarray) -> _Product:
+    size = np.abs(left[left != 0])
+    quantum = common_quantum(size, float(size.max()), _FACTOR_LEVELS**2)
+    unit = quantum or float(size.max()) / _FACTOR_LEVELS
+    return _Product(left / unit, right * unit, exact=quantum is not None)
+
+
+def _extent(objective: Objective) -> tuple[float, float]:
+    """Bounds on the size of any one flip's cost, and on that of the whole objective."""
+    linear = np.abs(objective.linear)
+    soft_margins = np.abs(objective.margins.weight) * objective.margins.reach
+    product_field = sum(_largest_field(left, right) for left, right in objective.factors)
+    rows = len(objective.factors[0][0]) if objective.factors else 0
+
+    at_bits = linear + objective.coupling_sizes() + objective.soft_costs()
+    largest = max(at_bits.max(initial=0) + product_field, soft_margins.max(initial=0) / 2)
+    couplings = np.abs(objective.quadratic.data).sum()
+    return largest, linear.sum() + couplings + soft_margins.sum() + product_field * rows
 
 
 def _largest_field(left: np.ndarray, right: np.ndarray) -> float:
     """No cell's field from a product is larger: each row's largest entries meet the other's."""
-    a, b = (-np.sort(-np.abs(x), axis=1) for x in (left, right))
-    return float((a @ b[:, : len(a)].T).max())
+    left = -np.sort(-np.abs(left), axis=1)
+    right = -np.sort(-np.abs(right), axis=1)
+    return float((left @ right[:, : len(left)].T).max())
 
 
-def _unit_of(factor: np.ndarray) -> tuple[float, bool]:
-    """The unit of a product's left factor, and whether all of its entries are multiples of it."""
-    size = np.abs(factor[factor != 0])
-    quantum = common_quantum(size, float(size.max()), _FACTOR_LEVELS**2)
-    return quantum or float(size.max()) / _FACTOR_LEVELS, quantum is not None
-
-
-def _step(size: np.ndarray, largest: float, degree: int) -> tuple[float, bool]:
-    """The unit of cost, and whether it is exact. A site's `degree` prices need room too."""
-    if not len(size):
+def _step(sizes: np.ndarray, largest_cost: float, degree: int) -> tuple[float, bool]:
+    """The step, and whether all `sizes` are multiples of it. `degree` prices need room too."""
+    if not len(sizes):
         return 1.0, True
-    room = _MOST_COST / (degree or 0.5)
-    if (quantum := common_quantum(size, largest, room)) is None:
-        return 2 * largest / room, False
-    finer = math.floor(math.log2(min(_ROOMY_COST, room / 4) * quantum / largest))
-    return math.ldexp(quantum, -max(finer, 0)), True
+    room = MOST_COST / (degree or 0.5)
+    quantum = common_quantum(sizes, largest_cost, room)
+    if quantum is None:
+        return 2 * largest_cost / room, False
+    # Prices are whole steps too, so the step is halved until they are fine enough.
+    halvings = math.floor(math.log2(min(ROOMY_COST, room / 4) * quantum / largest_cost))
+    return math.ldexp(quantum, -max(halvings, 0)), True
 
 
-def _pricing(
-    sides: Sides,
-    step: float,
-    variance: np.ndarray,
-    pull: np.ndarray,
-    degree: np.ndarray,
-    margins: int,
-    fine_bits: int,
-) -> arrays.Pricing:
-    """A hard margin starts at the price at which it matches its sites' share of the objective.
+def _rounding_error(objective: Objective, step: float, exact: bool) -> float:
+    """The most by which rounding to steps moves any energy."""
 
-    `pull` is the typical size of each site's field, and `variance` leaves out the mean of that.
-    """
-    count, size, spread = len(sides.base), np.abs(sides.amount), np.sqrt(variance)
-    typical = float(np.median(spread[spread > 0])) if spread.any() else 1.0
-    share = np.where(spread > 0, pull, typical)[sides.bit] / np.sqrt(
-        np.maximum(degree[sides.bit], 1)
-    )
-    first = (np.bincount(sides.margin, share, count) + 1) / (
-        np.bincount(sides.margin, size, count) + 1
-    )
-    heaviest = np.ones(count)
-    np.maximum.at(heaviest, sides.margin, size * degree[sides.bit])
-    most = np.floor(_MOST_COST / heaviest * 2**10) / 2**10
-    first = np.minimum(first, most)
-    least = np.maximum(first / _PRICE_RANGE, sides.kind != arrays.GENERAL)
-    hard, fixed = np.arange(count) < sides.hard, sides.weight / step
-    fixed = np.where(sides.kind == arrays.GENERAL, fixed, np.rint(fixed))
-    prices = (
-        pad(np.where(hard, x, fixed), margins, dtype=np.float32)
-        for x in (np.maximum(first, least), least, most)
-    )
-    betas: Any = np.array([1, 100], np.float32) * np.float32(2**fine_bits / typical)
-    tolerated: Any = np.minimum(
-        np.array([_BROKEN_HOT, _BROKEN_COLD]) / max(sides.hard, 1), _MOST_TOLERATED
-    )
-    return arrays.Pricing(*prices, betas, tolerated.astype(np.float32))  # type: ignore[call-arg]
+    def lost(values: np.ndarray) -> np.ndarray:
+        return np.abs(values - step * np.rint(values / step))
 
-
-def _widths(start: np.ndarray, margins: Any, group: int) -> arrays.Widths:
-    firsts = margins.start[:: arrays.KINDS]
-    most = [np.diff(x).max(initial=0) for x in (start, firsts, margins.partner_start[firsts])]
-    return arrays.Widths(
-        *(size and 1 << (int(size) - 1).bit_length() for size in map(int, (*most, group)))
-    )
+    margins = objective.margins
+    error = lost(objective.linear).sum() + lost(objective.quadratic.data).sum()
+    error += lost(margins.weight) @ margins.reach
+    if not exact:
+        sizes = (np.abs(left).sum() * np.abs(right).max() for left, right in objective.factors)
+        error += sum(sizes) / _FACTOR_LEVELS
+    if not margins.exact:
+        error += np.abs(margins.weight[margins.margin]).sum()
+    return float(error)

@@ -116,7 +116,7 @@ class SumsModel(ProgramModel):
 
     groups: Groups
     exchanges: Exchanges
-    rebates: jax.Array  # int32[sites], in first words; see rebates.py. The last is the constant.
+    lagrangian: jax.Array  # int32[sites] in quanta: see lagrangian.py. The last is the constant.
 
 
 @jax.tree_util.register_dataclass

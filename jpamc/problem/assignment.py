@@ -8,8 +8,8 @@ from jpamc.forms.program import Flows, Program
 from jpamc.forms.sums import Sums
 from jpamc.problem.base import Problem
 from jpamc.problem.constrained import Constrained
-from jpamc.problem.constraints import Rules
 from jpamc.problem.encodings import OneHot
+from jpamc.problem.rules import Rules
 from jpamc.problem.variables import Variables
 from jpamc.problem.weights import common_weights
 

@@ -13,12 +13,20 @@ from jpamc.problem.variables import Variables
 
 
 class Problem(abc.ABC):
-    """An objective over labelled variables. Build one with `maxcut`, `ising`, `qubo` or `read`.
+    """An objective over labelled variables, perhaps with constraints.
 
-    `kind`, `labels`, `k`, `maximize`, `value` and `subject_to` are public. The other members are
-    the protocol that jpamc's own packages use, and may change. They speak of states: variable i
-    holds one from 0 to k - 1, which is its part, its bit, or 0 for the spin +1 and 1 for the
-    spin -1. Where a variable takes several bits (encodings.py), the states are those bits.
+    Build one with `maxcut`, `ising`, `qubo`, `polynomial`, `read` or `generate`, and pass it to
+    `solve`. The methods `value` and `subject_to` are public.
+
+    Attributes:
+        kind: What it was stated as, such as "maxcut", "ising" or "qubo".
+        labels: The names of the variables, in order.
+        k: The most values that a variable can take.
+        maximize: Whether the largest value is wanted, and not the smallest.
+
+    The other members are the protocol that jpamc's own packages use, and may change. They speak of
+    states: variable i holds one from 0 to k - 1, which is its part, its bit, or 0 for the spin +1
+    and 1 for the spin -1. Where a variable takes several bits (encodings.py), the states are those.
     """
 
     kind: str
@@ -43,7 +51,18 @@ class Problem(abc.ABC):
         return self.variables.k
 
     def value(self, assignment: Mapping[Any, int] | Sequence[int] | np.ndarray) -> int | float:
-        """The exact objective of a mapping from labels, or of values in the order of `labels`."""
+        """Counts the objective of an assignment, with the costs of soft constraints.
+
+        Args:
+            assignment: A dict from labels to values, or the values in the order of `labels`.
+
+        Returns:
+            An exact int if all the weights are whole, and else a float. Hard constraints add
+            nothing.
+
+        Raises:
+            InputError: If a variable is missing or unknown, or has a value that it cannot take.
+        """
         return self.evaluate(self.variables.encode(assignment, "the assignment"))
 
     @abc.abstractmethod
@@ -59,7 +78,19 @@ class Problem(abc.ABC):
         return {}
 
     def subject_to(self, *constraints: Any) -> "Problem":
-        """A new problem, with these `Constraint`s, or lists of them, after any that it has."""
+        """Adds constraints.
+
+        Args:
+            *constraints: `Constraint`s, or iterables of them.
+
+        Returns:
+            A new problem, with these constraints after any that this one has. This one is
+            unchanged.
+
+        Raises:
+            InputError: If a constraint names an unknown variable, has a coefficient that is not a
+                finite number, or has the name of another.
+        """
         from jpamc.problem.constrained import constrain  # It is a kind of `Problem` itself.
 
         return constrain(self, constraints)
@@ -67,13 +98,6 @@ class Problem(abc.ABC):
     def program(self) -> tuple[Variables, Program]:
         """The energy as a program that constraints can join, and the variables with its bits."""
         raise InputError("a generated dense problem cannot have constraints")
-
-    def shortened(self, movable: np.ndarray) -> "Problem":
-        """A problem with the same optimal assignments and value, but without its huge weights.
-
-        Only the variables that `movable` marks can change.
-        """
-        return self
 
     @property
     def printing_error(self) -> float:

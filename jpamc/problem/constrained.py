@@ -13,11 +13,13 @@ from jpamc.forms import rounding
 from jpamc.forms.program import Program
 from jpamc.forms.sums import Sums
 from jpamc.problem.base import Problem
-from jpamc.problem.constraints import Constraint, Rules, as_rules
+from jpamc.problem.constraints import Constraint, as_rules
+from jpamc.problem.rules import Rules
 from jpamc.problem.variables import Variables
 
 # The search sees a squared excess as straight pieces between these excesses.
 _CORNERS = np.append(np.arange(16), 16 * 1.5 ** np.arange(40)).round()
+_MOST_COST = 1e300
 
 
 class Constrained(Problem):
@@ -28,6 +30,7 @@ class Constrained(Problem):
         super().__init__(variables, objective.maximize)
         self.objective, self.kind, self.value_name = objective, objective.kind, objective.value_name
         self.rules = rules or Rules(Sums.none(len(variables.in_bits()[1])), [])
+        self.require_finite_costs()
 
     @functools.cached_property
     def whole(self) -> bool:  # type: ignore[override]
@@ -36,20 +39,20 @@ class Constrained(Problem):
         return self.objective.whole and not (figures[np.isfinite(figures)] % 1).any()
 
     def evaluate(self, states: np.ndarray) -> int | float:
-        sums, own = self.rules.sums, self.objective.variables
-        value = self.objective.evaluate(
-            states if own is self.variables else self.variables.decode(states)
-        )
-        if sums.hard.all():
+        own_states = states
+        if self.objective.variables is not self.variables:
+            own_states = self.variables.decode(states)
+        value = self.objective.evaluate(own_states)
+        if self.rules.sums.hard.all():
             return value
-        excess = self._excess(states) ** (1 + self.rules.squares)
-        cost = (
-            rounding.accurate_sum(sums.weight[~sums.hard] * excess[~sums.hard]) * self.value_line[0]
-        )
-        return value + (int(cost) if self.whole else cost)
+        cost = self._soft_cost(self.variables.atoms(states))
+        return value - cost if self.maximize else value + cost
 
     def violations(self, states: np.ndarray) -> dict[Hashable, int | float]:
-        excess = self._excess(states) * self.rules.sums.hard
+        hard = self.rules.sums.hard
+        if not hard.any():
+            return {}
+        excess = np.where(hard, self.rules.excess(self.variables.atoms(states)), 0)
         broken = zip(np.flatnonzero(excess).tolist(), excess[excess > 0].tolist(), strict=True)
         return {self.rules.names[i]: int(x) if x.is_integer() else x for i, x in broken}
 
@@ -57,19 +60,53 @@ class Constrained(Problem):
         return *self.objective.numbers(), *self.rules.sums.numbers(), self.rules.squares
 
     def lower(self) -> Program:
-        sums, squares = self.rules.sums.substitute(*self.variables.in_bits()), self.rules.squares
-        parts, error = [self._program.sums, sums], self._program.error
+        sums, miscount = self.rules.in_bits(*self.variables.in_bits())
+        squares = self.rules.squares
+        soft = ~sums.hard
+        slope = np.abs(sums.weight[soft]) * np.where(squares, 2 * _reach(sums) + 1, 1)[soft]
+        error = self._program.error + float(slope @ miscount[soft])
+        parts = [sums]
         if squares.any():
-            pieces, more = _pieces(sums.take(squares))
-            parts, error = [self._program.sums, sums.take(~squares), *pieces], error + more
-        return dataclasses.replace(self._program, sums=Sums.join(parts), error=error)
+            pieces, missed = _pieces(sums.take(squares))
+            parts = [sums.take(~squares), *pieces]
+            error += missed
+        joined = Sums.join([self._program.sums, *parts])
+        return dataclasses.replace(self._program, sums=joined, error=error)
 
     def program(self) -> tuple[Variables, Program]:
         return self.variables, self.lower()
 
-    def _excess(self, states: np.ndarray) -> np.ndarray:
+    def require_finite_costs(self) -> None:
+        """Refuses soft constraints whose cost could overflow."""
         sums = self.rules.sums
-        return sums.excess_at(sums.totals(self.variables.atoms(states)))
+        if sums.hard.all():
+            return
+        bounds = np.array([np.maximum(sums.low, 0), np.minimum(sums.high, 0)])
+        largest = self.variables.largest_atoms().max(initial=0) ** (2 - sums.linear)
+        least, most = sums.extent
+        with np.errstate(over="ignore", invalid="ignore"):
+            excess = np.abs(bounds).max(axis=0) + (most - least) * largest
+            cost = np.where(sums.hard, 0, np.abs(sums.weight) * excess ** (1 + self.rules.squares))
+            is_finite = cost.sum() <= _MOST_COST
+        if not is_finite:
+            name = self.rules.names[int(np.argmax(cost))]
+            raise InputError(f"soft constraint {name!r} could make the cost more than 1e300")
+
+    def _soft_cost(self, atoms: np.ndarray) -> int | float:
+        """What the broken soft constraints cost. For whole numbers it is exact at any size."""
+        sums = self.rules.sums
+        excess = self.rules.excess(atoms)
+        broken = np.flatnonzero(~sums.hard & (excess > 0))
+        powers = 1 + self.rules.squares[broken]
+        costs = sums.weight[broken] * excess[broken] ** powers
+        if not self.whole:
+            return rounding.accurate_sum(costs)
+        if np.abs(costs).sum() < rounding.EXACT_INTEGERS:
+            return int(costs.sum())
+        return sum(
+            int(sums.weight[row]) * int(max(self.rules.exact_misses(row, atoms))) ** power
+            for row, power in zip(broken.tolist(), powers.tolist(), strict=True)
+        )
 
 
 def constrain(problem: Problem, given: Iterable[Any]) -> Problem:
@@ -84,12 +121,18 @@ def constrain(problem: Problem, given: Iterable[Any]) -> Problem:
     new = copy.copy(problem) if isinstance(problem, Constrained) else Constrained(problem)
     new.rules = new.rules.then(as_rules(constraints, new.variables, len(new.rules.sums)))
     vars(new).pop("whole", None)
+    new.require_finite_costs()
     return new
+
+
+def _reach(sums: Sums) -> np.ndarray:
+    """The largest excess that each sum over bits can have."""
+    return np.maximum(*map(sums.excess_at, sums.extent))
 
 
 def _pieces(squared: Sums) -> tuple[list[Sums], float]:
     """Sums whose costs add up to the squares at each corner; and the most that they miss by."""
-    reach = np.maximum(*map(squared.excess_at, squared.extent))
+    reach = _reach(squared)
     row, w = squared.coefficients
     whole = (
         (np.bincount(row, w % 1 != 0, len(squared)) == 0)

@@ -11,18 +11,28 @@ from scipy.sparse import csr_array
 from jpamc.errors import InputError, check_number
 from jpamc.forms.sums import Sums
 from jpamc.problem import frames
+from jpamc.problem.rules import Rules
 from jpamc.problem.variables import Variables
 from jpamc.problem.weights import finite
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Constraint:
-    """Holds a linear sum of the variables' values from `low` to `high`. None is no bound.
+    """Holds a linear sum of the variables' values between two bounds. See `Problem.subject_to`.
 
-    `terms` maps labels to coefficients, and a list of labels gives each a coefficient of 1. With
-    more than two parts a key is `(vertex, part)`, which counts 1 if the vertex lies in that part.
+    Args:
+        terms: A dict from labels to coefficients. A list of labels gives each a coefficient of 1.
+            With more than two parts a key is `(vertex, part)`, which counts 1 if the vertex lies in
+            that part.
+        low: The least that the sum may be, or None for no bound.
+        high: The most that it may be, or None. For an equality, give the same `low` and `high`.
+        name: What `Result.violations` calls it. By default that is its index.
+        weight: None for a hard constraint, which an answer has to keep. With a number it is soft:
+            each unit by which the sum misses its bounds makes the value worse by so much.
 
-    With a `weight` the constraint is soft: each unit of excess makes the value worse by so much.
+    Raises:
+        InputError: If `terms` is no dict or list, a number is not real, `low` is above `high`, or
+            `weight` is negative.
     """
 
     terms: Any
@@ -57,44 +67,6 @@ class Constraint:
             raise InputError(f"{what}{on} has low {self.low} above high {self.high}")
         if not isinstance(self.name, Hashable):
             raise InputError(f"the name of {what} must be hashable")
-
-
-@dataclasses.dataclass(frozen=True)
-class Rules:
-    """A problem's constraints, as sums over its atoms."""
-
-    sums: Sums
-    names: Sequence[Hashable]  # One with no name of its own has its index.
-    squared: np.ndarray | None = None  # Which soft sums cost the square of their excess.
-
-    def __post_init__(self) -> None:
-        sums, (row, w) = self.sums, self.sums.coefficients
-        for bad, cause in (
-            (
-                ~(sums.low <= sums.high) | (sums.low == np.inf) | (sums.high == -np.inf),
-                "has low above high",
-            ),
-            (
-                ~(np.bincount(row, np.abs(w), len(sums)) < 2**53),
-                "has coefficients that are not finite, or add up to 2**53 or more",
-            ),
-        ):
-            if bad.any():
-                raise InputError(f"constraint {self.names[int(np.argmax(bad))]!r} {cause}")
-        if not isinstance(self.names, range) and len(set(self.names)) < len(self.names):
-            seen: dict[Hashable, int] = {}
-            twice = next(name for i, name in enumerate(self.names) if seen.setdefault(name, i) != i)
-            raise InputError(f"two constraints are called {twice!r}")
-
-    @property
-    def squares(self) -> np.ndarray:
-        """`squared`, for each sum."""
-        return np.zeros(len(self.sums), bool) if self.squared is None else self.squared
-
-    def then(self, more: "Rules") -> "Rules":
-        """These and some more."""
-        squares = np.append(self.squares, more.squares)
-        return Rules(Sums.join([self.sums, more.sums]), [*self.names, *more.names], squares)
 
 
 def as_rules(constraints: Sequence[Constraint], variables: Variables, first: int) -> Rules:
@@ -133,4 +105,22 @@ def as_rules(constraints: Sequence[Constraint], variables: Variables, first: int
     )
     shift = np.bincount(row, w * constant, len(constraints))
     matrix = csr_array((w * factor, (row, place)), (len(constraints), len(variables.in_bits()[1])))
-    return Rules(Sums.of(matrix, low - shift, high - shift, weight), names)
+    sums = Sums.of(matrix, low - shift, high - shift, weight)
+    _refuse_rounded_bounds(constraints, names, sums, variables)
+    return Rules(sums, names, written_bounds=np.array([low, high]))
+
+
+def _refuse_rounded_bounds(
+    constraints: Sequence[Constraint], names: list[Hashable], sums: Sums, variables: Variables
+) -> None:
+    """Refuses a whole bound that a float cannot hold, unless its sum can come nowhere near it."""
+    for place, rule in enumerate(constraints):
+        for bound in (rule.low, rule.high):
+            if bound is None or float(bound) == bound:
+                continue
+            reach = abs(sums.matrix[[place]]) @ variables.largest_atoms()
+            if reach[0] > abs(bound) / 2:
+                raise InputError(
+                    f"constraint {names[place]!r} has the bound {bound}, which a float64 cannot "
+                    "hold exactly"
+                )

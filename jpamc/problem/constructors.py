@@ -4,7 +4,7 @@ import collections
 import itertools
 import numbers
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,29 @@ from jpamc.problem.weights import common_weights
 
 
 def maxcut(graph: Any, k: int = 2) -> Problem:
-    """Maximise the weight of the edges between different parts, of which there are `k`.
+    """The problem of splitting a graph so that the edges between its parts weigh the most.
 
-    `graph` is a list of edges `(u, v)` or `(u, v, weight)`, a dict `{(u, v): weight}`, a networkx
-    graph, a DataFrame of edges, or an adjacency matrix that is symmetric or triangular. Repeated
-    edges add up. Labels can be anything hashable.
+    Args:
+        graph: A list of edges `(u, v)` or `(u, v, weight)`, a dict `{(u, v): weight}`, a networkx
+            or rustworkx graph, a DataFrame of edges, or an adjacency matrix that is symmetric or
+            triangular. Repeated edges add up. Labels can be anything hashable, and those of a
+            rustworkx graph are its node indices.
+        k: The number of parts, from 2 to 256.
+
+    Returns:
+        A maximised `Problem`, in which each vertex takes a part from 0 to k - 1.
+
+    Raises:
+        InputError: If an edge is malformed, a weight is not a finite real number, a matrix is
+            neither symmetric nor triangular, or a short list could be either edges or a matrix.
     """
     what = "the graph"
+    if hasattr(graph, "weighted_edge_list"):
+        return MaxCut(
+            *_labelled(_rustworkx_edges(graph.weighted_edge_list()), graph.node_indices()), k
+        )
+    if type(graph).__module__.startswith("rustworkx"):  # Its lists look like arrays to NumPy.
+        return MaxCut(*_labelled(_rustworkx_edges(graph)), k)
     if hasattr(graph, "edges") and hasattr(graph, "nodes") and not frames.is_frame(graph):
         return MaxCut(*_labelled(graph.edges(data="weight", default=1), graph.nodes), k)
     held = isinstance(graph, Mapping) or scipy.sparse.issparse(graph) or hasattr(graph, "__array__")
@@ -40,10 +56,21 @@ def maxcut(graph: Any, k: int = 2) -> Problem:
 
 
 def ising(h: Any, J: Any, offset: float = 0, *, maximize: bool = False) -> Problem:
-    """Minimise `offset + sum of h[i] * s[i] + sum of J[i, j] * s[i] * s[j]` over spins of ±1.
+    """The problem `offset + sum of h[i] * s[i] + sum of J[i, j] * s[i] * s[j]`, over spins of ±1.
 
-    `h` is a dict or a sequence, and `J` a dict of pairs or a matrix. Every entry counts as given,
-    so `J[i, j]` and `J[j, i]` add, as in dimod.
+    Args:
+        h: The fields, as a dict from labels, a sequence, or None.
+        J: The couplings, as a dict from pairs of labels, a square matrix, or None. Every entry
+            counts as given, so `J[i, j]` and `J[j, i]` add, as in dimod.
+        offset: A constant.
+        maximize: Whether the largest value is wanted, and not the smallest.
+
+    Returns:
+        A `Problem` in which each variable is -1 or 1.
+
+    Raises:
+        InputError: If a weight is not a finite real number, a key of `J` is not a pair, or `h`
+            names a row that the matrix `J` lacks.
     """
     by_place = h is not None and not (isinstance(h, Mapping) or frames.is_series(h))
     if by_place:
@@ -64,7 +91,21 @@ def ising(h: Any, J: Any, offset: float = 0, *, maximize: bool = False) -> Probl
 
 
 def qubo(Q: Any, offset: float = 0, *, maximize: bool = False) -> Problem:
-    """Minimise `offset + x' Q x` over bits. `Q` is a dict of pairs or a matrix."""
+    """The problem `offset + x' Q x`, over bits.
+
+    Args:
+        Q: A dict from pairs of labels to weights, or a square matrix. A pair of one label is that
+            bit's own weight. `Q[i, j]` and `Q[j, i]` add.
+        offset: A constant.
+        maximize: Whether the largest value is wanted, and not the smallest.
+
+    Returns:
+        A `Problem` in which each variable is 0 or 1.
+
+    Raises:
+        InputError: If a weight is not a finite real number, a key is not a pair, or a matrix is not
+            square.
+    """
     labels, terms, _ = _terms(Q, "Q")
     return Qubo(labels, terms, offset, maximize)
 
@@ -72,9 +113,19 @@ def qubo(Q: Any, offset: float = 0, *, maximize: bool = False) -> Problem:
 def polynomial(
     terms: Any, spins: bool = False, offset: float = 0, maximize: bool = False
 ) -> Problem:
-    """Minimise `offset` + the sum of weight * product, over bits or, with `spins`, over ±1.
+    """The problem `offset + sum of weight * product`, with products of any degree.
 
-    `terms` maps tuples of labels to weights. The empty tuple is a constant.
+    Args:
+        terms: A dict from tuples of labels to weights. The empty tuple is a constant.
+        spins: Whether the variables are -1 or 1, and not 0 or 1.
+        offset: A constant.
+        maximize: Whether the largest value is wanted, and not the smallest.
+
+    Returns:
+        A `Problem` over the labels that the terms name.
+
+    Raises:
+        InputError: If a key is not a tuple, or a weight is not a finite real number.
     """
     terms = frames.series_as_dict(terms, "terms") if frames.is_series(terms) else terms
     if not isinstance(terms, Mapping):
@@ -125,6 +176,17 @@ def _terms(
         return *_labelled(frames.as_edges(given, what), known), False
     n, terms = matrices.entries(square[1], what)
     return range(n) if square[0] == list(range(n)) else square[0], terms, True
+
+
+def _rustworkx_edges(edges: Iterable[Any]) -> Iterator[tuple[Any, Any, Any]]:
+    """An edge's payload is its weight, a dict that may hold one, or None for a weight of 1."""
+    for edge in edges:
+        if not isinstance(edge, tuple):
+            raise InputError(f"expected a rustworkx graph or its edges, got {edges!r:.60}")
+        u, v, weight = (*edge, None)[:3]
+        if isinstance(weight, Mapping):
+            weight = weight.get("weight")
+        yield u, v, 1 if weight is None else weight
 
 
 def _is_nested_matrix(rows: Any) -> bool:

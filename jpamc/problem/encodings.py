@@ -12,7 +12,7 @@ from jpamc.forms.rows import entries_of
 from jpamc.forms.sums import Sums
 from jpamc.problem.variables import BITS, MOST_VARIABLES, Variables
 
-_LARGEST = 2**40  # of an integer's bounds. Beyond it a variable is unbounded in all but name.
+LARGEST_BOUND = 2**40  # of an integer's bounds. Beyond it a variable is unbounded in all but name.
 
 
 class Encoded(Variables):
@@ -100,7 +100,11 @@ class Integers(Encoded):
             np.ceil(np.asarray(low, np.float64) - 1e-9),
             np.floor(np.asarray(high, np.float64) + 1e-9),
         )
-        if len(bad := np.flatnonzero(~((np.abs(low) <= _LARGEST) & (np.abs(high) <= _LARGEST)))):
+        if len(
+            bad := np.flatnonzero(
+                ~((np.abs(low) <= LARGEST_BOUND) & (np.abs(high) <= LARGEST_BOUND))
+            )
+        ):
             raise InputError(
                 f"the integer variable {labels[bad[0]]!r} is unbounded; give it a lower and an "
                 "upper bound"

@@ -50,7 +50,20 @@ class PackedMaxCut(Cut):
 
 
 def generate(spec: str, k: int = 2, seed: int = 0) -> Problem:
-    """The instance that `spec` names. Its vertices count from 1."""
+    """A random Max-Cut problem with weights of 1 and -1.
+
+    Args:
+        spec: The graph: "torus:AxB" for a grid with joined sides, "regular:N:D" for N vertices of
+            degree D, "random:N:M" for N vertices and M edges, or "dense:N" for all edges.
+        k: The number of parts, from 2 to 256.
+        seed: A whole number. The same `spec` and seed give the same graph in every release.
+
+    Returns:
+        A `Problem` whose vertices count from 1.
+
+    Raises:
+        InputError: If `spec` names no possible graph, or the graph would not fit in memory.
+    """
     k, seed = check_count("k", k, 2, MOST_LABELS), check_count("seed", seed, -(2**64), 2**256)
     match = re.fullmatch(r"(torus):(\d+)x(\d+)|(regular|random):(\d+):(\d+)|(dense):(\d+)", spec)
     if not match:

@@ -11,11 +11,12 @@ from jpamc.errors import InputError
 from jpamc.forms.sums import Pairs, Sums
 from jpamc.problem.base import Problem
 from jpamc.problem.constrained import Constrained
-from jpamc.problem.constraints import Rules
 from jpamc.problem.constructors import polynomial
-from jpamc.problem.encodings import OneHot, integers
+from jpamc.problem.encodings import OneHot
+from jpamc.problem.implied import bounded_integers
 from jpamc.problem.polynomial import Polynomial
 from jpamc.problem.quadratic import Binary, Ising, Qubo
+from jpamc.problem.rules import Rules
 from jpamc.problem.variables import Variables
 
 
@@ -30,34 +31,40 @@ def from_dimod(model: Any) -> Problem | None:
     if isinstance(model, dimod.DiscreteQuadraticModel):
         return _from_dqm(model)
     if isinstance(model, dimod.QuadraticModel):
-        return _objective(model, _variables(model))
+        return _objective(model, _variables(model, Sums.none(len(model.variables))))
     return from_cqm(model) if isinstance(model, dimod.ConstrainedQuadraticModel) else None
 
 
-def from_cqm(cqm: Any, maximize: bool = False) -> Problem:
-    """With `maximize`, the model minimises minus the objective that is meant."""
-    variables = _variables(cqm)
-    names, lines, pairs, bounds, weights, squared = list(cqm.constraints), [], [Pairs()], [], [], []
-    for row, rule in enumerate(cqm.constraints.values()):
-        lines += [(row, variables.index[label], bias) for label, bias in rule.lhs.iter_linear()]
+def from_cqm(cqm: Any) -> Problem:
+    """The problem that a constrained quadratic model states."""
+    index = {label: place for place, label in enumerate(cqm.variables)}
+    rules = list(cqm.constraints.values())
+    entries = [
+        (row, index[label], bias)
+        for row, rule in enumerate(rules)
+        for label, bias in rule.lhs.iter_linear()
+    ]
+    rows, places, biases = np.array(entries, np.float64).reshape(-1, 3).T
+    cells = (rows.astype(np.int64), places.astype(np.int64))
+    pairs = [Pairs()]
+    for row, rule in enumerate(rules):
         if rule.lhs.num_interactions:
-            u, v, w = _pairs(rule.lhs, variables.index)
+            u, v, w = _pairs(rule.lhs, index)
             pairs.append(Pairs(np.full(len(w), row), u, v, w))
-        bound, sense = rule.rhs - rule.lhs.offset, rule.sense.value
-        bounds.append((-np.inf if sense == "<=" else bound, np.inf if sense == ">=" else bound))
-        weights.append(rule.lhs.weight() if rule.lhs.is_soft() else np.inf)
-        squared.append(rule.lhs.is_soft() and rule.lhs.penalty() == "quadratic")
-    rows, places, biases = np.array(lines, np.float64).reshape(-1, 3).T
-    matrix = csr_array(
-        (biases, (rows.astype(np.int64), places.astype(np.int64))),
-        (len(names), len(variables.labels)),
+
+    right = np.array([rule.rhs for rule in rules], np.float64)
+    bound = right - np.array([rule.lhs.offset for rule in rules], np.float64)
+    senses = np.array([rule.sense.value for rule in rules], str)
+    sums = Sums.of(
+        csr_array((biases, cells), (len(rules), len(index))),
+        np.where(senses == "<=", -np.inf, bound),
+        np.where(senses == ">=", np.inf, bound),
+        np.array([rule.lhs.weight() if rule.lhs.is_soft() else np.inf for rule in rules]),
+        pairs=Pairs(*map(np.concatenate, zip(*pairs, strict=True))),
     )
-    low, high = np.array(bounds, np.float64).reshape(-1, 2).T
-    joined = Pairs(*map(np.concatenate, zip(*pairs, strict=True)))
-    rules = Rules(
-        Sums.of(matrix, low, high, np.array(weights), pairs=joined), names, np.array(squared, bool)
-    )
-    return Constrained(_objective(cqm.objective, variables, maximize), rules)
+    squared = [rule.lhs.is_soft() and rule.lhs.penalty() == "quadratic" for rule in rules]
+    stated = Rules(sums, list(cqm.constraints), np.array(squared, bool), np.array([right, right]))
+    return Constrained(_objective(cqm.objective, _variables(cqm, sums)), stated)
 
 
 def from_bqm(bqm: Any, order: list[Hashable] | None = None) -> Binary:
@@ -80,28 +87,26 @@ def _from_dqm(dqm: Any) -> Problem:
     )
 
 
-def _variables(model: Any) -> Variables:
+def _variables(model: Any, sums: Sums) -> Variables:
+    """The model's variables. A continuous one has to be fixed at a whole number."""
     labels = list(model.variables)
     kinds = [model.vartype(label).name for label in labels]
-    if "REAL" in kinds:
-        raise InputError(
-            f"the variable {labels[kinds.index('REAL')]!r} is continuous; jpamc needs bits or "
-            "bounded integers"
-        )
-    low, high = (
-        [bound(label) for label in labels] for bound in (model.lower_bound, model.upper_bound)
-    )
-    return integers(labels, low, high, [1 + (kind == "SPIN") for kind in kinds])
+    low = [float(model.lower_bound(label)) for label in labels]
+    high = [float(model.upper_bound(label)) for label in labels]
+    for label, kind, least, most in zip(labels, kinds, low, high, strict=True):
+        if kind == "REAL" and not (least == most and least.is_integer()):
+            raise InputError(
+                f"the variable {label!r} is continuous; jpamc needs bits or bounded integers"
+            )
+    return bounded_integers(labels, low, high, sums, [1 + (kind == "SPIN") for kind in kinds])
 
 
-def _objective(expression: Any, variables: Variables, maximize: bool = False) -> Problem:
-    linear, sign = np.zeros(len(variables.labels)), -1 if maximize else 1
+def _objective(expression: Any, variables: Variables) -> Problem:
+    linear = np.zeros(len(variables.labels))
     for label, bias in expression.iter_linear():
         linear[variables.index[label]] = bias
     u, v, w = _pairs(expression, variables.index)
-    return Polynomial.of_pairs(
-        variables, sign * linear, u, v, sign * w, sign * expression.offset, maximize
-    )
+    return Polynomial.of_pairs(variables, linear, u, v, w, expression.offset)
 
 
 def _pairs(
@@ -110,3 +115,14 @@ def _pairs(
     terms = ((index[u], index[v], bias) for u, v, bias in expression.iter_quadratic())
     table = np.fromiter(terms, np.dtype("i8, i8, f8"), expression.num_interactions)
     return table["f0"], table["f1"], table["f2"]
+
+
+def as_problem(given: Any) -> Problem:
+    """Requires a `Problem`, or one of dimod's models."""
+    problem = given if isinstance(given, Problem) else from_dimod(given)
+    if problem is None:
+        raise InputError(
+            "expected a problem from maxcut, ising, qubo, polynomial or read, or a model of "
+            f"dimod's; got {type(given).__name__}"
+        )
+    return problem

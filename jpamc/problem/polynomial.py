@@ -1,6 +1,7 @@
 """A sum of products of any number of variables."""
 
 import dataclasses
+from fractions import Fraction
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,8 +12,13 @@ from jpamc.forms.program import Program
 from jpamc.forms.rows import entries_of
 from jpamc.forms.sums import Sums
 from jpamc.problem.base import Problem
+from jpamc.problem.encodings import Integers
 from jpamc.problem.variables import SPINS, Variables
 from jpamc.problem.weights import Named, common_weights
+
+# Products with integers are rounded. Where they cancel to less than their total over this, they are
+# counted again in fractions.
+_MOST_CANCELLED = 16
 
 
 class Polynomial(Problem):
@@ -43,9 +49,11 @@ class Polynomial(Problem):
             if variables.values is not SPINS
             else constant
         )
-        if self._products(largest) @ np.abs(self.w) >= 2**62:  # Large integers would overflow.
-            self.w = self.w.astype(np.float64)
         self.whole = self.w.dtype.kind == "i"
+        self._python_weights = None  # For whole weights whose terms could overflow int64.
+        if self._products(largest) @ np.abs(self.w) >= 2**62:
+            self._python_weights = self.w.astype(object) if self.whole else None
+            self.w = self.w.astype(np.float64)
 
     @classmethod
     def of_pairs(
@@ -75,8 +83,18 @@ class Polynomial(Problem):
         return cls(variables, start, members, (weights, place), offset, maximize)
 
     def evaluate(self, states: np.ndarray) -> int | float:
-        terms = self.w * self._products(self.variables.atoms(states).astype(self.w.dtype))
-        return rounding.accurate_sum(np.append(terms, self.offset))
+        atoms = self.variables.atoms(states)
+        if self._python_weights is not None:
+            return self._python_weights @ self._products(atoms.astype(object)) + int(self.offset)
+        terms = self.w * self._products(atoms.astype(self.w.dtype))
+        value = rounding.accurate_sum(np.append(terms, self.offset))
+        are_rounded = not self.whole and isinstance(self.variables, Integers)
+        if are_rounded and np.abs(terms).sum() > _MOST_CANCELLED * abs(value):
+            exact = np.array(list(map(Fraction, self.w.tolist()))) @ self._products(
+                atoms.astype(object)
+            )
+            return float(exact + Fraction(float(self.offset)))
+        return value
 
     def numbers(self) -> tuple[np.ndarray, ...]:
         matrix, constant = self.variables.in_bits()
@@ -86,7 +104,8 @@ class Polynomial(Problem):
             constant,
             self.variables.required().sizes.astype(np.int64),
         )
-        return self.start, self.members, self.w, np.atleast_1d(self.offset), *encoding
+        terms = (self.start, self.members, self.w, np.atleast_1d(self.offset))
+        return *terms, *encoding, *self.variables.numbers()
 
     def lower(self) -> Program:
         return self.program()[1]
@@ -103,6 +122,7 @@ class Polynomial(Problem):
         )
         over_atoms = Program(linear, quadratic, Sums.none(atoms), sign * float(self.offset), error)
         program = over_atoms.substitute(encoding, constant)
+        error = program.error + self._expansion_error(encoding, constant)
 
         higher = np.flatnonzero(degree > 2)
         owner, entries = entries_of(self.start, higher)
@@ -118,7 +138,28 @@ class Polynomial(Problem):
         else:
             products = Sums.of(held, -np.inf, degree[higher] - 1, w[higher])
         sums = Sums.join([self.variables.required(), products])
-        return self.variables, dataclasses.replace(program, sums=sums, offset=float(offset))
+        return self.variables, dataclasses.replace(
+            program, sums=sums, offset=float(offset), error=error
+        )
+
+    def _expansion_error(self, encoding: csr_array, constant: np.ndarray) -> float:
+        """How far writing integers as bits can move a value, apart from a constant.
+
+        The terms of a bit can be huge and cancel, as in (x - 1e8)**2, so the result does not show
+        it.
+        """
+        if not isinstance(self.variables, Integers):
+            return 0.0
+        small = np.abs(constant)
+        more = abs(encoding).sum(axis=1)
+        u = self.members[self.start[:-1]]
+        v = self.members[self.start[1:] - 1]
+        in_pair = more[u] * (small[v] + more[v]) + small[u] * more[v]
+        varying = float(np.abs(self.w) @ np.where(np.diff(self.start) == 1, more[u], in_pair))
+        if self.whole and varying < rounding.EXACT_INTEGERS:
+            return 0.0
+        most_terms = np.bincount(self.members).max(initial=0)
+        return float((most_terms + 4) * rounding.EPSILON * varying)
 
     def _products(self, atoms: np.ndarray) -> np.ndarray:
         if not len(self.w):

@@ -14,7 +14,6 @@ from jpamc.forms.graph import MOST_LABELS, Graph
 from jpamc.forms.program import Program
 from jpamc.problem.base import Problem
 from jpamc.problem.decimals import printing_error
-from jpamc.problem.dominance import shorten_qubo
 from jpamc.problem.encodings import OneHot
 from jpamc.problem.polynomial import Polynomial
 from jpamc.problem.variables import BITS, SPINS, Variables
@@ -201,13 +200,6 @@ class Qubo(Binary):
         return Graph.from_qubo(
             len(self.labels), self.u, self.v, sign * w, sign * float(self.offset), error
         )
-
-    def shortened(self, movable: np.ndarray) -> Problem:
-        sign = -1 if self.maximize else 1
-        if (found := shorten_qubo(self.u, self.v, sign * self.w, movable)) is None:
-            return self
-        u, v, w, constant = found
-        return Qubo(self.labels, (u, v, sign * w), self.offset + sign * constant, self.maximize)
 
 
 KINDS: dict[str, type[Quadratic]] = {kind.kind: kind for kind in (MaxCut, Ising, Qubo)}

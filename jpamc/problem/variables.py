@@ -65,6 +65,15 @@ class Variables:
         first, second = self.values.tolist()
         return csr_array(eye_array(self.size) * (second - first)), np.full(self.size, float(first))
 
+    def largest_atoms(self) -> np.ndarray:
+        """No atom's size is larger."""
+        matrix, constant = self.in_bits()
+        return np.maximum(np.abs(constant), np.abs(constant + matrix.sum(axis=1)))
+
+    def numbers(self) -> tuple[np.ndarray, ...]:
+        """What defines the states, beyond `in_bits` and the sizes of the `required` sums."""
+        return ()
+
     def required(self) -> Sums:
         """What every row of states has to satisfy."""
         return Sums.none(self.size)

@@ -1,6 +1,7 @@
 """When a run stops: its limits and its clock."""
 
 import dataclasses
+import enum
 import math
 import time
 
@@ -8,18 +9,26 @@ from jpamc.runtime.engine import Engine
 
 _SIDE_WORK = 1.2e8  # For each second of a time limit, which leaves a side run about a fifth of it.
 _GRACE = 0.015  # seconds: enough to finish a small problem's answers under any limit
-# A limit is at least this multiple of a set-up that took over a second, or this share of the limit
-# and over so many seconds.
-_STRETCH, _USED_UP, _SHORT_SET_UP = 1.4, 0.85, 0.04
+# A set-up has used a limit up if it took this share of it, and at least so many seconds.
+_USED_UP, _SHORT_SET_UP = 0.85, 0.04
+# The limit is then at least this multiple of the set-up: under a second, and from a second on.
+_BRIEF_STRETCH, _STRETCH = 1.4, 1.1
 
 
-class Stop(Exception):
-    """Ends a search. Its argument is the stop reason."""
+class StopReason(enum.Enum):
+    """Why a search has ended. The values are those of `Result.stop_reason`."""
+
+    TARGET = "target"
+    TIME_LIMIT = "time_limit"
+    STEPS = "steps"
+    CONVERGED = "converged"
+    INFEASIBLE = "infeasible"
+    INTERRUPTED = "interrupted"
 
 
 @dataclasses.dataclass
 class Budget:
-    """The clock leaves out compiling. With several processes, `check` gives all the same answer."""
+    """The clock leaves out compiling. Several processes all read the same time from it."""
 
     engine: Engine
     time_limit: float | None = None
@@ -40,10 +49,17 @@ class Budget:
         """Whether time alone limits the run, so that what it does may depend on the time."""
         return self.time_limit is not None and self.steps is None
 
+    @property
+    def seconds_left(self) -> float:
+        """As of the last `tick`. Infinite with no time limit."""
+        if self.time_limit is None:
+            return math.inf
+        return self.time_limit - self.reserve - self.seconds
+
     def tick(self) -> float:
         """Reads the clock, and returns the seconds since the last reading."""
-        before, now = self.seconds, self.now
-        self.seconds, interrupted = self.engine.devices.agree([now, self.interrupted]).tolist()
+        before = self.seconds
+        self.seconds, interrupted = self.engine.devices.agree([self.now, self.interrupted]).tolist()
         self.stopping = bool(interrupted)
         return max(self.seconds - before, 1e-6)
 
@@ -51,33 +67,32 @@ class Budget:
         """Asks the run to stop."""
         self.interrupted = True
 
-    @property
-    def seconds_left(self) -> float:
-        """Infinite with no time limit."""
-        return (
-            math.inf if self.time_limit is None else self.time_limit - self.reserve - self.seconds
-        )
+    def limit_steps(self, steps: int) -> None:
+        """Lowers the step budget to at most `steps`."""
+        self.steps = steps if self.steps is None else min(self.steps, steps)
 
     def allow_for_set_up(self) -> None:
         """Stretches a time limit that laying out a huge problem used up, to leave a short run."""
         self.tick()
-        if self.time_limit and self.seconds > min(
-            1, max(_SHORT_SET_UP, _USED_UP * self.time_limit)
-        ):
-            self.time_limit = max(self.time_limit, _STRETCH * self.seconds)
+        if not self.time_limit:
+            return
+        if self.seconds > max(_SHORT_SET_UP, _USED_UP * self.time_limit):
+            stretch = _BRIEF_STRETCH if self.time_limit < 1 else _STRETCH
+            self.time_limit = max(self.time_limit, stretch * self.seconds)
 
     @property
     def side_work(self) -> float:
-        """The work that would take about a fifth of the limit."""
-        return _SIDE_WORK * (
-            self.time_limit if self.time_limit and self.steps is None else math.inf
-        )
+        """The work that would take about a fifth of the limit, if time alone limits the run."""
+        if not self.time_limit or self.steps is not None:
+            return math.inf
+        return _SIDE_WORK * self.time_limit
 
     def side_work_left(self) -> float:
         """The same, but less once a long set-up has taken over half of the limit."""
         self.tick()
-        left = self.seconds_left / self.time_limit if self.time_limit else 1
-        return self.side_work * (min(1, 2 * left) if self.steps is None else 1)
+        if not self.time_limit or self.steps is not None:
+            return math.inf
+        return self.side_work * min(1, 2 * self.seconds_left / self.time_limit)
 
     def overdue(self, spare: float = 0.0) -> bool:
         """After the search: whether at most `spare` seconds are left, give or take a moment."""
@@ -88,11 +103,12 @@ class Budget:
         self.tick()
         return self.steps is None and self.seconds_left <= share * (self.time_limit or 0)
 
-    def check(self, steps_made: int) -> None:
-        """Raises `Stop` if the run is to end."""
+    def reason_to_stop(self, steps_made: int) -> StopReason | None:
+        """Why the run is to end, as of the last `tick`; None if it is to go on."""
         if self.stopping:
-            raise Stop("interrupted")
+            return StopReason.INTERRUPTED
         if self.steps is not None and steps_made >= self.steps:
-            raise Stop("steps")
+            return StopReason.STEPS
         if self.seconds_left <= 0:
-            raise Stop("time_limit")
+            return StopReason.TIME_LIMIT
+        return None

@@ -1,7 +1,6 @@
 """A back end with its devices: it loads forms, and runs the pure core on them."""
 
 import copy
-import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -15,7 +14,7 @@ from jpamc.anneal.config import METHODS, Config
 from jpamc.anneal.schedules import Schedule, through
 from jpamc.anneal.state import init, state_specs
 from jpamc.anneal.step import Info
-from jpamc.errors import check_choice, check_optional_count
+from jpamc.errors import check_choice, check_optional_count, warn
 from jpamc.forms.base import Form
 from jpamc.kernels.backend import BACKENDS, resolve
 from jpamc.kernels.base import Hardware
@@ -24,6 +23,7 @@ from jpamc.kernels.registry import kernel_for, lay_out
 from jpamc.model import tiles
 from jpamc.model.arrays import Model
 from jpamc.model.layout import Layout
+from jpamc.model.parameters import ProgramParameters
 from jpamc.runtime.devices import AXIS, Devices, to_host
 from jpamc.runtime.job import Loaded
 from jpamc.runtime.programs import Compiler
@@ -41,7 +41,11 @@ class Engine:
     """Everything that depends on the back end or the devices goes through here."""
 
     def __init__(
-        self, backend: str = "auto", threads: int | None = None, devices: int | None = None
+        self,
+        backend: str = "auto",
+        threads: int | None = None,
+        devices: int | None = None,
+        programs: ProgramParameters | None = None,
     ):
         check_choice("backend", backend, BACKENDS)
         self.threads = check_optional_count("threads", threads, 1)
@@ -51,11 +55,11 @@ class Engine:
         with_xla = Hardware.XLA_CPU if self.devices.on_cpu else Hardware.GPU
         self.hardware = Hardware.NATIVE if self.native else with_xla
         self._spread = 1
+        self._programs = programs or ProgramParameters()
         if self.threads and not self.native:
-            warnings.warn(
+            warn(
                 "threads cannot limit the xla back end; restrict the process's cores instead, as "
-                "taskset does",
-                stacklevel=4,
+                "taskset does"
             )
 
     @property
@@ -81,7 +85,7 @@ class Engine:
             layout.setdefault("colouring", host.greedy_colours)
         else:
             layout["tile_rows"] = tiles.CPU_ROWS if self.devices.on_cpu else tiles.GPU_ROWS
-        laid_out = lay_out(form, Layout(**layout))
+        laid_out = lay_out(form, Layout(programs=self._programs, **layout))
         self.require_memory(laid_out.model, 1)
         loaded = Loaded(form, laid_out, self.devices.place(laid_out.model), self._spread)
         while loaded.spread > 1 and self._crowds_memory(loaded):
@@ -90,7 +94,8 @@ class Engine:
 
     def outline(self, form: Form, **layout: Any) -> Loaded:
         """For a form that is solved already: its model, which no kernel could run."""
-        laid_out = lay_out(form, Layout(colouring=lambda graph: np.arange(graph.n), **layout))
+        layout["colouring"] = lambda graph: np.arange(graph.n)
+        laid_out = lay_out(form, Layout(programs=self._programs, **layout))
         return Loaded(form, laid_out, laid_out.model)
 
     def population(self, loaded: Loaded) -> int:

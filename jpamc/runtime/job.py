@@ -1,4 +1,4 @@
-"""One anneal, as a strategy asks for it."""
+"""One anneal, as a task asks for it."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -14,8 +14,9 @@ from jpamc.kernels.noise import TABU
 from jpamc.kernels.registry import kernel_for
 from jpamc.model.arrays import DenseModel, Model, SparseModel
 from jpamc.model.layout import HostModel
+from jpamc.model.program import ProgramModel
+from jpamc.presolve.transform import Transform
 from jpamc.runtime.devices import to_host
-from jpamc.transform.base import Transform
 
 # Replicas that the rounded weights cannot tell from the best are counted again: those within so
 # many times the noise, of which so many are looked at, and so many distinct ones counted.
@@ -52,6 +53,12 @@ class Loaded(NamedTuple):
         """Whether two answers can differ in separate regions, which can then be merged."""
         return isinstance(self.model, SparseModel)
 
+    @property
+    def hard_margins(self) -> int:
+        """The bounds of constraints that prices enforce, because the moves do not keep them."""
+        model = self.host.model
+        return int(model.margins.used[0]) if isinstance(model, ProgramModel) else 0
+
     def sweep_cost(self, replicas: int, rule: str = "metropolis") -> float:
         """See `Kernel.sweep_cost`. It counts what falls to one pair of cores."""
         return kernel_for(self.model, rule).sweep_cost(self.host, -(-replicas // self.spread))
@@ -83,7 +90,8 @@ class Loaded(NamedTuple):
         """The best labels of a run by the true weights, even in the middle of a step."""
         energies, rounding = self.energies(state), self.host.rounding
         found, lowest = self.best(state), self.lowest(state)
-        if energies.min() < lowest and not state.market:  # A program's best is never behind.
+        # A program's sweeps record every move, so there the best is never behind.
+        if energies.min() < lowest and not state.price_state:
             found = self.replicas(state, np.argmin(energies, keepdims=True))[0]
         if rounding.exact:
             return found
@@ -128,6 +136,11 @@ class Job:
     def step_cost(self) -> float:
         """The work of a step beside its sweeps."""
         return _STEP_SWEEPS * self.loaded.sweep_cost(self.config.replicas) + _STEP_WORK
+
+    @property
+    def work(self) -> float:
+        """The work of all its steps."""
+        return self.steps * (self.config.sweeps * self.sweep_cost + self.step_cost)
 
     def lift(self, labels: np.ndarray) -> np.ndarray:
         """Labels of the search's form."""

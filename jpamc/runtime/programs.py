@@ -1,9 +1,10 @@
 """Compiled programs, one for each shape of arguments, and the time that compiling takes."""
 
+import contextlib
 import functools
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -24,6 +25,13 @@ class Compiler:
     def __init__(self, backend: str) -> None:
         self.backend, self.seconds = backend, 0.0
 
+    @contextlib.contextmanager
+    def compiling(self) -> Iterator[None]:
+        """Counts all the time inside it as compiling."""
+        began = time.perf_counter()
+        yield
+        self.seconds += time.perf_counter() - began
+
     def program(
         self,
         function: Callable[..., Any],
@@ -35,17 +43,18 @@ class Compiler:
         leaves, structure = jax.tree.flatten(arguments)
         key = (function, mesh, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
         if key not in PROGRAMS:
-            began = time.perf_counter()
             if len(PROGRAMS) >= _MOST_PROGRAMS:
                 del PROGRAMS[next(iter(PROGRAMS))]
-            if mesh:
-                sharded = jax.shard_map(function, mesh=mesh, in_specs=specs[0], out_specs=specs[1])
-                PROGRAMS[key] = self._compile(sharded, arguments)
-            elif "<" in function.__qualname__:  # Its name does not tell what a closure holds.
-                PROGRAMS[key] = self._compile(function, arguments)
-            else:
-                PROGRAMS[key] = self._recall(function, arguments, key[2:])
-            self.seconds += time.perf_counter() - began
+            with self.compiling():
+                if mesh:
+                    sharded = jax.shard_map(
+                        function, mesh=mesh, in_specs=specs[0], out_specs=specs[1]
+                    )
+                    PROGRAMS[key] = self._compile(sharded, arguments)
+                elif "<" in function.__qualname__:  # Its name does not tell what a closure holds.
+                    PROGRAMS[key] = self._compile(function, arguments)
+                else:
+                    PROGRAMS[key] = self._recall(function, arguments, key[2:])
         return PROGRAMS[key]
 
     def _recall(self, function: Callable[..., Any], arguments: tuple[Any, ...], shapes: Any) -> Any:

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from typing import NamedTuple
 
+from jpamc.anneal import pricing
 from jpamc.anneal.state import State
 from jpamc.anneal.step import Info
 from jpamc.runtime.budget import Budget
@@ -15,10 +16,12 @@ _SHORTEST_SLICE, _LONGEST_SLICE = 0.1, 1.5  # seconds
 _STARTS_A_SLICE = 8  # Each call pays again for what the start cost, so slices are long beside it.
 _FIRST_RATES = {True: 2e8, False: 2e6}  # Cautious guesses of the work a second: native or not.
 _USUAL_OVER_FIRST = 10  # The usual rate is about so many times that guess.
-_TIME_MARGIN = 0.95  # The share of the time left that a shortened job plans to use.
+_PLANNED_SHARE = 0.95  # The share of the time left that a shortened job plans to use.
 _OVERLONG = 2  # A slice that takes so many times its length is no accident of timing.
 _SHARE_OF_REST = 0.3  # A slice plans on this much of the time left, so that a job can adapt...
 _PROBE = 0.002  # ...but on no fewer seconds than these, or than twice the start's.
+_LONGEST_FIRST_SLICE = 0.5  # seconds, at the usual rate
+_SURPRISE = 4  # A rate that has fallen so many times over is believed at once.
 _HOTTEST = 3  # Its hottest sweeps cost about so many times its mean.
 
 
@@ -46,6 +49,18 @@ class Run(NamedTuple):
         return int(to_host(self.state.step))
 
     @property
+    def best_energy(self) -> int:
+        """The first word of the lowest energy so far, in the model's units."""
+        return int(to_host(self.state.best_energy))
+
+    @property
+    def lowest_energy(self) -> float:
+        """About the same in the search's form; infinite for a part, or if nothing is feasible."""
+        if self.job.part or self.best_energy == pricing.NONE:
+            return math.inf
+        return self.job.loaded.quantum * self.job.loaded.lowest(self.state)
+
+    @property
     def swept(self) -> int:
         """See `Position.swept`."""
         return int(to_host(self.position.swept))
@@ -57,12 +72,15 @@ class Runner:
     def __init__(self, budget: Budget) -> None:
         self.budget, self.engine = budget, budget.engine
         self.steps = self.spin_updates = 0
-        self._rate = _FIRST_RATES[self.engine.native]
-        self._measured = False  # Whether the rate is more than a guess.
+        self._rates: dict[
+            str, float
+        ] = {}  # As measured, for each arithmetic. They can differ much.
+        self._arithmetic = ""  # That of the latest job.
         self._slowest_rate = math.inf  # of the overlong slices
 
     def start(self, job: Job) -> Run:
         """Makes the first population."""
+        self._arithmetic = job.loaded.model.arithmetic
         self.budget.tick()
         position = self.engine.start(job.seed, job.loaded.model, job.config, job.start)
         to_host(position.state.best_energy)
@@ -90,12 +108,13 @@ class Runner:
         run = run._replace(position=position)
         sweeps = len(info.beta) * run.sweeps + max(0, run.swept) - max(0, swept)
         rate = (sweeps * cost + max(len(info.beta), 1) * job.step_cost) / (seconds := budget.tick())
-        self._rate = math.sqrt(self._rate * rate) if self._measured else rate
-        self._measured = True
+        is_surprise = seconds > _SHORTEST_SLICE / _SURPRISE and rate < self._rate / _SURPRISE
+        is_averaged = self._measured and not is_surprise
+        self._rates[self._arithmetic] = math.sqrt(self._rate * rate) if is_averaged else rate
         if seconds > _OVERLONG * run.slice_seconds:
             self._slowest_rate = min(self._slowest_rate, rate)
         self.steps += len(info.beta)
-        self.count(job, sweeps)
+        self.spin_updates += sweeps * job.config.replicas * job.loaded.form.n
         return run, info
 
     def finish(self, job: Job) -> tuple[State, Info]:
@@ -106,18 +125,23 @@ class Runner:
             if run.made >= job.steps:
                 return run.state, info
 
-    def count(self, job: Job, sweeps: int) -> None:
-        """Adds sweeps of a job to the spin updates."""
-        self.spin_updates += sweeps * job.config.replicas * job.loaded.form.n
-
     @property
     def rate(self) -> float:
         """The work that it expects to do in a second."""
         return self._rate if self._measured else _USUAL_OVER_FIRST * self._rate
 
+    @property
+    def _measured(self) -> bool:
+        return self._arithmetic in self._rates
+
+    @property
+    def _rate(self) -> float:
+        """The measured rate, or else a cautious guess."""
+        return self._rates.get(self._arithmetic, _FIRST_RATES[self.engine.native])
+
     def _affordable_sweeps(self, job: Job, steps: int, swept: int) -> int:
         """The sweeps a step with which so many steps end in time, if `swept` are made already."""
-        work = self.rate * (_TIME_MARGIN * self.budget.seconds_left - job.spared)
+        work = self.rate * (_PLANNED_SHARE * self.budget.seconds_left - job.spared)
         sweeps = ((work - steps * job.step_cost) / job.sweep_cost + swept) / steps
         return max(1, int(min(job.config.sweeps, sweeps + 0.5)))
 
@@ -126,4 +150,7 @@ class Runner:
         left = self.budget.seconds_left
         adaptable = max(_SHARE_OF_REST * (left - run.job.spared), _PROBE, 2 * run.start_seconds)
         planned = self._rate * min(run.slice_seconds, adaptable, left)
+        if run.made == 0 and run.swept < 0:  # The last job's rate says little about this one's.
+            usual_rate = _USUAL_OVER_FIRST * _FIRST_RATES[self.engine.native]
+            planned = min(planned, usual_rate * min(left, _LONGEST_FIRST_SLICE))
         return min(planned, self._slowest_rate * max(run.slice_seconds, left / _HOTTEST))

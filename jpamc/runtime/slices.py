@@ -64,5 +64,5 @@ def remeasure(position: Position, model: Model, config: Config) -> Position:
     """Finds the energies, and the best replica, of spins that were put into a state."""
     state = position.state._replace(best_energy=jnp.int32(pricing.NONE))
     if isinstance(model, ProgramModel):
-        state = state._replace(market=pricing.init(model))
+        state = state._replace(price_state=pricing.init(model))
     return position._replace(state=record(sweep(state, model, config, 0, 0), model, config))

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from jpamc.runtime.budget import Stop
+from jpamc.presolve.presolved import Presolved
+from jpamc.runtime.budget import StopReason
 from jpamc.runtime.job import Job
 from jpamc.runtime.slices import NO_TARGET
-from jpamc.transform.route import Route
 
 _TARGET_TOLERANCE = 1e-12  # Relative. A real value this close to a target meets it.
 
@@ -17,39 +17,47 @@ _TARGET_TOLERANCE = 1e-12  # Relative. A real value this close to a target meets
 class Goal:
     """The devices only watch rounded energies. The host then decides, by a recount."""
 
-    route: Route
+    presolved: Presolved
     target: float | None
     stops_at_bound: bool
 
-    def reached(self, value: float | None) -> bool:
+    def is_met_by_value(self, value: float | None) -> bool:
         """Whether a recounted value meets the target. That of an infeasible answer is None."""
         if self.target is None or value is None:
             return False
-        short = self.target - value if self.route.problem.maximize else value - self.target
-        return short <= (0 if isinstance(value, int) else _TARGET_TOLERANCE * abs(self.target))
+        short = self.target - value if self.presolved.problem.maximize else value - self.target
+        allowed = 0 if isinstance(value, int) else _TARGET_TOLERANCE * abs(self.target)
+        return short <= allowed
+
+    def is_met_by(self, labels: np.ndarray, energy: float = -math.inf) -> bool:
+        """Whether these labels meet the target. Their energy can save a recount."""
+        if self.target is None:
+            return False
+        form = self.presolved.form
+        goal = self._target_energy
+        rounding = 1e-9 * (abs(goal) + abs(form.offset)) + 10 * form.tolerance + form.error
+        return energy <= goal + rounding and self.is_met_by_value(self.presolved.recount(labels))
 
     def watched_energy(self, job: Job) -> int:
         """The model's energy at which the host should look at a job's best replica."""
-        form, host = job.loaded.form, job.loaded.host
         if job.part:
             return NO_TARGET
-        goal = max(self._target_energy, form.bound if self.stops_at_bound else -math.inf)
-        margin = (
-            0.5 if host.rounding.exact else 2 * math.sqrt(host.entries)
-        )  # For the rounded weights.
-        integer = np.floor(goal / host.quantum + margin)
-        return int(np.clip(integer, NO_TARGET, 2**31 - 2))
+        goal = self._target_energy
+        if self.stops_at_bound:
+            goal = max(goal, job.loaded.form.bound)
+        host = job.loaded.host
+        rounding = 0.5 if host.rounding.exact else 2 * math.sqrt(host.entries)
+        return int(np.clip(np.floor(goal / host.quantum + rounding), NO_TARGET, 2**31 - 2))
 
-    def check(self, labels: np.ndarray, energy: float = -math.inf) -> None:
-        """Raises `Stop` if these labels end the search. Their energy can save a recount."""
-        form, goal = self.route.form, self._target_energy
-        doubt = 1e-9 * (abs(goal) + abs(form.offset)) + 10 * form.tolerance + form.error
-        close = self.target is not None and energy <= goal + doubt
-        if close and self.reached(self.route.recount(labels)):
-            raise Stop("target")
-        if self.stops_at_bound and form.at_bound(labels):
-            raise Stop("converged")
+    def reason_to_stop_at(self, labels: np.ndarray) -> StopReason | None:
+        """Why a running job need not go on from these labels, if it need not."""
+        if self.is_met_by(labels):
+            return StopReason.TARGET
+        is_at_bound = self.stops_at_bound and self.presolved.form.at_bound(labels)
+        if is_at_bound and self.presolved.is_feasible(labels):
+            return StopReason.CONVERGED
+        return None
 
     @property
     def _target_energy(self) -> float:
-        return -math.inf if self.target is None else self.route.energy_of(self.target)
+        return -math.inf if self.target is None else self.presolved.energy_of(self.target)

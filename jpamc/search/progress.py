@@ -7,51 +7,60 @@ from typing import Any
 
 import numpy as np
 
-from jpamc.anneal.pricing import NONE
 from jpamc.anneal.step import Info
-from jpamc.runtime.devices import to_host
+from jpamc.presolve.presolved import Presolved
+from jpamc.runtime.job import Job
 from jpamc.runtime.runner import Run, Runner
-from jpamc.transform.route import Route
 
 
 @dataclasses.dataclass(frozen=True)
 class Progress:
-    """What a callback is told, about ten times a second."""
+    """What a callback is told, about ten times a second.
 
-    value: (
-        float  # The best so far. Unlike a result's, it is not recounted. NaN until one is feasible.
-    )
+    Attributes:
+        value: The best so far. Unlike a result's, it is not recounted. NaN until one is feasible.
+        search_seconds: The time so far, without compiling.
+        steps: The steps so far.
+        info: Arrays over the steps since the last call, in the problem's units.
+    """
+
+    value: float
     search_seconds: float
     steps: int
-    info: Info  # Arrays over the steps since the last call, in the problem's units.
+    info: Info
 
 
 class Reporter:
     """Calls a callback after each slice, and interrupts the run if it returns a true value."""
 
-    def __init__(self, callback: Callable[[Progress], Any], route: Route) -> None:
-        self._callback, self._route, self._lowest = callback, route, math.inf
+    def __init__(self, callback: Callable[[Progress], Any], presolved: Presolved) -> None:
+        self._callback = callback
+        self._presolved = presolved
+        self._lowest = math.inf
 
     def report(self, runner: Runner, run: Run, info: Info, lowest: float) -> None:
         """`lowest` is the best energy that finished jobs have found."""
-        loaded, part, budget = run.job.loaded, run.job.part, runner.budget
-        if not part and to_host(run.state.best_energy) < NONE:
-            lowest = min(
-                lowest,
-                loaded.quantum
-                * float(loaded.in_quanta(run.state.best_energy, run.state.best_fine)),
-            )
-        self._lowest = min(self._lowest, lowest)
-        # A part's own energy says nothing about the whole.
-        scaled: dict[str, Any] = {
-            name: np.nan * info.beta
-            if part
-            else loaded.form.offset + loaded.energy(getattr(info, name))
-            for name in ("best_energy", "mean_energy")
-        }
-        beta = info.beta.astype(np.float64) / loaded.quantum
-        info = info._replace(**scaled, beta=beta, log_z=np.nan * beta)
-        value = self._route.value_of(self._lowest) if self._lowest < math.inf else math.nan
-        if self._callback(Progress(value, budget.seconds, runner.steps, info)):
+        self._lowest = min(self._lowest, lowest, run.lowest_energy)
+        value = self._presolved.value_of(self._lowest) if self._lowest < math.inf else math.nan
+        budget = runner.budget
+        progress = Progress(value, budget.seconds, runner.steps, _in_problem_units(info, run.job))
+        if self._callback(progress):
             budget.interrupt()
             budget.tick()
+
+
+def _in_problem_units(info: Info, job: Job) -> Info:
+    loaded = job.loaded
+    beta: Any = info.beta.astype(np.float64) / loaded.quantum
+
+    def energy(integers: Any) -> Any:
+        if job.part:  # A part's own energy says nothing about the whole.
+            return np.nan * info.beta
+        return loaded.form.offset + loaded.energy(integers)
+
+    return info._replace(
+        beta=beta,
+        best_energy=energy(info.best_energy),
+        mean_energy=energy(info.mean_energy),
+        log_z=np.nan * beta,
+    )

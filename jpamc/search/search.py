@@ -1,170 +1,187 @@
-"""The one driver: it runs the jobs that a strategy plans, and looks around between their slices."""
+"""The state of a search: what was asked for, what has been found, and how a checkpoint holds it."""
 
-import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, NoReturn, Protocol
+import functools
 
 import numpy as np
 
-from jpamc.anneal.state import State
-from jpamc.checkpoint.file import Checkpoint
-from jpamc.checkpoint.snapshot import Arrays, Snapshot, Temperatures
-from jpamc.runtime.budget import Budget, Stop
-from jpamc.runtime.devices import to_host
-from jpamc.runtime.job import Job, Loaded
-from jpamc.runtime.runner import Run, Runner
-from jpamc.search import population
+from jpamc.checkpoint.snapshot import Population, Snapshot
+from jpamc.presolve.penalties.ruggedness import with_compound_moves
+from jpamc.presolve.pipeline import Prepared
+from jpamc.presolve.transform import Transform
+from jpamc.runtime import loading
+from jpamc.runtime.budget import Budget, StopReason
+from jpamc.runtime.job import Loaded
+from jpamc.runtime.runner import Runner
 from jpamc.search.archive import Archive
+from jpamc.search.claims import Bound, Claims
+from jpamc.search.formulation import Formulation
 from jpamc.search.goal import Goal
-from jpamc.search.progress import Reporter
-
-# When several answers are wanted: the steps between looks at the population, and the replicas that
-# a look takes for each answer.
-_COLLECT_EVERY, _COLLECTED = 4, 8
-
-
-class Plan(NamedTuple):
-    """A job, and what to do with its last state."""
-
-    job: Job
-    absorb: Callable[[State], None]
-
-
-class Strategy(Protocol):
-    """A method of `solve`. It starts from the search's `pools` and `notes`, if they hold any."""
-
-    def plan(self) -> Plan:
-        """The next job. Planning changes nothing, so that a resumed run plans the same one."""
-
-    def saved(self) -> tuple[Arrays, dict[str, Any]]:
-        """Its pools of labels, and its notes as JSON."""
+from jpamc.search.history import History
+from jpamc.search.parameters import Parameters
+from jpamc.search.request import Request
+from jpamc.search.restated import Restated
 
 
 class Search:
-    """Holds the best answers and all else that a checkpoint saves."""
+    """Tasks read all of it. Their answers and bounds come in through `offer` and `offer_bound`."""
 
     def __init__(
         self,
-        loaded: Loaded,
+        request: Request,
+        prepared: Prepared,
         budget: Budget,
-        goal: Goal,
-        archive: Archive,
-        reporter: Reporter | None,
-        checkpoint: Checkpoint | None,
+        parameters: Parameters,
         saved: Snapshot,
     ) -> None:
-        self.loaded, self.budget, self.goal, self.archive = loaded, budget, goal, archive
-        self.route, self.engine, self.runner = goal.route, budget.engine, Runner(budget)
-        self._reporter, self._checkpoint, self._saved_at = reporter, checkpoint, -math.inf
-        self.runner.steps, self.runner.spin_updates = saved.steps, saved.spin_updates
-        self.pools = {name: self.route.project(rows) for name, rows in saved.pools.items()}
-        self.notes, self._waiting = saved.notes, saved.population
-        for labels in self.pools.pop("answers", ()):
-            archive.offer(labels)
-        self.betas: np.ndarray | None = None  # Where the form freezes, in the model's units.
-        if saved.temperatures:
-            self.betas = saved.temperatures.betas * (loaded.quantum / saved.temperatures.quantum)
-        self._strategy: Strategy | None = None
-        self._running: Run | None = None
-        self._side_answer: np.ndarray | None = None
+        self.request = request
+        self.settings = settings = request.settings
+        self.prepared = prepared
+        self.presolved = presolved = prepared.presolved
+        self.parameters = parameters
+        self.budget = budget
+        self.engine = budget.engine
+        self.runner = Runner(budget)
+
+        stops_at_bound = settings.is_auto and settings.answers == 1
+        self.goal = Goal(presolved, request.limits.target, stops_at_bound)
+        self.archive = Archive(presolved, settings.answers)
+        self.claims = Claims(presolved, settings.answers)
+        self.history = History(presolved, self.claims.no_bound)
+        self.finalists: np.ndarray | None = None  # See `Outcome.finalists`.
+
+        load = functools.partial(loading.load, presolved, self.engine, settings.rule)
+        self.main = Formulation(presolved.form, load, parameters, request.has_start)
+        self.restated: Restated | None = None
+        self.is_rugged: bool | None = None  # None until the ruggedness task has looked.
+        self.start: np.ndarray | None = None  # Given or computed labels to begin from.
+        self._is_laid_out = False
+        self._resume(saved)
 
     @property
-    def has_checkpoint(self) -> bool:
-        """Whether the search is saved, and may have been resumed."""
-        return self._checkpoint is not None
+    def patience(self) -> int | None:
+        """How many restarts in a row have to tie with the best to end it; None if none do."""
+        limits = self.request.limits
+        if not limits.until_converged:
+            return None
+        stopping = self.parameters.stopping
+        return stopping.patience if limits.target is None else stopping.patience_with_target
 
-    def follow(self, strategy: Strategy) -> NoReturn:
-        """Runs a strategy's jobs until `Stop` is raised."""
-        self._strategy = strategy
-        while True:
-            self.check()
-            job, absorb = strategy.plan()
-            absorb(self.anneal(job))
+    @property
+    def has_spare_core(self) -> bool:
+        """Whether a task may run beside the others. Only the clock may decide when it is done."""
+        engine = self.engine
+        return self.budget.by_the_clock and engine.cores > 1 and engine.devices.mesh is None
 
-    def check(self) -> None:
-        """Between jobs: raises `Stop` if the run is over."""
-        self.budget.tick()
-        if len(self.archive):
-            self.goal.check(self.archive.best, self.archive.lowest)
-            self.budget.check(self.runner.steps)
+    @functools.cached_property
+    def final_model(self) -> Loaded:
+        """After the search: the main model, or an outline of it if no anneal needed it."""
+        if self._is_laid_out:
+            return self.main.loaded
+        return loading.outline(self.presolved, self.engine)
 
-    def watch(self, job: Job, state: State, sweeps: int) -> None:
-        """Accounts for a side run, which no checkpoint holds. Raises `Stop` if the run is over."""
-        self.runner.count(job, sweeps)
-        self.budget.tick()
-        try:
-            self.budget.check(self.runner.steps)
-        except Stop:
-            self._side_answer = job.lift(job.loaded.best(state))
-            raise
+    def has_run(self, task: str) -> bool:
+        """Whether a task has had a turn in this process."""
+        return task in self.history.tasks and self.history.tasks[task].runs > 0
 
-    def finish(self) -> None:
-        """Saves, and only then takes what an unfinished job has: an unbroken run would not."""
-        self._save()
-        if self._side_answer is not None:
-            self.archive.offer(self._side_answer)
-        if self._waiting:
-            self.archive.offer(self.route.project(self._waiting.best))
-        if run := self._running:
-            self.archive.offer(run.job.lift(run.job.loaded.leader(run.state)))
+    def lay_out(self) -> None:
+        """Makes the models that anneals need. It comes after the opening tasks."""
+        annealed = self.main.loaded
+        self._is_laid_out = True
+        if self.prepared.guess:
+            annealed = self.restate(self.prepared.guess.chain).loaded
+        elif self.is_rugged:
+            self.restate(with_compound_moves(self.main.graph))
+        loading.warn_of_rounding(self.request.problem, annealed)
+        self.budget.allow_for_set_up()
+        if self.claims.infeasible:
+            brief = self.parameters.stopping.steps_if_infeasible
+            self.budget.limit_steps(self.runner.steps + brief)
 
-    def anneal(self, job: Job) -> State:
-        """Runs one job to its end, unless `Stop` is raised."""
-        run, watched = self._start(job), self.goal.watched_energy(job)
-        collecting = self.archive.size > 1 and not job.part
-        while True:
-            self._running, made = run, run.made
-            if (lowest := int(to_host(run.state.best_energy))) <= watched:
-                self.goal.check(job.loaded.best(run.state))
-                watched = lowest - 1
-            if made >= job.steps:
-                self._running = None
-                return run.state
-            self.budget.check(self.runner.steps)
-            if (
-                self._checkpoint
-                and self.budget.seconds - self._saved_at >= self._checkpoint.interval
-            ):
-                self._save()
-            look = made + _COLLECT_EVERY - made % _COLLECT_EVERY if collecting else job.steps
-            run, info = self.runner.advance(run, look, watched)
-            self._running = run
-            if collecting and run.made == look:
-                self._collect(run.state)
-            if self._reporter:
-                self._reporter.report(self.runner, run, info, self.archive.lowest)
+    def restate(self, transform: Transform) -> Restated:
+        """Adds a second formulation, which `transform` makes of the main one, and returns it."""
+        self.restated = Restated(self.main, transform, self.engine)
+        self.restated.resume(self._saved_pools, self._saved_notes)
+        if self.restated.is_exhausted:
+            self.offer_from(self.restated, "presolve", np.zeros(0, np.uint8), -np.inf)
+        return self.restated
 
-    def _start(self, job: Job) -> Run:
-        run, waiting = self.runner.start(job), self._waiting
-        if waiting:
-            run, own = population.restore(waiting, run, self.route, self.engine)
-            self._waiting = None
-            if not own:
-                self.archive.offer(self.route.project(waiting.best))
-        return run
+    def offer(self, task: str, labels: np.ndarray, energy: float | None = None) -> None:
+        """Takes in an answer that a task has found, as labels of the main form."""
+        before = self.archive.lowest
+        self.archive.offer(labels, energy)
+        if self.archive.lowest < before:
+            self.credit_best(task)
 
-    def _collect(self, state: State) -> None:
-        energy, archive = self.loaded.energies(state), self.archive
-        order = np.argsort(energy, kind="stable")
-        order = order[self.loaded.energy(energy[order]) < archive.bar][: _COLLECTED * archive.size]
-        for first in range(0, len(order), 32):
-            for labels in self.loaded.replicas(state, order[first : first + 32]):
-                archive.offer(labels)
-            if self.budget.pressed():
-                break
-
-    def _save(self) -> None:
-        if not self._checkpoint:
+    def offer_from(
+        self, formulation: Formulation, task: str, labels: np.ndarray, energy: float | None = None
+    ) -> None:
+        """`offer`, for labels of either formulation."""
+        if not isinstance(formulation, Restated):
+            self.offer(task, labels, energy)
             return
-        pools, notes = self._strategy.saved() if self._strategy else ({}, self.notes)
-        pools = self.pools | pools | {"answers": self.archive.labels}
-        snapshot = Snapshot(
+        if energy is None:
+            energy = formulation.form.energy(labels)
+        for lifted, lifted_energy in formulation.lift_answer(labels, energy, self.budget.pressed):
+            self.offer(task, lifted, lifted_energy)
+
+    def credit_best(self, task: str) -> None:
+        """Tells the claims and the history of the archive's best answer, which a task has found."""
+        best = self.archive.best
+        energy = self.archive.lowest
+        self.history.note_answer(self.budget.now, task, best, energy)
+        was_closed = self.claims.closed
+        self.claims.take_answer(best, energy)
+        if self.claims.closed and not was_closed:
+            self.history.note_bound(self.budget.now, task)
+
+    def offer_bound(self, formulation: Formulation, task: str, bound: Bound) -> None:
+        """Takes in a bound on a formulation's energy. A restated one rests on a guess."""
+        if formulation is self.main and self.claims.take_bound(bound):
+            self.history.tasks[task].gains += 1
+            self.history.note_bound(self.budget.now, task)
+
+    def reason_to_stop(self) -> StopReason | None:
+        """Between jobs: why the search is over, if it is. It is never over without an answer."""
+        self.budget.tick()
+        if not len(self.archive):
+            return None
+        if self.goal.is_met_by(self.archive.best, self.archive.lowest):
+            return StopReason.TARGET
+        if self.goal.stops_at_bound and self.claims.closed:
+            return StopReason.CONVERGED
+        return self.budget.reason_to_stop(self.runner.steps)
+
+    def snapshot(self, population: Population | None) -> Snapshot:
+        """All that a checkpoint holds, given the population that is being annealed."""
+        pools, notes = self.main.memory.saved()
+        notes["rugged"] = self.is_rugged
+        if self.restated:
+            more_pools, more_notes = self.restated.saved()
+            pools |= more_pools
+            notes |= more_notes
+        if self.request.mean_field and self.start is not None:
+            pools["start"] = self.start
+        pools["answers"] = self.archive.labels
+        return Snapshot(
             self.runner.steps,
             self.runner.spin_updates,
-            {name: self.route.lift(rows) for name, rows in pools.items()},
-            None if self.betas is None else Temperatures(self.betas, self.loaded.quantum),
-            population.capture(self._running, self.route) if self._running else self._waiting,
+            {name: self.presolved.lift(rows) for name, rows in pools.items()},
+            self.main.temperatures,
+            population,
             notes,
         )
-        self._checkpoint.save(snapshot)
-        self._saved_at = self.budget.seconds
+
+    def _resume(self, saved: Snapshot) -> None:
+        """Takes over all of a snapshot but its population, which the driver has."""
+        self.runner.steps = saved.steps
+        self.runner.spin_updates = saved.spin_updates
+        self._saved_notes = saved.notes
+        self._saved_pools = {
+            name: self.presolved.project(rows) for name, rows in saved.pools.items()
+        }
+        for labels in self._saved_pools.pop("answers", ()):
+            self.offer("checkpoint", labels)
+        self.main.memory.resume(self._saved_pools, saved.notes)
+        self.main.temperatures = saved.temperatures
+        self.is_rugged = saved.notes.get("rugged")
+        self.start = self._saved_pools.get("start")

@@ -1,6 +1,7 @@
 """`solve` against brute force, and the way that it stops."""
 
 import itertools
+import logging
 
 import networkx as nx
 import numpy as np
@@ -11,7 +12,6 @@ import scipy.sparse
 import jpamc
 from jpamc.model.fixed_point import to_fixed_point
 from jpamc.runtime import programs
-from jpamc.strategies import temperature
 from tests.support import all_states, cuts, random_edges
 
 pytestmark = pytest.mark.usefixtures("annealing")
@@ -159,9 +159,11 @@ def test_the_pilot_and_the_fresh_runs_share_their_programs(monkeypatch):
 
 
 @pytest.mark.parametrize("spec", ["random:7000:41000", "dense:2000"])
-def test_a_short_time_limit_is_not_spent_on_the_pilot(monkeypatch, spec):
-    monkeypatch.setattr(temperature, "freezing_schedule", pytest.fail)
-    assert jpamc.solve(jpamc.generate(spec), time_limit=0.3).stop_reason == "time_limit"
+def test_a_short_time_limit_is_not_spent_on_the_pilot(caplog, spec):
+    with caplog.at_level(logging.DEBUG, "jpamc"):
+        assert jpamc.solve(jpamc.generate(spec), time_limit=0.3).stop_reason == "time_limit"
+    figures = {record.task: record.figures for record in caplog.records if hasattr(record, "task")}
+    assert figures["restart"].runs and ("pilot" not in figures or not figures["pilot"].work)
 
 
 def test_back_ends_give_one_result_for_one_population():

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import jpamc
-from tests.checkpoint.released_runs import CONTENTS, FOLDER, RUNS
+from tests.checkpoint import version2_runs
+from tests.checkpoint.version1_runs import CONTENTS, FOLDER, RUNS
 from tests.support import FIXTURES
 
 
@@ -71,13 +72,41 @@ def test_each_version_resumes(tmp_path, version, method):
 def test_a_constrained_run_resumes(tmp_path):
     """The fixture is `solve(knapsack(), sweeps=2, steps=25)`."""
     path = shutil.copy(FIXTURES / "checkpoint_v2_program.npz", tmp_path)
-    held = np.load(path)["pool.incumbent"][0]
+    held, knapsack = np.load(path)["pool.incumbent"][0], version2_runs.knapsack
     result = jpamc.solve(knapsack(), sweeps=2, steps=26, checkpoint=path)
     assert (result.steps, result.feasible) == (26, True)
     assert result.value >= knapsack().value(held) > 0
 
 
-def knapsack():
-    profits, weights = np.random.RandomState(0).randint(1, 99, (2, 60))
-    rule = jpamc.Constraint(dict(enumerate(weights)), high=900)
-    return jpamc.qubo(np.diag(profits), maximize=True).subject_to(rule)
+def resume_version_2(tmp_path, name, more_steps):
+    """The result, the arrays that the release wrote, and those that the resumed run wrote."""
+    make, settings = version2_runs.RUNS[name]
+    fixture = version2_runs.FOLDER / f"{name}.npz"
+    path = shutil.copy(fixture, tmp_path)
+    steps = version2_runs.CONTENTS[name]["budget"] + more_steps
+    result = jpamc.solve(make(), steps=steps, checkpoint=path, **settings)
+    return result, np.load(fixture), np.load(path)
+
+
+@pytest.mark.parametrize("name", version2_runs.RUNS)
+def test_a_version_2_file_opens_whole(tmp_path, name):
+    result, released, written = resume_version_2(tmp_path, name, 0)
+    held = version2_runs.CONTENTS[name]
+    assert (result.steps, result.spin_updates) == (held["steps"], held["spin_updates"])
+    assert result.value == pytest.approx(held["value"], rel=1e-12)
+    assert result.beta_range == pytest.approx(held["beta_range"], rel=1e-12)
+    for array in set(released) - {"header"}:
+        # A run that had no answer yet now has its population's best as one.
+        if array != "pool.answers" or len(released[array]):
+            np.testing.assert_array_equal(written[array], released[array], array)
+
+
+@pytest.mark.parametrize("name", sorted(set(version2_runs.RUNS) - {"enumeration"}))
+def test_a_version_2_run_goes_on_with_its_population(tmp_path, name):
+    result, released, written = resume_version_2(tmp_path, name, 1)
+    assert result.steps == released["steps"] + 1
+    assert set(written["population.family"]) <= set(released["population.family"])
+    # A job that had started anew would be at its first step, with all of its families. One that
+    # takes over replicas hotter than its own start is at that step too.
+    had_lost_families = len(set(released["population.family"])) < len(released["population.family"])
+    assert written["core.step"] > 1 or had_lost_families

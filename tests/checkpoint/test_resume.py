@@ -1,18 +1,39 @@
+import dataclasses
 import errno
 import json
 import signal
-import time
 
 import numpy as np
 import pytest
 
 import jpamc
-from jpamc.strategies import exact
-from jpamc.strategies.auto import scheduler
-from tests.checkpoint.released_runs import CONTENTS, RUNS
+from jpamc.api import tuning
+from jpamc.search.task import SharedTask
+from jpamc.search.tasks.restart import Restart
+from tests.checkpoint.version1_runs import CONTENTS, RUNS
 from tests.support import finish, start
 
 PROBLEM = jpamc.generate("torus:18x18")
+
+
+# The command, which sends itself a signal as soon as its third checkpoint is in place.
+SIGNALLED = """
+import os, sys
+from jpamc.cli.main import run
+number, path, replace = int(sys.argv.pop(1)), sys.argv.pop(1), os.replace
+saves = []
+def replace_and_signal(source, target):
+    replace(source, target)
+    saves.append(str(target) == path)
+    if saves.count(True) == 3 and saves[-1]:
+        os.kill(os.getpid(), number)
+os.replace = replace_and_signal
+run()
+"""
+
+
+class Renamed(Restart):
+    name = "another"
 
 
 def outcome(result):
@@ -58,20 +79,14 @@ def test_resuming_in_the_middle_of_a_step(tmp_path):
 )
 def test_a_signal_loses_nothing(tmp_path, sent, status):
     path = tmp_path / "run.npz"
-    interval = 0 if sent == signal.SIGKILL else 1000
     flags = [
         "--generate=torus:18x18",
         "--steps=100000000",
         f"--checkpoint={path}",
-        f"--checkpoint_interval={interval}",
+        "--checkpoint_interval=0",
         "--json",
     ]
-    process = start("-m", "jpamc", "solve", *flags)
-    while process.poll() is None and not path.exists():
-        time.sleep(0.02)
-    time.sleep(0.3)
-    process.send_signal(sent)
-    out = finish(process, status)
+    out = finish(start("-c", SIGNALLED, int(sent), path, "solve", *flags), status)
     steps = int(np.load(path)["steps"])
     if sent != signal.SIGKILL:
         record = json.loads(out)
@@ -136,18 +151,20 @@ def test_a_run_that_stops_inside_any_kind_of_job_resumes_exactly(tmp_path, name)
 
 
 @pytest.mark.parametrize("name", ["window", "recombine", "real_qubo"])
-@pytest.mark.parametrize("change", ["reductions", "planner"])
-def test_other_reductions_or_another_planner_need_no_migration(tmp_path, monkeypatch, name, change):
+@pytest.mark.parametrize("change", ["reductions", "tasks"])
+def test_other_reductions_or_other_tasks_need_no_migration(tmp_path, name, change):
     make, settings, _ = RUNS[name]
     problem, steps = make(), CONTENTS[name]["steps"]
     settings = settings | {"checkpoint": tmp_path / "run.npz"}
     before = jpamc.solve(problem, steps=steps, **settings)
+    usual = tuning.Tuning()
     if change == "reductions":
-        monkeypatch.setattr(exact, "paying_reduction", lambda *_: None)
+        changed = usual.with_parameters("presolve.reductions", most_rounds=0)
     else:
-        monkeypatch.setattr(scheduler, "MOVES", scheduler.MOVES[:1])
-        monkeypatch.setattr(scheduler.MOVES[0], "name", "another")
-    same, after = (jpamc.solve(problem, steps=more, **settings) for more in (steps, steps + 30))
+        opening = [task for task in usual.tasks if not isinstance(task, SharedTask)]
+        changed = dataclasses.replace(usual, tasks=(*opening, Renamed()))
+    with tuning.using(changed):
+        same, after = (jpamc.solve(problem, steps=more, **settings) for more in (steps, steps + 30))
     assert (same.value, same.spin_updates) == (before.value, before.spin_updates)
     assert after.beta_range == pytest.approx(before.beta_range)
     assert (after.steps, after.value <= before.value) == (steps + 30, True)

@@ -1,15 +1,15 @@
 import jpamc
-from jpamc.api.specimens import SPECIMENS
+from jpamc.api.check_cases import CHECK_CASES
 from jpamc.cli.main import main
 from jpamc.kernels.registry import KERNELS, kernel_for
 from jpamc.kernels.xla import packed
 
 
-def test_every_kernel_has_a_specimen():
+def test_every_kernel_has_a_case():
     models = {
-        name: jpamc.make_model(one.make(), dense=one.dense) for name, one in SPECIMENS.items()
+        name: jpamc.make_model(one.make(), dense=one.dense) for name, one in CHECK_CASES.items()
     }
-    assert {kernel_for(models[name], one.rule) for name, one in SPECIMENS.items()} == set(KERNELS)
+    assert {kernel_for(models[name], one.rule) for name, one in CHECK_CASES.items()} == set(KERNELS)
 
 
 def test_check_passes_on_virtual_devices_and_catches_one_wrong_bit(capsys, monkeypatch):

@@ -197,3 +197,19 @@ statuses = [main(words) for words in (["--help"], ["--version"], ["solve", "--no
 print(statuses, {"jax", "numpy"} & sys.modules.keys())
 """
     assert finish(start("-c", script)).endswith("[0, 0, 2] set()\n")
+
+
+def test_labels_cannot_command_the_terminal(jpamc, tmp_path):
+    name = "a\x1b[2J"
+    model = f"NAME\nROWS\n G {name}\nCOLUMNS\n {name} {name} 1\nRHS\n r {name} 2\nBOUNDS\n"
+    (tmp_path / "odd.mps").write_text(f"{model} BV b {name}\nENDATA\n")
+    (tmp_path / "bad.mps").write_text(f"{model} SC b {name} 4\nENDATA\n")
+    for file, status in (("odd.mps", 3), ("bad.mps", 2), (name, 2)):
+        printed = "".join(jpamc("solve", file, status=status))
+        assert "\x1b" not in printed and "a\\x1b[2J" in printed
+
+
+@pytest.mark.parametrize("name", ["best.sol", "best.npy", "best.json.gz"])
+def test_an_output_is_never_of_another_format_than_its_suffix(jpamc, tmp_path, name):
+    _, err = jpamc("solve", "graph", f"--output={name}", status=2)
+    assert "end the name in .json or .csv" in err and not (tmp_path / name).exists()

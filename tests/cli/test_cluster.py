@@ -87,6 +87,6 @@ sys.stdin.read()
     with contextlib.ExitStack() as stack:
         stack.callback(finish, process)
         assert process.stdout.readline() == "3\n"
-        sockets = psutil.Process(process.pid).net_connections()
+        sockets = [one for one in psutil.net_connections() if one.pid == process.pid]
         listening = [one.laddr for one in sockets if one.status == psutil.CONN_LISTEN]
         assert [(ip.removeprefix("::ffff:"), at) for ip, at in listening] == [("127.0.0.1", port)]

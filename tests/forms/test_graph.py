@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import jpamc
-from jpamc.forms import balls
 from jpamc.forms.graph import Graph
+from jpamc.search import balls
 
 
 def test_locality_does_not_depend_on_the_numbering():
@@ -38,20 +38,18 @@ def test_many_repeated_edges_add_up_as_few_do():
 
 @pytest.mark.parametrize("weights", ["whole", "real"])
 @pytest.mark.parametrize("kind", ["qubo", "ising"])
-def test_the_shortcuts_for_many_edges_change_nothing(monkeypatch, kind, weights):
-    random = np.random.RandomState(0)
-    matrix = random.randint(-3, 4, (40, 40)) * (1 if weights == "whole" else random.rand(40, 40))
-    labels = random.randint(0, 2, 40).astype(np.uint8)
-
-    def lowered():
-        if kind == "qubo":
-            return jpamc.qubo(np.triu(matrix)).lower()
-        return jpamc.ising(np.diag(matrix), np.triu(matrix, 1)).lower()
-
-    usual = lowered()
-    energy = usual.energy(labels)
-    monkeypatch.setattr("jpamc.forms.graph._MANY_EDGES", 0)
-    short = lowered()
-    for name in "uvw":
-        np.testing.assert_array_equal(getattr(short, name), getattr(usual, name))
-    assert (short.offset, short.energy(labels)) == pytest.approx((usual.offset, energy), rel=1e-14)
+def test_a_graph_of_many_edges_has_its_problem_s_energies(kind, weights):
+    """With this many, lowering and counting take shortcuts."""
+    random, n = np.random.RandomState(0), 400
+    matrix = np.triu(random.randint(-3, 4, (n, n)) * (weights == "whole" or random.rand(n, n)))
+    bits = random.randint(0, 2, (3, n))
+    if kind == "qubo":
+        graph, values = jpamc.qubo(matrix).lower(), (bits @ matrix * bits).sum(axis=1)
+    else:
+        fields, couplings, spins = np.diag(matrix), np.triu(matrix, 1), 1 - 2 * bits
+        graph = jpamc.ising(fields, couplings).lower()
+        values = ((spins @ couplings + fields) * spins).sum(axis=1)
+    assert len(graph.w) > 60_000 and graph.w.all() and (graph.u < graph.v).all()
+    assert (np.diff(graph.u * (n + 1) + graph.v) > 0).all()
+    energies = [graph.offset + graph.energy(row.astype(np.uint8)) for row in bits]
+    assert energies == pytest.approx(values, abs=1e-9)

@@ -53,7 +53,7 @@ def cover():
 
 
 def knapsacks():
-    """Their room has rebates. One-hot groups take some of the bits."""
+    """Their room has Lagrangian terms. One-hot groups take some of the bits."""
     profits, *sizes = np.random.RandomState(0).randint(1, 10**6, (4, 50))
     rules = [Constraint(dict(enumerate(row)), high=row.sum() // 3) for row in sizes]
     return jpamc.qubo(np.diag(-profits)).subject_to(rules, Constraint(range(5), 1, 1))
@@ -119,7 +119,7 @@ REPLICAS = 45
 def prepared(case):
     make, arithmetic, rule = CASES[case]
     model = jpamc.make_model(problem := make())
-    assert model.arithmetic == arithmetic and (case != "knapsacks" or model.rebates.any())
+    assert model.arithmetic == arithmetic and (case != "knapsacks" or model.lagrangian.any())
     spins = np.random.RandomState(0).randint(0, 2**32, (2, 1, model.sites), np.uint32)
     sweeps = noise.Sweeps(
         *(np.uint32(2**31 + 5), np.int32(0), np.int32(3), np.int32(1)),

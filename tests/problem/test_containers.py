@@ -6,6 +6,7 @@ import ml_dtypes
 import numpy as np
 import pandas as pd
 import pytest
+import rustworkx
 import scipy.sparse
 
 import jpamc
@@ -115,3 +116,13 @@ def test_any_integer_type_is_an_integer(kind, tmp_path):
 def test_errors_name_the_real_cause(call, message):
     with pytest.raises(jpamc.InputError, match=message):
         call()
+
+
+def test_rustworkx_graphs_and_their_edges():
+    graph = rustworkx.PyGraph()
+    graph.add_nodes_from(list("abcde"))
+    graph.add_edges_from([(0, 1, 2.5), (1, 2, None), (2, 3, {"weight": 4})])
+    assert list(jpamc.maxcut(graph).labels) == [0, 1, 2, 3, 4]
+    assert jpamc.maxcut(graph).value([0, 1, 0, 1, 0]) == 7.5
+    assert jpamc.maxcut(graph.weighted_edge_list()).value([0, 1, 0, 1]) == 7.5
+    assert jpamc.maxcut(graph.edge_list()).value([0, 1, 0, 1]) == 3

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import numpy as np
 import pytest
 
 import jpamc
@@ -37,3 +38,29 @@ def test_a_hot_start_after_a_cold_end_keeps_the_limit(monkeypatch, limit):
         while run.made < job.steps and budget.seconds_left > 0:
             run, _ = runner.advance(run, job.steps)
     assert budget.seconds < limit + 0.15
+
+
+@pytest.mark.parametrize(("early_rate", "late_rate", "weight"), [(1e11, 2e9, 1), (2e9, 2e8, 999)])
+def test_a_job_that_is_far_slower_than_the_last_keeps_the_limit(
+    monkeypatch, early_rate, late_rate, weight
+):
+    """The later job is hotter, or has another kernel."""
+    engine = Engine()
+    budget, advance = Clocked(engine, 2.0), engine.advance
+    config = engine.plain(constant(1.0), 32, 2**30)
+    rings = (
+        jpamc.maxcut([(i, (i + 1) % 400, w ** (i % 2)) for i in range(400)]) for w in (1, weight)
+    )
+    early, late = (Job(engine.load(ring.lower()), config, 4, 0) for ring in rings)
+
+    def timed(position, model, config, until):
+        budget.now += until[0] * job.sweep_cost / rate
+        position, info = advance(position, model, config, (0, *until[1:]))
+        return position._replace(swept=np.int32(until[0])), info
+
+    monkeypatch.setattr(engine, "advance", timed)
+    runner = Runner(budget)
+    while budget.seconds_left > 0:
+        job, rate = (early, early_rate) if budget.now < 1.6 else (late, late_rate)
+        runner.advance(runner.start(job), job.steps)
+    assert budget.seconds < 2.2

@@ -13,7 +13,7 @@ from jax.sharding import PartitionSpec
 import jpamc
 from jpamc import analysis
 from jpamc.anneal.step import open_step
-from jpamc.api.specimens import SPECIMENS
+from jpamc.api.check_cases import CHECK_CASES
 from jpamc.runtime.devices import AXIS, replica_mesh
 from tests.support import PLAIN, constant, finish, start
 
@@ -126,7 +126,7 @@ def test_the_real_steps_compile_for_eight_a100s(tmp_path):
         json.loads(line) for line in (tmp_path / "compile_for_gpus.jsonl").read_text().splitlines()
     ]
     by_name = {row["instance"]: row for row in rows}
-    assert list(by_name) == ["dense:100000", "torus:100x200", *SPECIMENS]
+    assert list(by_name) == ["dense:100000", "torus:100x200", *CHECK_CASES]
     for name, row in by_name.items():
         assert row["model_bytes"] < row["device_bytes"] < 8e9
         assert not row["calls_the_cpu"]

@@ -1,179 +1,312 @@
-"""CPLEX LP and MPS, through HiGHS's readers. dimod's takes LP files with quadratic constraints."""
+"""CPLEX's LP format, as modelling tools write it. Each token is understood, or refused."""
 
+import math
 import re
-import tempfile
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
 
-import numpy as np
-from scipy.sparse import csc_array
-
-from jpamc.errors import InputError
-from jpamc.forms.sums import Sums
-from jpamc.io import stated
+from jpamc.io import numerals, stated
 from jpamc.io.document import Document
 from jpamc.io.formats.base import Format
-from jpamc.io.table import is_number
-from jpamc.problem.base import Problem
-from jpamc.problem.constrained import Constrained
-from jpamc.problem.constraints import Rules
-from jpamc.problem.encodings import integers
-from jpamc.problem.ocean import from_cqm
-from jpamc.problem.polynomial import Polynomial
+from jpamc.io.formats.lp_tokens import END, RELATIONS, Section, Tokens
+from jpamc.problem.draft import Column, Draft, Expression, Indicator, Kind, OrderedSet, Row
 
-_LP_OPENING = re.compile(r"(?:\s*+\\.*+)*+\s*+(min|max)(?:imi[sz]e|imum)?(?=\s)(?!\s*+:)", re.I)
-_MPS_OPENING = re.compile(r"(?:\s*+\*.*+)*+\s*+(?:NAME\b.*+\s++)?(?:OBJSENSE\s++\w++\s++)?ROWS\s")
-_CONSTRAINTS = re.compile(r"^\s?(subject to|such that|s\.t\.|st)\b", re.I | re.M)
-# The sections of an MPS file that HiGHS reads, with where each has its numbers, from the end.
-_SECTIONS = {
-    **dict.fromkeys(("NAME", "OBJSENSE", "ROWS", "ENDATA"), ()),
-    **dict.fromkeys(("COLUMNS", "RHS", "RANGES"), (-1, -3)),
-    **dict.fromkeys(("BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION"), (-1,)),
-}
-_SMALLEST = 1e-12  # HiGHS drops smaller coefficients, and warns.
+_OPENING = re.compile(r"(?:\s*+\\.*+)*+\s*+(?:min|max)(?:imi[sz]e|imum)?(?=\s)(?!\s*+:)", re.I)
+_SIGNS = ("+", "-")
+_TURNED = {"<=": ">=", ">=": "<=", "=": "="}
 
 
-def parse_lp(document: Document) -> stated.Stated:
-    """The readers pass over much that is wrong, so the file's frame is checked first."""
-    stated.require_room(document, 0)
-    text = stated.blanked(document.text, r"\\.*")
-    if not (opening := _LP_OPENING.match(text)):
-        stated.fail(document, len(text) - len(text.lstrip()), "expected Minimize or Maximize")
-    if not re.fullmatch(r"\send", text.rstrip()[-4:], re.I):
-        stated.fail(document, len(text.rstrip()), "expected End; is the file cut off?")
-    if (arrow := text.find("->")) >= 0:
-        stated.fail(document, arrow, "jpamc does not read indicator constraints")
-    constraints = _CONSTRAINTS.search(text)
-    if constraints and re.compile(r"\s\[\s*+[-+\w]").search(text, constraints.end()):
-        return stated.Stated("lp", lambda: _by_dimod(text, opening[1].lower() == "max"))
-    return stated.Stated("lp", lambda: _by_highs(text, "lp"))
+def parse(document: Document) -> stated.Stated:
+    """The objective comes first, and `End` last. The other sections may come in any order."""
+    stated.require_room(document, len(document.data) // 40)
+    draft = _Parser(Tokens(document.name, document.text)).read_file()
+    return stated.Stated("lp", draft.problem)
 
 
-def parse_mps(document: Document) -> stated.Stated:
-    """Free or fixed form, with names that hold no space."""
-    stated.require_room(document, 0)
-    section = ""
-    for line in re.finditer(r"^(?!\*)[ \t]*+\S.*", document.text, re.M):
-        fields = line[0].split()
-        if (
-            not line[0][0].isspace()
-            and (fields[0] in _SECTIONS or len(fields) == 1 or fields[0] == "QCMATRIX")
-            and fields[0] not in ("MAX", "MIN")
-            and (len(fields) <= 2 or fields[0] == "NAME")
-        ):
-            if (section := fields[0]) not in _SECTIONS:
-                stated.fail(
-                    document,
-                    line.start(),
-                    f"jpamc does not read a section {section[:40]!r}; an LP file can hold "
-                    "quadratic constraints",
-                )
-        elif "'MARKER'" not in fields and not (
-            section == "BOUNDS" and fields[0] in ("BV", "FR", "MI", "PL")
-        ):
-            if _SECTIONS.get(section) and not 2 <= len(fields) <= 5:
-                stated.fail(
-                    document,
-                    line.start(),
-                    f"expected names and numbers, found {line[0].strip()[:40]!r}",
-                )
-            for field in (fields[i] for i in _SECTIONS.get(section, ()) if -i < len(fields)):
-                if not is_number(field) or "," in field or "nan" in field.lower():
-                    stated.fail(document, line.start(), f"expected a number, found {field[:40]!r}")
-    if section != "ENDATA":
-        stated.fail(document, len(document.text.rstrip()), "expected ENDATA; is the file cut off?")
-    return stated.Stated("mps", lambda: _by_highs(document.text, "mps"))
+class _Parser:
+    """Each method reads one part of the grammar, from the current token on."""
+
+    def __init__(self, tokens: Tokens) -> None:
+        self._tokens = tokens
+        self._draft = Draft()
+        self._listed: dict[Section, list[str]] = {
+            section: [] for section in (Section.GENERAL, Section.BINARY, Section.SEMI)
+        }
+
+    def read_file(self) -> Draft:
+        tokens = self._tokens
+        self._objective()
+        while (section := self._section()) is not Section.END:
+            if section is None:
+                tokens.unexpected("End" if tokens.current == END else "a sign or a section")
+            if section in (Section.MINIMIZE, Section.MAXIMIZE):
+                tokens.fail("there is a second objective")
+            if section is Section.FOREIGN:
+                tokens.fail(f"jpamc does not read the section that opens with {tokens.current!r}")
+            tokens.take_section()
+            while tokens.current != END and self._section() is None:
+                self._statement(section)
+        tokens.take_section()
+        if tokens.current != END:
+            tokens.unexpected("nothing after End")
+        self._apply_kinds()
+        _order_products(self._draft)
+        return self._draft
+
+    def _section(self) -> Section | None:
+        return self._tokens.section(self._draft.place)
+
+    def _statement(self, section: Section) -> None:
+        if section is Section.CONSTRAINTS:
+            self._draft.rows.append(self._row())
+        elif section is Section.CUTS:  # By their definition, they rule out no feasible answer.
+            self._row()
+        elif section is Section.BOUNDS:
+            self._bound()
+        elif section is Section.SETS:
+            self._draft.sets.append(self._ordered_set())
+        else:
+            self._list_variable(section)
+
+    def _objective(self) -> None:
+        tokens = self._tokens
+        sense = self._section()
+        if sense not in (Section.MINIMIZE, Section.MAXIMIZE):
+            tokens.unexpected("Minimize or Maximize")
+        tokens.take_section()
+        self._draft.maximize = sense is Section.MAXIMIZE
+        self._label()
+        self._draft.objective = self._expression(in_objective=True)
+
+    def _label(self) -> str | None:
+        """The name before a colon, if there is one."""
+        tokens = self._tokens
+        if tokens.ahead() != ":" or not (tokens.at_name or tokens.at_number):
+            return None
+        name = tokens.take()
+        tokens.take()
+        return name
+
+    def _row(self) -> Row:
+        """`name: y = 1 -> low <= terms <= high`, of which only the terms and a bound are needed."""
+        tokens = self._tokens
+        row = Row(self._label())
+        if tokens.ahead(3) in ("->", "<->", "<-"):
+            row.indicator = self._indicator()
+        first_relation = None
+        if self._opens_with_bound():
+            value = self._signed(numerals.bound)
+            first_relation = _TURNED[self._relation()]
+            _limit(row, first_relation, value)
+        row.terms = self._expression(in_objective=False)
+        if first_relation is None or tokens.current in RELATIONS:
+            relation = self._relation()
+            if first_relation and {first_relation, relation} != {"<=", ">="}:
+                tokens.fail("the two relations of a range must point the same way", 1)
+            _limit(row, relation, self._signed(numerals.bound))
+        if row.indicator and row.terms.products:
+            tokens.fail("an indicator constraint must be linear", 1)
+        is_over = tokens.at_line_start or tokens.current == END or tokens.ahead() == ":"
+        if not (is_over or self._section()):
+            tokens.unexpected("a new line after the right-hand side, which must be one number")
+        return row
+
+    def _opens_with_bound(self) -> bool:
+        tokens = self._tokens
+        signs = int(tokens.current in _SIGNS)
+        if tokens.ahead(signs + 1) not in RELATIONS or not numerals.is_numeral(tokens.ahead(signs)):
+            return False
+        return self._has_variable_after(signs + 2)
+
+    def _has_variable_after(self, count: int) -> bool:
+        """Whether terms start so many tokens ahead. `0 <= 5` is a row with no variable."""
+        tokens = self._tokens
+        count += tokens.ahead(count) in _SIGNS
+        if not numerals.is_numeral(tokens.ahead(count)):
+            return True
+        return tokens.shares_line(count, count + 1)
+
+    def _indicator(self) -> Indicator:
+        tokens = self._tokens
+        column = self._variable()
+        tokens.expect("=")
+        value = self._signed(numerals.coefficient)
+        if value not in (0, 1):
+            tokens.fail("an indicator must be compared with 0 or 1", 1)
+        tokens.expect("->")
+        return Indicator(column, int(value))
+
+    def _expression(self, in_objective: bool) -> Expression:
+        """Terms, of which all but the first need a sign. There may be none."""
+        tokens = self._tokens
+        terms = Expression()
+        is_first = True
+        while True:
+            has_sign = tokens.current in _SIGNS
+            opens_term = tokens.at_number or tokens.current == "[" or self._at_variable()
+            if not has_sign and not (is_first and opens_term):
+                return terms
+            is_first = False
+            sign = self._signs()
+            if tokens.skip("["):
+                self._products(terms, sign, in_objective)
+            elif not tokens.at_number:
+                terms.add(self._variable(), sign)
+            else:
+                w = sign * self._number(numerals.coefficient)
+                if self._at_factor():
+                    terms.add(self._variable(), w)
+                else:
+                    terms.constant += w
+
+    def _at_variable(self) -> bool:
+        return self._tokens.at_name and self._section() is None
+
+    def _at_factor(self) -> bool:
+        """After a number: whether a variable follows. If not, the number is a constant."""
+        tokens = self._tokens
+        if not tokens.at_line_start and tokens.ahead() != END:
+            return tokens.at_name
+        return self._at_variable() and tokens.ahead() != ":"
+
+    def _products(self, terms: Expression, sign: float, in_objective: bool) -> None:
+        """What follows a `[`. In the objective the brackets are followed by `/ 2`."""
+        tokens = self._tokens
+        found: list[tuple[int, int, float]] = []
+        while not tokens.skip("]"):
+            if found and tokens.current not in _SIGNS:
+                tokens.unexpected("a sign or ']'")
+            w = sign * self._signs()
+            if tokens.at_number:
+                w *= self._number(numerals.coefficient)
+            first = self._variable()
+            if tokens.skip("^"):
+                tokens.expect("2")
+                found.append((first, first, w))
+            else:
+                tokens.expect("*")
+                found.append((first, self._variable(), w))
+        share = 1.0
+        if in_objective or tokens.current == "/":
+            tokens.expect("/")
+            tokens.expect("2")
+            share = 0.5
+        for u, v, w in found:
+            terms.add_product(u, v, share * w)
+
+    def _bound(self) -> None:
+        """`low <= x <= high`, with either side or both; `x = value`; or `x free`."""
+        tokens = self._tokens
+        first = None
+        if not tokens.at_name or self._opens_with_bound():
+            value = self._signed(numerals.bound)
+            first = (_TURNED[self._relation()], value)
+        column = self._draft.columns[self._variable()]
+        if first:
+            _limit(column, *first)
+        if tokens.current in RELATIONS and not (first and tokens.at_line_start):
+            _limit(column, self._relation(), self._signed(numerals.bound))
+        elif first is None:
+            if tokens.current.lower() != "free":
+                tokens.unexpected("a relation or 'free'")
+            tokens.take()
+            column.low, column.high = -math.inf, math.inf
+
+    def _ordered_set(self) -> OrderedSet:
+        """`name: S1:: x:1 y:2`."""
+        tokens = self._tokens
+        name = self._label()
+        if tokens.current.upper() not in ("S1", "S2"):
+            tokens.unexpected("S1 or S2")
+        width = int(tokens.take()[1])
+        tokens.expect("::")
+        members = []
+        while tokens.ahead() == ":" and tokens.ahead(3) != "::":
+            column = self._variable()
+            tokens.take()
+            members.append((self._signed(numerals.coefficient), column))
+        if fault := OrderedSet(name, width, members).fault():
+            tokens.fail(fault, 1)
+        return OrderedSet(name, width, members)
+
+    def _list_variable(self, section: Section) -> None:
+        """One name in a list of variables of some kind."""
+        tokens = self._tokens
+        if not tokens.at_name:
+            tokens.unexpected("a variable")
+        self._listed[section].append(tokens.take())
+        if tokens.current in self._draft.place and self._section() and tokens.ahead() != END:
+            tokens.fail(f"{tokens.current!r} could be a variable or open a section; rename it")
+
+    def _apply_kinds(self) -> None:
+        """The lists come last, since a bit's bounds cannot pass 0 and 1 wherever they stand."""
+        draft = self._draft
+        for section, names in self._listed.items():
+            for name in names:
+                column = draft.columns[draft.column(name)]
+                column.kind = Kind.SEMI if section is Section.SEMI else Kind.INTEGER
+                if section is Section.BINARY:
+                    column.low = max(column.low, 0)
+                    column.high = min(column.high, 1)
+
+    def _variable(self) -> int:
+        if not self._tokens.at_name:
+            self._tokens.unexpected("a variable")
+        return self._draft.column(self._tokens.take())
+
+    def _relation(self) -> str:
+        if self._tokens.current not in RELATIONS:
+            self._tokens.unexpected("a sign or a relation")
+        return RELATIONS[self._tokens.take()]
+
+    def _signs(self) -> float:
+        """The product of any signs that come next."""
+        sign = 1.0
+        while self._tokens.current in _SIGNS:
+            if self._tokens.take() == "-":
+                sign = -sign
+        return sign
+
+    def _signed(self, read: Callable[[str], float]) -> float:
+        return self._signs() * self._number(read) + 0.0  # The sum turns -0.0 into 0.0.
+
+    def _number(self, read: Callable[[str], float]) -> float:
+        if self._tokens.current == END:
+            self._tokens.unexpected("a number")
+        try:
+            return read(self._tokens.take())
+        except numerals.NumeralError as error:
+            self._tokens.fail(str(error), 1)
 
 
-def _by_highs(text: str, suffix: str) -> Problem:
-    import highspy  # Slow to import.
-
-    highs, complaints = highspy.Highs(), []
-    highs.setOptionValue("log_to_console", False)
-    highs.setOptionValue("small_matrix_value", _SMALLEST)
-    with tempfile.TemporaryDirectory() as folder:
-        path, log = Path(folder, f"model.{suffix}"), Path(folder, "log")
-        path.write_text(text + "\n", "utf-8", "backslashreplace")
-        highs.setOptionValue("log_file", str(log))
-        status = highs.readModel(str(path))
-        highs.setOptionValue("log_file", "")
-        said = log.read_text("utf-8", "replace").replace(str(path), "the file")
-        complaints = re.findall(r"^(?:ERROR|WARNING): *(.*)", said, re.M)
-    if status != highspy.HighsStatus.kOk or complaints:
-        raise InputError(
-            "HiGHS cannot read it as it stands: "
-            f"{[*complaints, 'it is malformed'][0][:160].strip()}"
-        )
-    return _problem(highs.getModel(), highspy)
+def _limit(bounded: Row | Column, relation: str, value: float) -> None:
+    """Applies `bounded RELATION value`."""
+    if relation != "<=":
+        bounded.low = value
+    if relation != ">=":
+        bounded.high = value
 
 
-def _problem(model: Any, highspy: Any) -> Problem:
-    lp, hessian = model.lp_, model.hessian_
-    labels, n, m = list(lp.col_names_), lp.num_col_, lp.num_row_
-    if len(set(labels)) != n:
-        raise InputError("two variables have the same name")
-    kinds, low, high = (
-        list(lp.integrality_) or [highspy.HighsVarType.kContinuous] * n,
-        np.array(lp.col_lower_),
-        np.array(lp.col_upper_),
-    )
-    for label, kind, fixed in zip(
-        labels, kinds, (low == high) & (low == np.rint(low)), strict=True
-    ):
-        if kind != highspy.HighsVarType.kInteger and not (
-            fixed and kind == highspy.HighsVarType.kContinuous
-        ):
-            raise InputError(
-                f"the variable {label!r} is continuous or semi-continuous; jpamc needs bits or "
-                "bounded integers"
-            )
-    # The Hessian is a lower triangle, and the objective has half of it.
-    pairs = (
-        csc_array((hessian.value_, hessian.index_, hessian.start_), (n, n)).tocoo()
-        if hessian.dim_
-        else csc_array((n, n)).tocoo()
-    )
-    w = np.where(pairs.row == pairs.col, pairs.data / 2, pairs.data)
-    maximize, terms = (
-        lp.sense_ == highspy.ObjSense.kMaximize,
-        (pairs.row[w != 0], pairs.col[w != 0], w[w != 0]),
-    )
-    objective = Polynomial.of_pairs(
-        integers(labels, low, high), np.array(lp.col_cost_), *terms, lp.offset_, maximize
-    )
-    matrix = csc_array((lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_), (m, n))
-    names = [
-        i if not name or name.startswith("HiGHS_R") else name
-        for i, name in enumerate(list(lp.row_names_) or [""] * m)
-    ]
-    return Constrained(
-        objective, Rules(Sums.of(matrix, np.array(lp.row_lower_), np.array(lp.row_upper_)), names)
-    )
+def _order_products(draft: Draft) -> None:
+    """Puts the products into the order that checkpoints' hashes of LP files have always had."""
+    if not any(row.terms.products for row in draft.rows):
+        draft.objective.sort_products()
+        return
+    for terms in (draft.objective, *(row.terms for row in draft.rows if row.terms.products)):
+        appearing = [*terms.linear, *(place for pair in terms.products for place in pair)]
+        rank = {place: i for i, place in enumerate(dict.fromkeys(appearing))}
+        products = {}
+        for (u, v), w in terms.products.items():
+            if u == v and draft.columns[u].is_bit:
+                terms.add(u, w)
+            else:
+                products[(u, v) if rank[u] > rank[v] else (v, u)] = w
+        order = sorted(products, key=lambda pair: (rank[pair[0]], rank[pair[1]]))
+        terms.products = {pair: products[pair] for pair in order}
 
 
-def _by_dimod(text: str, maximize: bool) -> Problem:
-    try:
-        import dimod
-    except ImportError:
-        raise InputError(
-            "its quadratic constraints need the extra 'dimod': pip install dimod"
-        ) from None
-    try:
-        model = dimod.lp.loads(text.encode("utf-8", "backslashreplace"))
-    except (ValueError, RuntimeError, TypeError) as error:
-        raise InputError(f"dimod cannot read it: {str(error).splitlines()[0][:160]}") from None
-    return from_cqm(model, maximize)
+def recognises(document: Document) -> bool:
+    ends = re.fullmatch(r"\send", document.text.rstrip()[-4:], re.I)
+    return bool(_OPENING.match(document.text) and ends) or stated.has_suffix(document, ".lp")
 
 
-def _is_lp(document: Document) -> bool:
-    opens = _LP_OPENING.match(document.text) and re.fullmatch(
-        r"\send", document.text.rstrip()[-4:], re.I
-    )
-    return bool(opens) or stated.has_suffix(document, ".lp")
-
-
-def _is_mps(document: Document) -> bool:
-    return bool(_MPS_OPENING.match(document.text)) or stated.has_suffix(document, ".mps")
-
-
-LP, MPS = Format(("lp",), parse_lp, _is_lp), Format(("mps",), parse_mps, _is_mps)
+FORMAT = Format(("lp",), parse, recognises)

@@ -40,7 +40,7 @@ def parse(document: Document) -> Listing:
     if len(bad := np.flatnonzero(vertex >= n)):
         fail(bad[0], f"there are more lines than the {n:,} vertices; a blank line counts as one")
     skipped, column = (
-        sizes + loads * int(header[4] or 1),
+        sizes + loads * max(int(header[4] or 1), 1),
         np.arange(len(vertex)) - np.searchsorted(vertex, vertex),
     )
     ends = np.flatnonzero((column >= skipped) & ((column - skipped) % (1 + weighted) == 0))

@@ -12,9 +12,9 @@ from jpamc.io.formats.base import Format
 from jpamc.io.table import is_number, is_whole, whole
 from jpamc.problem.base import Problem
 from jpamc.problem.constrained import Constrained
-from jpamc.problem.constraints import Rules
-from jpamc.problem.encodings import integers
+from jpamc.problem.implied import bounded_integers
 from jpamc.problem.polynomial import Polynomial
+from jpamc.problem.rules import Rules
 
 _TYPE = re.compile(r"[LDCQ][CBMIG][NBLDCQ]")  # of the objective, the variables and the constraints
 _CONTINUOUS, _BINARY = 0, 2
@@ -117,7 +117,8 @@ def parse(document: Document) -> stated.Stated:
     labels = [own.get(i, str(i + 1)) for i in range(n)] if own else range(1, n + 1)
     if own and len(set(labels)) < n:
         at.table.fail(None, "two variables have the same name")
-    if len(bad := np.flatnonzero(types == _CONTINUOUS)):
+    is_fixed = (least == most) & (least == np.rint(least))
+    if len(bad := np.flatnonzero((types == _CONTINUOUS) & ~is_fixed)):
         at.table.fail(
             None,
             f"the variable {labels[bad[0]]!r} is continuous; jpamc needs bits or bounded integers",
@@ -125,14 +126,15 @@ def parse(document: Document) -> stated.Stated:
 
     def make() -> Problem:
         binary = types == _BINARY
-        variables = integers(
+        matrix = csr_array((coefficient, (row, column)), (m, n))
+        sums = Sums.of(matrix, low, high, pairs=products._replace(w=products.w / 2))
+        variables = bounded_integers(
             labels,
             np.where(binary, np.maximum(least, 0), least),
             np.where(binary, np.minimum(most, 1), most),
+            sums,
         )
         objective = Polynomial.of_pairs(variables, linear, u, v, w / 2, offset, sense == "maximize")
-        matrix = csr_array((coefficient, (row, column)), (m, n))
-        sums = Sums.of(matrix, low, high, pairs=products._replace(w=products.w / 2))
         return Constrained(
             objective,
             Rules(sums, [rule_names.get(i, i) for i in range(m)] if rule_names else range(m)),

@@ -12,7 +12,9 @@ from jpamc.io.formats import (
     lp,
     matrix_market,
     metis,
+    mps,
     numpy_file,
+    ocean_file,
     opb,
     orlib,
     qaplib,
@@ -25,8 +27,9 @@ from jpamc.io.formats.base import Format
 
 FORMATS = (
     numpy_file.FORMAT,
-    lp.LP,
-    lp.MPS,
+    ocean_file.FORMAT,
+    lp.FORMAT,
+    mps.FORMAT,
     opb.FORMAT,
     cnf.FORMAT,
     qplib.FORMAT,

@@ -24,7 +24,7 @@ from jpamc.model.arrays import DenseModel
 T = TypeVar("T")
 
 
-class Plan(NamedTuple):
+class Blocking(NamedTuple):
     """How to make a sweep. It never changes the result."""
 
     block: int  # sites
@@ -32,8 +32,8 @@ class Plan(NamedTuple):
     in_bytes: bool  # Whether to multiply larger weights a byte at a time, as tensor cores do.
 
 
-CUDA = Plan(512, chain.in_turn_unless_exported, True)  # Any block costs a few launches.
-OTHER = Plan(128, chain.by_rounds, False)  # A round costs the square of the block.
+CUDA = Blocking(512, chain.in_turn_unless_exported, True)  # Any block costs a few launches.
+OTHER = Blocking(128, chain.by_rounds, False)  # A round costs the square of the block.
 
 
 def couplings(model: DenseModel, sites: jax.Array) -> jax.Array:
@@ -49,43 +49,43 @@ def _unpacked(model: DenseModel, rows: jax.Array, sites: jax.Array) -> jax.Array
     return jnp.where(sites[:, None] == jnp.arange(model.sites, dtype=jnp.int32)[None, :], 0, signs)
 
 
-def multiply(model: DenseModel, vectors: jax.Array, plan: Plan = OTHER) -> jax.Array:
+def multiply(model: DenseModel, vectors: jax.Array, blocking: Blocking = OTHER) -> jax.Array:
     """The fields, [sites, columns], of spins or magnetisations that are zero on the padding."""
 
     def of(block: jax.Array) -> jax.Array:
-        return _fields(model, couplings(model, block), block, vectors, plan)
+        return _fields(model, couplings(model, block), block, vectors, blocking)
 
-    blocks = jnp.arange(model.sites, dtype=jnp.int32).reshape(-1, plan.block)
+    blocks = jnp.arange(model.sites, dtype=jnp.int32).reshape(-1, blocking.block)
     return lax.map(of, blocks).reshape(model.sites, -1)
 
 
 def fields(labels: jax.Array, model: DenseModel) -> jax.Array:
     """The field at each site of each row of `labels`, int32[rows, sites]."""
-    return _planned(functools.partial(multiply, model, _to_spins(labels.T, model))).T
+    return _for_platform(functools.partial(multiply, model, _to_spins(labels.T, model))).T
 
 
 def sweep(
     packed: jax.Array, model: DenseModel, sweeps: Sweeps, noise: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """See `Kernel.sweep`."""
-    return _planned(functools.partial(sweep_by, packed, model, sweeps, noise))
+    return _for_platform(functools.partial(sweep_by, packed, model, sweeps, noise))
 
 
 def sweep_by(
-    packed: jax.Array, model: DenseModel, sweeps: Sweeps, noise: jax.Array, plan: Plan
+    packed: jax.Array, model: DenseModel, sweeps: Sweeps, noise: jax.Array, blocking: Blocking
 ) -> tuple[jax.Array, jax.Array]:
-    """`sweep`, by a given plan."""
+    """`sweep`, by a given blocking."""
     pool = thresholds(noise[0])
     replica = 32 * sweeps.first_word + jnp.arange(32 * len(packed), dtype=jnp.int32)
 
     def update_block(seed: jax.Array, order: Any, block: jax.Array, spins: jax.Array) -> jax.Array:
-        first = block * plan.block
-        sites = first + jnp.arange(plan.block, dtype=jnp.int32)
+        first = block * blocking.block
+        sites = first + jnp.arange(blocking.block, dtype=jnp.int32)
         sites = sites if order is None else order[sites]
 
         def part(array: jax.Array, axis: int = 0) -> jax.Array:
             if order is None:  # Slices take fewer launches than gathers.
-                return lax.dynamic_slice_in_dim(array, first, plan.block, axis)
+                return lax.dynamic_slice_in_dim(array, first, blocking.block, axis)
             return array.take(sites, axis, mode="clip")
 
         rows = _unpacked(model, part(jnp.asarray(model.matrix)), sites)
@@ -93,8 +93,8 @@ def sweep_by(
             hash32(hash32(seed, replica)[None, :], (sites // DENSE_GROUP)[:, None])
         )
         limit = pool[(offset + (sites % DENSE_GROUP)[:, None]) % POOL_SIZE]
-        old, field = part(spins), _fields(model, rows, sites, spins, plan)
-        new = old - 2 * plan.flips(jnp.tril(part(rows, 1), -1), old, field, limit)
+        old, field = part(spins), _fields(model, rows, sites, spins, blocking)
+        new = old - 2 * blocking.flips(jnp.tril(part(rows, 1), -1), old, field, limit)
         if order is None:
             return lax.dynamic_update_slice_in_dim(spins, new, first, 0)
         return spins.at[sites].set(new, unique_indices=True)
@@ -103,14 +103,14 @@ def sweep_by(
         seed = hash32(sweeps.seed, sweeps.first + number)
         order = random_order(seed, model.free, model.sites) if sweeps.random_order else None
         update = functools.partial(update_block, seed, order)
-        return lax.fori_loop(0, model.sites // plan.block, update, spins)
+        return lax.fori_loop(0, model.sites // blocking.block, update, spins)
 
     spins = lax.fori_loop(0, sweeps.number, one_sweep, _to_spins(bits.unpack(packed), model))
-    twice = spins.astype(jnp.int32) * (multiply(model, spins, plan) + model.linear[:, None])
+    twice = spins.astype(jnp.int32) * (multiply(model, spins, blocking) + model.linear[:, None])
     return bits.pack(spins < 0, 1), twice.sum(0, jnp.int32) // 2
 
 
-def _planned(function: Callable[[Plan], T]) -> T:
+def _for_platform(function: Callable[[Blocking], T]) -> T:
     return lax.platform_dependent(cuda=lambda: function(CUDA), default=lambda: function(OTHER))
 
 
@@ -121,13 +121,13 @@ def _to_spins(labels: jax.Array, model: DenseModel) -> jax.Array:
 
 
 def _fields(
-    model: DenseModel, rows: jax.Array, sites: jax.Array, vectors: jax.Array, plan: Plan
+    model: DenseModel, rows: jax.Array, sites: jax.Array, vectors: jax.Array, blocking: Blocking
 ) -> jax.Array:
     if vectors.dtype == jnp.float32:
         product = rows.astype(jnp.float32) @ vectors
     elif rows.dtype == jnp.int8:
         product = jnp.dot(rows, vectors, preferred_element_type=jnp.int32)
-    elif plan.in_bytes:
+    elif blocking.in_bytes:
         product = _product_of_bytes(rows, vectors)
     else:
         product = rows.astype(jnp.int32) @ vectors.astype(jnp.int32)

@@ -25,8 +25,8 @@ def sweep(spins: jax.Array, model: SumsModel, sweeps: Sweeps, noise: jax.Array) 
     groups, exchanges, loose = model.groups, model.exchanges, model.loose[1]
 
     def cost(replicas: Replicas, site: jax.Array) -> jax.Array:
-        rebate = model.rebates[site] << model.fine_bits
-        return mover.cost(replicas, site) + (1 - 2 * mover.at(replicas.x, site)) * rebate
+        term = model.lagrangian[site] << model.fine_bits
+        return mover.cost(replicas, site) + (1 - 2 * mover.at(replicas.x, site)) * term
 
     def flip(seed: jax.Array, site: jax.Array, replicas: Replicas) -> Replicas:
         within = cost(replicas, site[None]) <= read_pool(limits, hash32(seed, site), lane)
@@ -137,8 +137,9 @@ def sweep(spins: jax.Array, model: SumsModel, sweeps: Sweeps, noise: jax.Array) 
 
     wanted = vary_like(_valid(bits.unpack(spins).astype(jnp.int32), model), spins)
     replicas = lax.fori_loop(0, sweeps.number, one_sweep, mover.build(wanted))
-    swept, rebates = mover.finish(replicas), (model.rebates[:, None] * replicas.x).sum(0, jnp.int32)
-    return swept._replace(energy=swept.energy + rebates + model.rebates[-1])
+    swept = mover.finish(replicas)
+    terms = (model.lagrangian[:, None] * replicas.x).sum(0, jnp.int32)
+    return swept._replace(energy=swept.energy + terms + model.lagrangian[-1])
 
 
 def _valid(x: jax.Array, model: SumsModel) -> jax.Array:

@@ -20,13 +20,13 @@ struct SumsSweeps : ProgramSweeps {
     member_start = RowStarts(firsts, margins, members.Size()), member = members.data;
     JPAMC_REQUIRE(AllBelow(member, member_start[margins], end_loose));
     JPAMC_REQUIRE(window >= 0 || (!margins && !groups));
-    const auto rebates = call.Operand<int32_t>(1);
-    JPAMC_REQUIRE(rebates.Size() == sites);
-    rebate = rebates.data;
+    const auto terms = call.Operand<int32_t>(1);
+    JPAMC_REQUIRE(terms.Size() == sites);
+    lagrangian = terms.data;
   }
 
   int groups, window;
-  const int32_t *group_start, *count, *apart, *member_start, *member, *rebate;
+  const int32_t *group_start, *count, *apart, *member_start, *member, *lagrangian;
 };
 
 }  // namespace jpamc

@@ -77,8 +77,8 @@ class SumsKernel {
     return shortfall.Times(size).Max(shortfall.Min(Word::Fill(1)));
   }
 
-  JPAMC_INLINE Word Rebate(int site) const {
-    return Word::Fill(uint32_t(job_.rebate[site]) << job_.fine_bits);
+  JPAMC_INLINE Word Lagrangian(int site) const {
+    return Word::Fill(uint32_t(job_.lagrangian[site]) << job_.fine_bits);
   }
 
   JPAMC_INLINE bool Differs(int site) const {
@@ -143,7 +143,8 @@ class SumsKernel {
     const int32_t *const at = job_.entry_start + kKinds * site, *const of = job_.margin;
     Word* const margins = margin_;
     const uint32_t set = bits_[site];
-    Word objective = field_[site] - Rebate(site), violation = Word::Fill(0), direct = Word::Fill(0);
+    Word objective = field_[site] - Lagrangian(site), violation = Word::Fill(0),
+         direct = Word::Fill(0);
     if (at[0] < at[kKinds]) {
       const Word x = Word::Fill(1).Where(set), not_x = Word::Fill(1) - x;
       const Word step = Word::Fill(1).NegateWhere(set).Where(mask);
@@ -361,7 +362,7 @@ class SumsKernel {
   void Read(const uint32_t* spins) {
     whole_ = fine_ = violation_ = recorded_ = Word::Fill(epoch_ = 0);
     for (int site = 0; site < job_.sites; ++site) {
-      field_[site] = Word::Fill(job_.linear[site]) + Rebate(site);
+      field_[site] = Word::Fill(job_.linear[site]) + Lagrangian(site);
       bits_[site] = since_[site] = stamp_[site] = 0;
     }
     for (int j = 0; j < job_.margins; ++j) {
@@ -404,9 +405,9 @@ class SumsKernel {
       penalty = (penalty + paid).Min(Word::Fill(kMostPenalty));
     }
     job_.AddBroken(broken_);
-    penalty = penalty + Word::Fill(job_.rebate[job_.sites - 1]);
+    penalty = penalty + Word::Fill(job_.lagrangian[job_.sites - 1]);
     for (int site = 0; site < used_; ++site)
-      penalty = penalty.AddWhere(bits_[site], Word::Fill(job_.rebate[site]));
+      penalty = penalty.AddWhere(bits_[site], Word::Fill(job_.lagrangian[site]));
     const auto put = [&](int32_t* to, const Word& values) {
       std::memcpy(to + 32 * word, &values, sizeof(Word));
     };

@@ -1,0 +1,71 @@
+"""Small constrained models with awkward numbers, against enumeration in exact fractions."""
+
+import collections
+import contextlib
+import warnings
+
+import jpamc
+from experiments.common import awkward_models, harness, small_problems
+from experiments.common.awkward_models import FAULTS
+from experiments.common.harness import Results, Row
+
+_BATCH = 1000
+_BATCHES = {True: 20, False: 2}  # with the exact search, and without
+_STEPS = 20  # An anneal of an infeasible model would otherwise take its full ten seconds.
+_COUNTED = ("models", "refused", "feasible", "proven", "infeasible", "dimod disagrees")
+
+
+def _judge(seed: int) -> list[str]:
+    """The columns in which one model counts."""
+    model = awkward_models.draw(seed)
+    try:
+        result = jpamc.solve(awkward_models.as_problem(model), seed, steps=_STEPS)
+    except jpamc.InputError:
+        return ["models", "refused"]
+    holds = {
+        "models": True,
+        "feasible": result.feasible,
+        "proven": result.proven,
+        "infeasible": result.stop_reason == "infeasible",
+        "dimod disagrees": result.feasible
+        and not awkward_models.as_cqm(model).check_feasible(result.assignment),
+    }
+    fault = awkward_models.fault(model, result)
+    return [name for name in holds if holds[name]] + ([fault] if fault else [])
+
+
+def _batch(exact_search: bool, first_seed: int) -> Row:
+    counts: collections.Counter[str] = collections.Counter()
+    faulty = []
+    searching = contextlib.nullcontext() if exact_search else small_problems.without_exact_search()
+    with searching, warnings.catch_warnings(action="ignore", category=UserWarning):
+        for seed in range(first_seed, first_seed + harness.scaled(_BATCH, 2)):
+            columns = _judge(seed)
+            counts.update(columns)
+            if columns[-1] in FAULTS:
+                faulty.append(seed)
+    return {**counts, "faulty_seeds": faulty}
+
+
+def measure(results: Results) -> None:
+    for exact_search, batches in _BATCHES.items():
+        for batch in harness.chosen(map(str, range(batches))):
+            results.measure(_batch, exact_search=exact_search, first_seed=int(batch) * _BATCH)
+
+
+def report(results: Results) -> None:
+    def total(on: bool, *names: str) -> str:
+        rows = results.where(exact_search=on)
+        return f"{sum(row.get(name, 0) for row in rows for name in names):,}"
+
+    results.table(
+        ["Exact search", *(name.capitalize() for name in _COUNTED), "False claims"],
+        (
+            [word, *(total(on, name) for name in _COUNTED), total(on, *FAULTS)]
+            for word, on in (("on", True), ("off", False))
+        ),
+    )
+
+
+if __name__ == "__main__":
+    harness.run("awkward_numbers", measure, report)

@@ -1,0 +1,182 @@
+"""The steps of one call of `solve`, from its checked arguments to its result."""
+
+import math
+import time
+from collections.abc import Hashable
+from typing import Any
+
+from jpamc.api import recount, tuning
+from jpamc.api.recount import Recounted
+from jpamc.api.result import Result
+from jpamc.checkpoint.file import Checkpoint
+from jpamc.checkpoint.snapshot import Snapshot
+from jpamc.checkpoint.version1.migrate import migrate
+from jpamc.errors import warn
+from jpamc.forms.base import digest_of
+from jpamc.isolation import isolated
+from jpamc.presolve import pipeline
+from jpamc.presolve.pipeline import Allowance, Prepared
+from jpamc.presolve.presolved import Presolved
+from jpamc.presolve.transform import Keep
+from jpamc.runtime.budget import Budget, StopReason
+from jpamc.runtime.engine import Engine
+from jpamc.runtime.signals import catching_signals
+from jpamc.search.claims import Verdict
+from jpamc.search.driver import Driver
+from jpamc.search.history import Gain
+from jpamc.search.parameters import Parameters
+from jpamc.search.request import AUTO_RULE, Request
+from jpamc.search.scheduler import Scheduler
+from jpamc.search.search import Search
+from jpamc.search.tasks import paper
+from jpamc.search.tasks.registry import PAPER_TASKS
+
+_MOST_NAMED = 5  # broken constraints in a warning
+
+
+@isolated
+def run_request(request: Request, began: float) -> Result:
+    """Presolves, searches and recounts. The time limit counts from `began`, a `perf_counter`."""
+    tuned = tuning.in_use()
+    budget = _budget(request, tuned.parameters, began)
+    recount.require_room(request.problem, request.settings.answers)
+    with catching_signals(budget.interrupt):
+        prepared = _presolve(request, budget, tuned.parameters)
+        checkpoint, saved = _open_checkpoint(request, prepared.presolved)
+        search = Search(request, prepared, budget, tuned.parameters, saved)
+        recount.reserve_time(search)
+        tasks = tuned.tasks if request.settings.is_auto else PAPER_TASKS
+        reason = Scheduler(search, tasks, Driver(search, checkpoint, saved.population)).run()
+        recounted = recount.best_answers(search)
+    return _result(search, reason, recounted)
+
+
+def _budget(request: Request, parameters: Parameters, began: float) -> Budget:
+    """The limits, with the engine that they apply to."""
+    limits = request.limits
+    settings = request.settings
+    engine = Engine(request.backend, request.threads, request.devices, parameters.programs)
+    budget = Budget(engine, limits.time_limit, limits.steps, began=began)
+    uses_all_its_time = budget.by_the_clock and not limits.until_converged
+    if settings.is_auto and uses_all_its_time and settings.replicas is None:
+        engine.fill_cores()
+    return budget
+
+
+def _presolve(request: Request, budget: Budget, parameters: Parameters) -> Prepared:
+    settings = request.settings
+    if request.returns_start_as_it_is:
+        return Prepared(Presolved.of(request.problem, request.fixed, Keep.EVERYTHING))
+
+    def should_stop() -> bool:
+        return budget.pressed(parameters.presolve.time_kept) or budget.stopping
+
+    keep = Keep.OPTIMUM if settings.answers == 1 else Keep.FEASIBLE
+    presolved = Presolved.of(request.problem, request.fixed, keep, should_stop)
+    if not settings.is_auto:
+        return Prepared(presolved)
+    allowance = Allowance(budget.side_work, should_stop)
+    return pipeline.prepare(
+        presolved, settings.answers, allowance, parameters.presolve, settings.allows_restating
+    )
+
+
+def _open_checkpoint(request: Request, presolved: Presolved) -> tuple[Checkpoint | None, Snapshot]:
+    """The run's checkpoint if it has one, and what that holds already."""
+    if request.checkpoint is None:
+        return None, Snapshot()
+    identity = {  # What the file has to agree with.
+        "problem": request.problem.fingerprint(),
+        **request.settings.as_dict(),
+        "start": digest_of("" if request.starts is None else request.starts),
+        "fixed": digest_of(presolved.frozen, presolved.movable),
+        "mean_field": bool(request.mean_field),
+    }
+    checkpoint = Checkpoint(request.checkpoint, identity, request.checkpoint_interval)
+    saved = checkpoint.load(
+        lambda old: migrate(old, request.problem, presolved.frozen, presolved.movable, identity)
+    )
+    return checkpoint, saved
+
+
+def _result(search: Search, reason: StopReason, recounted: Recounted) -> Result:
+    best = recounted.answers[0]
+    feasible = not recounted.violations
+    kernel_error = search.final_model.host.rounding.error
+    verdict = search.claims.verdict(best.value, feasible, kernel_error)
+    if not feasible:
+        _warn_of_violations(recounted.violations, verdict)
+    if reason is not StopReason.INTERRUPTED:
+        if verdict.infeasible:
+            reason = StopReason.INFEASIBLE
+        elif feasible and search.goal.is_met_by_value(best.value):
+            reason = StopReason.TARGET
+
+    beta_range = _beta_range(search)
+    settings = _settings_used(search, beta_range)
+    guess = search.prepared.guess
+    search.history.log_statistics()
+    seconds = time.perf_counter() - search.budget.began
+    search_seconds = seconds - search.engine.compiler.seconds
+    last = Gain(search_seconds, best.value if feasible else math.nan, verdict.bound, recounted.task)
+    return Result(
+        best.value,
+        best.assignment,
+        stop_reason=reason.value,
+        answers=recounted.answers,
+        seconds=seconds,
+        search_seconds=search_seconds,
+        steps=search.runner.steps,
+        spin_updates=search.runner.spin_updates,
+        backend="native" if search.engine.native else "xla",
+        beta_range=beta_range,
+        settings=settings,
+        proven=verdict.proven,
+        rounding_error=verdict.rounding_error,
+        violations=recounted.violations,
+        structure=guess.counts if guess else {},
+        history=search.history.gains(last),
+    )
+
+
+def _warn_of_violations(violations: dict[Hashable, int | float], verdict: Verdict) -> None:
+    names = [repr(name) for name in list(violations)[:_MOST_NAMED]]
+    if len(violations) > _MOST_NAMED:
+        names.append("...")
+    cause = "no feasible answer was found"
+    if verdict.infeasible:
+        cause = "the constraints contradict one another"
+    warn(f"{cause}; the least violated answer breaks {', '.join(names)}")
+
+
+def _beta_range(search: Search) -> tuple[float, float]:
+    """The given range, or else the measured one, or else the estimate."""
+    loaded = search.final_model
+    betas: Any = search.settings.beta_range
+    if betas is None and search.main.temperatures:
+        betas = search.main.betas
+    if betas is None:
+        betas = search.parameters.pilots.of(loaded).estimate(loaded) / loaded.quantum
+    return float(betas[0]), float(betas[-1])
+
+
+def _settings_used(search: Search, beta_range: tuple[float, float]) -> dict[str, Any]:
+    """What `Result.settings` holds: the arguments, with their defaults filled in."""
+    settings = search.settings
+    engine = search.engine
+    limits = search.request.limits
+    used = settings.as_dict()
+    if settings.is_auto:
+        used["replicas"] = settings.replicas or engine.population(search.final_model)
+        used["rule"] = settings.rule or AUTO_RULE
+    else:
+        used |= paper.defaults(settings, search.final_model, engine)
+    return used | {
+        "beta_range": list(beta_range),
+        "k": search.request.problem.k,
+        "time_limit": limits.time_limit,
+        "steps": limits.steps,
+        "target": limits.target,
+        "devices": engine.devices.count,
+        "threads": engine.threads,
+    }

@@ -1,0 +1,67 @@
+"""Sets the temperatures of a formulation, as well as the time allows."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from jpamc.checkpoint.snapshot import Temperatures
+from jpamc.search import temperatures
+from jpamc.search.formulation import Formulation
+from jpamc.search.policies import formulations
+from jpamc.search.search import Search
+from jpamc.search.task import Computation, Outcome, Priority, Task
+from jpamc.search.temperatures import PilotRun
+from jpamc.search.turn import Turn
+
+
+@dataclasses.dataclass(frozen=True)
+class Pilot(Task):
+    """It takes the user's range if there is one, a pilot run if it can, and else the estimate."""
+
+    name = "pilot"
+    priority = Priority.URGENT
+    main_only = False
+
+    # Where the estimate is good, it waits until the jobs have done this multiple of its own work.
+    waiting: float = 1.0
+
+    def is_ready(self, search: Search, formulation: Formulation) -> bool:
+        return formulation.temperatures is None and not self._can_wait(search, formulation)
+
+    def plan(self, turn: Turn) -> Computation:
+        search = turn.search
+        loaded = turn.whole
+        pilot = turn.parameters.pilots.of(loaded)
+        # The default method's pilot has the population of its jobs, to share their programs.
+        replicas = search.engine.population(loaded) if turn.settings.is_auto else 0
+        work = pilot.work(loaded, replicas)
+
+        def adopt(schedule: np.ndarray) -> Outcome:
+            turn.formulation.temperatures = Temperatures(schedule, loaded.quantum)
+            return Outcome()
+
+        def finish(run: PilotRun) -> Outcome:
+            search.runner.spin_updates += run.spin_updates
+            if run.schedule is None:
+                return Outcome([run.best], unfinished=True)
+            return adopt(run.schedule)._replace(work=work)
+
+        if beta_range := turn.settings.beta_range:
+            return Computation.at_once(lambda: adopt(temperatures.given(loaded, beta_range)))
+        # On a sidelined formulation a pilot would take more than its whole share of the work.
+        is_sidelined = formulations.is_sidelined(search, turn.formulation)
+        if is_sidelined or work >= search.budget.side_work_left() or not pilot.is_useful(loaded):
+            return Computation.at_once(lambda: adopt(pilot.estimate(loaded)))
+        return Computation(functools.partial(pilot.run, loaded, search.engine, replicas), finish)
+
+    def _can_wait(self, search: Search, formulation: Formulation) -> bool:
+        """Against the clock, the estimate serves at first if the weights are of about one size."""
+        settings = search.settings
+        loaded = formulation.loaded
+        if not settings.is_auto or settings.beta_range or not search.budget.by_the_clock:
+            return False
+        if loaded.host.model.arithmetic != "unit":
+            return False
+        work = search.parameters.pilots.graph.work(loaded, search.engine.population(loaded))
+        return formulation.memory.work < self.waiting * work

@@ -1,1 +1,0 @@
-"""Guesses the constraints that a plain QUBO holds as penalties."""

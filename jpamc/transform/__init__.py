@@ -1,1 +1,0 @@
-"""Reversible steps from a form to a smaller or plainer one, and the way back."""
