@@ -9,19 +9,6 @@ from experiments.common import constrained, harness
 from experiments.common.harness import Results, Row
 
 _SECONDS, _SEEDS = 10, 3
-_LARGEST_CQM = 50  # facilities
-
-
-def _names() -> list[str]:
-    """Every instance; and the smaller assignments once more, as CQMs."""
-    names = list(constrained.known_values())
-    posed = [
-        name.replace("qaplib/", "cqm/")
-        for name in names
-        if name.startswith("qaplib/")
-        and constrained.numbers(constrained.FOLDER / name)[0] <= _LARGEST_CQM
-    ]
-    return names + posed
 
 
 def _run(instance: str, seed: int) -> Row:
@@ -41,7 +28,9 @@ def _run(instance: str, seed: int) -> Row:
 
 
 def measure(results: Results) -> None:
-    for instance in harness.chosen(harness.scaled(_names, lambda: [constrained.STAND_IN])()):
+    for instance in harness.chosen(
+        harness.scaled(constrained.names, lambda: [constrained.STAND_IN])()
+    ):
         for seed in harness.seeds(_SEEDS):
             results.measure(_run, instance=instance, seed=seed)
 

@@ -17,6 +17,7 @@ from jpamc.problem.ocean import from_cqm
 
 FOLDER = DATA.parent / "constrained"
 STAND_IN = "generated/60"  # What --quick solves in place of every instance.
+_LARGEST_CQM = 50  # facilities
 
 
 @functools.cache
@@ -34,6 +35,17 @@ def known_values() -> dict[str, float]:
             if row["n"] in ("30", "40")
         ]
     return {name: float(value) for name, value in rows}
+
+
+def names() -> list[str]:
+    """Every instance; and the smaller assignments once more, as CQMs."""
+    listed = list(known_values())
+    posed = [
+        name.replace("qaplib/", "cqm/")
+        for name in listed
+        if name.startswith("qaplib/") and numbers(FOLDER / name)[0] <= _LARGEST_CQM
+    ]
+    return listed + posed
 
 
 def best_known(name: str) -> float:

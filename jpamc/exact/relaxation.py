@@ -4,6 +4,11 @@ import numpy as np
 
 from jpamc.forms.sums import Sums
 
+# A simplex step takes time as the square of a row's length, and nothing can stop it. So beyond this
+# length the interior point method is used, which needs about a dozen passes over the matrix.
+_LONGEST_FOR_SIMPLEX = 4000
+_MOST_INTERIOR_STEPS = 40
+
 
 def duals(costs: np.ndarray, sums: Sums, most_iterations: int) -> np.ndarray:
     """Each sum's dual value when `costs @ x` is minimised over x from 0 to 1.
@@ -19,6 +24,10 @@ def duals(costs: np.ndarray, sums: Sums, most_iterations: int) -> np.ndarray:
     # No limit bounds HiGHS's presolve, which takes time as the square of a long row's length.
     solver.setOptionValue("presolve", "off")
     solver.setOptionValue("simplex_iteration_limit", most_iterations)
+    if sums.sizes.max(initial=0) > _LONGEST_FOR_SIMPLEX:
+        solver.setOptionValue("solver", "ipx")
+        solver.setOptionValue("run_crossover", "off")
+        solver.setOptionValue("ipm_iteration_limit", _MOST_INTERIOR_STEPS)
     solver.addVars(n, np.zeros(n), np.ones(n))
     solver.changeColsCost(n, np.arange(n, dtype=np.int32), costs)
     start = matrix.indptr[:-1].astype(np.int32)

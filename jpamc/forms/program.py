@@ -120,7 +120,7 @@ class Program(Form):
         soft = self.sums.take(~self.sums.hard)
         factors = [soft.coefficients[1], *(x[np.isfinite(x)] for x in (soft.low, soft.high))]
         factors += [self.flows.flow.ravel(), self.flows.distance.ravel()] if self.flows else []
-        whole = not (np.concatenate(factors) % 1).any()
+        whole = all((factor == np.rint(factor)).all() for factor in factors)
         return whole and rounding.sums_exactly(np.append(self.weights, soft.weight))
 
     @functools.cached_property

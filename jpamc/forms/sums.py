@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -136,6 +136,11 @@ class Sums:
         return np.bincount(row[w != np.rint(w)], minlength=len(self)) == 0
 
     @functools.cached_property
+    def all_bounds_are_whole(self) -> bool:
+        """Whether each bound is a whole number, or infinite."""
+        return all((bounds == np.rint(bounds)).all() for bounds in (self.low, self.high))
+
+    @functools.cached_property
     def extent(self) -> tuple[np.ndarray, np.ndarray]:
         """Over bits, no sum is below the first or above the second, apart from `rounding`."""
         row, w = self.coefficients
@@ -197,6 +202,13 @@ class Sums:
         if (parity := self.parity[rows]).any():
             excess = np.where(parity, (totals + np.where(parity, self.low[rows], 0)) % 2, excess)
         return np.where(excess > self.tolerance[rows], excess, 0)
+
+    def with_coefficients(self, change: Callable[[np.ndarray], np.ndarray]) -> "Sums":
+        """The same terms, with `change` applied to the coefficients."""
+        old = self.matrix
+        matrix = csr_array((change(old.data), old.indices, old.indptr), old.shape)
+        pairs = self.pairs._replace(w=change(self.pairs.w))
+        return dataclasses.replace(self, matrix=matrix, pairs=pairs)
 
     def take(self, rows: np.ndarray) -> "Sums":
         """The sums that a mask marks."""

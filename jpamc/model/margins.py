@@ -6,6 +6,7 @@ A *margin* is how far a sum lies inside one of its bounds. It is to be at least 
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from jpamc.forms.rows import entries_of
 from jpamc.forms.sums import Sums
@@ -111,7 +112,7 @@ def _scales(sums: Sums) -> tuple[np.ndarray, np.ndarray]:
     m = len(sums)
     row, w = sums.coefficients
     bounds = np.append(sums.low, sums.high)
-    if (np.abs(w) == 1).all() and (bounds == np.rint(bounds)).all() and _are_small(sums, bounds):
+    if (np.abs(w) == 1).all() and sums.all_bounds_are_whole and _are_small(sums, bounds):
         return np.ones(m), np.ones(m, bool)  # Clauses and counts, of which there can be millions.
     for bound in (sums.low, sums.high):  # A soft sum's excess has to come out whole as well.
         rows = np.flatnonzero(~sums.hard & ~sums.parity & np.isfinite(bound) & (bound != 0))
@@ -151,6 +152,9 @@ def _terms(sums: Sums, amount: np.ndarray, source: np.ndarray) -> tuple[np.ndarr
     """The terms of the sums `source`: each one's place in `source`, bit, partner and amount."""
     linear_terms = sums.matrix.nnz
     pairs = sums.pairs
+    if not len(pairs.row):
+        margin, terms = entries_of(sums.matrix.indptr, source)
+        return margin, sums.matrix.indices[terms], np.full(len(terms), -1), amount[terms]
     row = np.append(sums.coefficients[0], pairs.row)
     bit = np.concatenate([sums.matrix.indices, pairs.u, pairs.v])
     partner = np.concatenate([np.full(linear_terms, -1), pairs.v, pairs.u])
@@ -171,26 +175,37 @@ def lay_out_margins(
     margins = bucket(count + 1, least_entries // 4)
     # Entries are sorted by site, then by kind, then by margin.
     slot = arrays.KINDS * site_of[terms.bit].astype(np.int64) + _kinds_of_entries(terms)
-    keys, entry_of = np.unique(slot * margins + terms.margin, return_inverse=True)
-    slots = arrays.KINDS * sites + 1
-    entries = bucket(len(keys) + 1, least_entries)
+    slots = arrays.KINDS * sites
+    is_paired = terms.partner >= 0
+    by_slot = csr_array((terms.amount * ~is_paired, (slot, terms.margin)), (slots, margins))
+    entries = bucket(by_slot.nnz + 1, least_entries)
 
-    paired = np.flatnonzero(terms.partner >= 0)
-    paired = paired[np.argsort(entry_of[paired], kind="stable")]
+    paired = np.flatnonzero(is_paired)
+    entry_of = _places(by_slot, slot[paired], terms.margin[paired])
+    paired = paired[np.argsort(entry_of, kind="stable")]
     partners = bucket(len(paired) + 1, 32)
+    partner_counts = np.bincount(entry_of, minlength=entries)
     used: Any = np.array([terms.hard, count], np.int32)
     return arrays.Margins(
         used=used,
         base=pad(terms.base, margins),
         kind=pad(terms.kind, margins),
         size=pad(_violation_sizes(terms), margins, dtype=np.float32),
-        start=pad(np.searchsorted(keys // margins, np.arange(slots)), slots),
-        margin=pad(keys % margins, entries),
-        amount=pad(np.bincount(entry_of, terms.amount * (terms.partner < 0), len(keys)), entries),
-        partner_start=pad(np.searchsorted(entry_of[paired], np.arange(entries + 1)), entries + 1),
+        start=pad(by_slot.indptr, slots + 1),
+        margin=pad(by_slot.indices, entries),
+        amount=pad(by_slot.data, entries),
+        partner_start=pad(np.append(0, partner_counts.cumsum()), entries + 1),
         partner=pad(site_of[terms.partner[paired]], partners),
         partner_amount=pad(terms.amount[paired], partners),
     )
+
+
+def _places(matrix: csr_array, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Where some stored cells lie among a matrix's entries."""
+    if not len(rows):
+        return np.zeros(0, np.int64)
+    numbered = csr_array((np.arange(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    return numbered[rows, columns]
 
 
 def _kinds_of_entries(terms: MarginTerms) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 A row whose coefficients and bounds are all whole is exact at any size. Another may miss a bound by
 the smaller of 1e-6 and dimod's tolerance, plus the rounding of the terms that are not zero in the
-assignment. It may never miss by as much as half of its smallest coefficient.
+assignment. A coefficient that a float holds exactly, such as 3 or 0.25, brings no rounding. A row
+may never miss by as much as half of its smallest coefficient.
 """
 
 import dataclasses
@@ -21,6 +22,9 @@ from jpamc.forms.sums import Sums
 _MOST_TOLERANCE = 1e-6
 _DIMOD_ABSOLUTE, _DIMOD_RELATIVE = 1e-8, 1e-6  # the second as a share of the bound
 _TERM_ROUNDING = 2 * EPSILON  # of a term's size: once for its coefficient, and once for the bound
+# A multiple of the first that is below the second has so many zeros at the end of its binary digits
+# that it is no rounded decimal.
+_SHORT_FRACTION, _LARGEST_SHORT = 2.0**-10, 2.0**20
 _NEGLIGIBLE = 1e-10  # A smaller error of arithmetic is not worth a count in fractions.
 
 
@@ -78,7 +82,7 @@ class Rules:
             return sums.excess_at(totals)
         size = self._absolute.totals(np.abs(atoms))
         misses = np.array([sums.low - totals, totals - sums.high])
-        allowed = self._allowed(size)
+        allowed = self._allowed(self._rounded.totals(np.abs(atoms)))
         is_exact = sums.has_whole_terms & (size < EXACT_INTEGERS)
         error = np.where(is_exact, 0, (sums.term_counts + 3) * EPSILON * size)
         in_doubt = (error > 0) & sums.hard & (np.abs(misses - allowed) <= error).any(axis=0)
@@ -131,9 +135,7 @@ class Rules:
     def _are_plain(self) -> bool:
         """Whether all sums are linear, with whole numbers alone. Over bits, floats hold those."""
         sums = self.sums
-        bounds = np.append(sums.low, sums.high)
-        is_whole = sums.has_whole_terms.all() and (bounds == np.rint(bounds)).all()
-        return bool(is_whole and sums.linear.all())
+        return bool(sums.has_whole_terms.all() and sums.all_bounds_are_whole and sums.linear.all())
 
     @property
     def _written(self) -> np.ndarray:
@@ -144,9 +146,17 @@ class Rules:
     @functools.cached_property
     def _absolute(self) -> Sums:
         """The sums with the size of each coefficient."""
-        pairs = self.sums.pairs
-        absolute_pairs = pairs._replace(w=np.abs(pairs.w))
-        return dataclasses.replace(self.sums, matrix=abs(self.sums.matrix), pairs=absolute_pairs)
+        return self.sums.with_coefficients(np.abs)
+
+    @functools.cached_property
+    def _rounded(self) -> Sums:
+        """The same, with only the coefficients that may have been rounded to fit a float."""
+
+        def size_if_rounded(w: np.ndarray) -> np.ndarray:
+            is_short = (w % _SHORT_FRACTION == 0) & (np.abs(w) < _LARGEST_SHORT)
+            return np.where(is_short | (w == np.rint(w)), 0, np.abs(w))
+
+        return self.sums.with_coefficients(size_if_rounded)
 
     @functools.cached_property
     def _tolerance(self) -> np.ndarray:
@@ -163,11 +173,10 @@ class Rules:
         return np.where(self.sums.hard, smallest / 2, 0)
 
     def _allowed(self, size: np.ndarray) -> np.ndarray:
-        """[2, sums]: what each side may miss by, if the sizes of the terms add up to `size`."""
+        """[2, sums]: what each side may miss by, if its rounded terms' sizes add up to `size`."""
         sums = self.sums
         bounds = np.array([sums.low, sums.high])
-        # Whole terms are not rounded, so there only a bound with a fraction can be.
-        rounded = np.where(sums.has_whole_terms, np.abs(bounds), size)
+        rounded = np.maximum(size, np.abs(bounds))
         allowed = np.minimum(self._tolerance + _TERM_ROUNDING * rounded, self._most_allowed)
         return np.where(sums.has_whole_terms & (bounds == np.rint(bounds)), 0, allowed)
 

@@ -97,6 +97,15 @@ def test_no_false_claim_among_seeded_models(first):
     assert proven >= 30
 
 
+def test_huge_terms_that_floats_hold_exactly_excuse_no_miss():
+    x = integer("x", 10**7, 10**7 + 1)
+    y = integer("y", 10**7, 10**7 + 1)
+    model = dimod.ConstrainedQuadraticModel()
+    model.set_objective(x + y)
+    model.add_constraint(0.5 * x * x - 0.5 * x * y == 0.001)
+    assert jpamc.solve(model).stop_reason == "infeasible"
+
+
 def test_the_judge_finds_each_fault():
     model = awkward_models.Model(
         [range(2)] * 2, {(0,): -1, (1,): 5}, [awkward_models.Row({(0,): 0.5, (1,): -1e9}, -9e9, 0)]

@@ -10,6 +10,7 @@ import pytest
 import jpamc
 from experiments.common import slow_models
 from jpamc import limits
+from jpamc.exact import relaxation
 from jpamc.presolve.propagate import FREE, propagate
 from tests.support import finish, start
 
@@ -19,6 +20,16 @@ def test_propagation_follows_a_long_chain_unless_it_is_stopped():
     given = np.full(program.n, FREE, np.int8)
     assert (propagate(program.sums, given).values[:1500] == 1).all()
     assert 0 < (propagate(program.sums, given, lambda: True).values == 1).sum() < 100
+
+
+def test_a_long_row_gets_the_dual_value_of_its_critical_item():
+    program = slow_models.long_knapsack(30_000).lower()
+    weights = program.sums.matrix.toarray()[0]
+    ratios = program.linear / weights
+    best_first = np.argsort(ratios)
+    critical = best_first[np.searchsorted(weights[best_first].cumsum(), program.sums.high[0])]
+    dual = relaxation.duals(program.linear, program.sums, most_iterations=0)
+    assert dual == pytest.approx([ratios[critical]], rel=1e-4)
 
 
 def test_products_of_wide_integers_are_refused_before_they_are_built(monkeypatch):
