@@ -12,7 +12,7 @@ from experiments.common import harness, instances, seeded_runs
 from experiments.common.harness import Results, Row
 
 _PYTHON = flags.DEFINE_string("python", sys.executable, "A Python that has the other jpamc.")
-_REPEATS = 3
+_REPEATS = 3  # or as many as --seeds says
 _FILES = [f"gset/G{i}" for i in (1, 14, 22, 55, 64, 81)]
 
 
@@ -26,7 +26,7 @@ def _compare(run: str) -> Row:
     """The two take turns, so that a slow minute of the machine is slow for both."""
     pairs = [
         (_run(_PYTHON.value, run), _run(sys.executable, run))
-        for _ in range(harness.scaled(_REPEATS, 1))
+        for _ in harness.scaled(harness.seeds(_REPEATS), [0])
     ]
     there, here = (np.array(row["reals"]) for row in pairs[0])
     identical = len({row["digest"] for pair in pairs for row in pair}) == 1

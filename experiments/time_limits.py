@@ -27,7 +27,8 @@ def _run(instance: str, time_limit: float) -> Row:
             return {"seconds": None}
         result = jpamc.solve(problem, time_limit=time_limit)
     seconds = round(result.search_seconds, 3)
-    return {"seconds": seconds, "steps": result.steps, "feasible": result.feasible}
+    claims = {"value": result.value, "bound": result.bound, "proven": result.proven}
+    return {"seconds": seconds, "steps": result.steps, "feasible": result.feasible, **claims}
 
 
 def _load(instance: str) -> jpamc.Problem:

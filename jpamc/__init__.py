@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from jpamc.api.models import make_model
     from jpamc.api.result import Result
     from jpamc.api.sample import sample
-    from jpamc.api.solve import solve
+    from jpamc.api.solve import bound, solve
     from jpamc.errors import InputError
     from jpamc.io.gset import fetch
     from jpamc.io.read import read
@@ -33,6 +33,7 @@ __all__ = [
     "Problem",
     "Result",
     "State",
+    "bound",
     "fetch",
     "generate",
     "init",
@@ -56,7 +57,7 @@ _HOMES = {
     "api.models": ("make_model",),
     "api.result": ("Result",),
     "api.sample": ("sample",),
-    "api.solve": ("solve",),
+    "api.solve": ("bound", "solve"),
     "errors": ("InputError",),
     "io.gset": ("fetch",),
     "io.read": ("read",),

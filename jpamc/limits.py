@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-import jax
 import psutil
 
 from jpamc.errors import InputError
@@ -36,6 +35,8 @@ def host_bytes() -> int:
 
 def device_bytes() -> int:
     """The memory of one default device."""
+    import jax  # The child processes of exact/worker.py need this module, and not JAX.
+
     stats = jax.local_devices()[0].memory_stats() or {}
     return int(stats.get("bytes_limit") or host_bytes())
 

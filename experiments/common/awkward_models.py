@@ -16,7 +16,14 @@ import numpy as np
 import jpamc
 
 FAMILIES = ("big M", "far bounds", "decimals", "float32", "large integers", "large products")
-FAULTS = ("false value", "false feasible", "false infeasible", "false proof", "false convergence")
+FAULTS = (
+    "false value",
+    "false feasible",
+    "false infeasible",
+    "false proof",
+    "false convergence",
+    "false bound",
+)
 _ROUNDING = Fraction(1, 2**50)  # of the size of a row's terms
 
 Terms = dict[tuple[int, ...], float]  # By the variables that they multiply.
@@ -131,6 +138,8 @@ def fault(model: Model, result: jpamc.Result) -> str | None:
         return "false proof"
     if result.proven and best is not None and is_better(model, best, value):
         return "false proof"
+    if best is not None and result.bound > -math.inf and is_better(model, best, result.bound):
+        return "false bound"
     return None
 
 

@@ -12,9 +12,11 @@ import numpy as np
 
 import jpamc
 from jpamc.api import tuning
+from jpamc.search.task import Priority
 
 KINDS = ("qubo", "ising", "maxcut", "maxcut3", "maxcut4")
 WEIGHTS = ("tied", "decimal", "real", "spread", "two scales", "whole and spread")
+PROVING_TASKS = [task.name for task in tuning.Tuning().tasks if task.priority is Priority.PROVING]
 _MOST_VARIABLES = {2: 14, 3: 9, 4: 7}
 
 
@@ -51,16 +53,24 @@ class Case(NamedTuple):
         return sum((times * Fraction(weight) for times, weight in terms if times), Fraction(0))
 
 
-def draw(seed: int) -> Case:
-    """The seed's last digits pick the kind of problem and of weights."""
+def draw(seed: int, shape: str | None = None) -> Case:
+    """The seed's last digits pick the kind of problem and of weights.
+
+    `shape` can make its pairs "planar", or give them the signs of a "ferromagnet" in some gauge.
+    """
     random, kind = np.random.RandomState(seed), KINDS[seed % len(KINDS)]
     k = int(kind[6:] or 2) if kind.startswith("maxcut") else 2
     n = random.randint(2, _MOST_VARIABLES[k] + 1)
     u, v = np.triu_indices(n, kind.startswith("maxcut"))
     kept = random.rand(len(u)) < random.uniform(0.15, 1)
+    if shape == "planar":  # A strip of triangles, and no fields.
+        kept = (random.rand(len(u)) < 0.9) & (v - u > 0) & (v - u <= 3)
     kept |= (v == u + 1) & (u % 2 == 0) | (u == n - 2) & (v == n - 1)  # Every variable has a term.
     u, v = u[kept], v[kept]
-    w = _weights(WEIGHTS[seed // len(KINDS) % len(WEIGHTS)], len(u), random)
+    w = weights(WEIGHTS[seed // len(KINDS) % len(WEIGHTS)], len(u), random)
+    if shape == "ferromagnet":
+        gauge = random.choice([-1, 1], n)
+        w = np.where(u == v, w, -np.abs(w) * gauge[u] * gauge[v])
     terms = dict(zip(zip(u.tolist(), v.tolist(), strict=True), w.tolist(), strict=True))
     rows, maximize = np.indices((k,) * n, np.int8).reshape(n, -1).T, bool(random.rand() < 0.3)
     if kind == "qubo":
@@ -89,16 +99,19 @@ def fault(case: Case, result: jpamc.Result) -> str | None:
         return "miscounted"
     if abs(value - best) > allowed:
         return "falsely proven" if result.proven else "not optimal"
+    if (-1 if case.problem.maximize else 1) * (Fraction(result.bound) - best) > allowed:
+        return "false bound"
     return None
 
 
 def without_exact_search() -> contextlib.AbstractContextManager[None]:
     """Leaves all the work to the reductions and the annealer."""
     annealing = tuning.Tuning().with_parameters("presolve.enumeration", most_work=0)
-    return tuning.using(annealing.without("long_enumeration"))
+    return tuning.using(annealing.without("long_enumeration", *PROVING_TASKS))
 
 
-def _weights(style: str, count: int, random: np.random.RandomState) -> np.ndarray:
+def weights(style: str, count: int, random: np.random.RandomState) -> np.ndarray:
+    """Some weights in one of the styles of `WEIGHTS`."""
     signs, small = random.choice([-1, 1], count), random.randint(1, 10, count)
     if style == "tied":
         return signs * random.randint(1, 3, count)

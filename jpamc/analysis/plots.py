@@ -12,6 +12,7 @@ from jpamc.problem.base import Problem
 from jpamc.search.progress import Progress
 
 _FORMATS = ("png", "pdf", "svg")
+_BOUND_REACH = 4  # times the spread of the values
 _MARKS = {
     Event.REVERSE: ("reverse", "v", "C1"),
     Event.REHEAT: ("reheat", "o", "C3"),
@@ -44,8 +45,8 @@ def save(figure: Any, path: PathLike) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def draw_run(history: list[Progress], problem: Problem, path: PathLike) -> None:
-    """Best value, beta with the controller's events, and diversity, against the step."""
+def draw_run(history: list[Progress], problem: Problem, bound: float, path: PathLike) -> None:
+    """Best value and bound, beta with the controller's events, and diversity, against the step."""
     figure = new_figure(8, 7)
     top, middle, bottom = figure.subplots(3, sharex=True)
 
@@ -67,9 +68,13 @@ def draw_run(history: list[Progress], problem: Problem, path: PathLike) -> None:
     )
     top.plot(step, best, drawstyle="steps-post")
     if len(best) > 20 and (spread := abs(best[-1] - best[len(best) // 12])) > 0:
-        top.set_ylim(
-            sorted([best[-1] - np.sign(a) * 0.1 * spread, best[-1] + np.sign(a) * 1.2 * spread])
-        )
+        # A bound that lies far off would flatten the curve, so then only the legend has it.
+        reach = abs(best[-1] - bound) if abs(best[-1] - bound) <= _BOUND_REACH * spread else 0
+        better = best[-1] - np.sign(a) * (reach + 0.1 * spread)
+        top.set_ylim(sorted([better, best[-1] + np.sign(a) * 1.2 * spread]))
+    if np.isfinite(bound):
+        top.axhline(bound, color="k", linestyle="--", linewidth=0.8, label=f"bound: {bound:.12g}")
+        top.legend(loc="center right")
     top.ticklabel_format(useOffset=False)
     top.set_ylabel(f"best {problem.value_name}")
     middle.plot(step, beta, linewidth=0.8)

@@ -1,6 +1,7 @@
 """What `solve` reports."""
 
 import dataclasses
+import math
 from typing import Any, NamedTuple
 
 from jpamc.search.history import Gain
@@ -21,9 +22,9 @@ class Result:
         value: The objective of `assignment`, recounted on the problem as it was stated. It is an
             int if all the weights are whole.
         assignment: A dict from each variable's label to its value.
-        stop_reason: Why the run ended: "time_limit", "steps", "target", "interrupted" (by Ctrl-C or
-            the callback), "infeasible" (no assignment can keep the constraints), or "converged"
-            (the answer is proven, or several anneals agree on it, which is no proof).
+        stop_reason: Why the run ended: "time_limit", "steps", "target", "gap", "interrupted" (by
+            Ctrl-C or the callback), "infeasible" (no assignment can keep the constraints), or
+            "converged" (the answer is proven, or several anneals agree on it, which is no proof).
         answers: The best distinct answers, best first, each with a `value` and an `assignment`.
             There are at most as many as were asked for.
         seconds: The time of the whole call.
@@ -41,7 +42,11 @@ class Result:
         structure: How many penalties of each kind were recognised in a problem without constraints.
         history: An entry for each gain in the value or the bound, in order. Each has `seconds`, the
             best feasible `value` so far, a `bound` that no assignment beats, and the name of the
-            `task` that made the gain. The bound is infinite while nothing is known.
+            `task` that made the gain.
+        bound: No feasible assignment with the same `fixed` variables has a better value. It equals
+            `value` if that is proven. For an infeasible problem it is the worst infinity.
+        gap: `|value - bound| / max(|value|, |bound|)`, which is 0 if the answer is proven, and
+            infinite if it is infeasible.
     """
 
     value: int | float
@@ -60,6 +65,8 @@ class Result:
     violations: dict[Any, int | float] = dataclasses.field(default_factory=dict)
     structure: dict[str, int] = dataclasses.field(default_factory=dict)
     history: list[Gain] = dataclasses.field(default_factory=list, repr=False)
+    bound: int | float = math.nan
+    gap: float = math.inf
 
     @property
     def feasible(self) -> bool:

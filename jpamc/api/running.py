@@ -104,7 +104,7 @@ def _result(search: Search, reason: StopReason, recounted: Recounted) -> Result:
     feasible = not recounted.violations
     kernel_error = search.final_model.host.rounding.error
     verdict = search.claims.verdict(best.value, feasible, kernel_error)
-    if not feasible:
+    if not feasible and not search.request.wants_only_the_bound:
         _warn_of_violations(recounted.violations, verdict)
     if reason is not StopReason.INTERRUPTED:
         if verdict.infeasible:
@@ -136,6 +136,8 @@ def _result(search: Search, reason: StopReason, recounted: Recounted) -> Result:
         violations=recounted.violations,
         structure=guess.counts if guess else {},
         history=search.history.gains(last),
+        bound=verdict.bound,
+        gap=verdict.gap,
     )
 
 
@@ -177,6 +179,7 @@ def _settings_used(search: Search, beta_range: tuple[float, float]) -> dict[str,
         "time_limit": limits.time_limit,
         "steps": limits.steps,
         "target": limits.target,
+        "gap": limits.gap,
         "devices": engine.devices.count,
         "threads": engine.threads,
     }

@@ -1,4 +1,4 @@
-"""`solve`: checks its arguments, and hands them to a search."""
+"""`solve` and `bound`: they check their arguments, and hand them to a search."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -25,6 +25,7 @@ def solve(
     target: float | None = None,
     method: str = "auto",
     *,
+    gap: float | None = None,
     steps: int | None = None,
     replicas: int | None = None,
     sweeps: int | None = None,
@@ -54,7 +55,8 @@ def solve(
 
     The run ends at its first limit, on Ctrl-C, or once the default method has proven its answer
     optimal. With neither `time_limit` nor `steps`, the default method ends when its restarts agree,
-    or after 10 s. The other methods then make 2,000 steps, or 20,000 if there is a target.
+    unless there is a `gap` to reach, or after 10 s. The other methods then make 2,000 steps, or
+    20,000 if there is a target.
 
     Args:
         problem: A `Problem` from `maxcut`, `ising`, `qubo`, `polynomial`, `read` or `generate`; or
@@ -67,6 +69,8 @@ def solve(
         method: "auto" simplifies the problem, runs anneals of several kinds, and combines their
             answers. "sa" is simulated annealing, "pamc" adds resampling, and "augmented" adds
             reheating and a cluster move to that.
+        gap: Stop once `Result.gap` is at most this, such as 0.01. The search for a bound then gets
+            half of the time, and not a tenth. It needs the method "auto".
         steps: The steps after which to stop, with those made before a run was resumed.
         replicas: The size of the population. By default it is just enough to keep the hardware
             busy, or 512 for the methods other than "auto".
@@ -97,11 +101,12 @@ def solve(
             exists, the run goes on from it. Only the limits and the hardware may then differ.
         checkpoint_interval: The seconds between two saves.
         callback: A function that is called about ten times a second. Its argument has `value`,
-            `search_seconds`, `steps` and `info`. If it returns a true value, the run ends.
+            `bound`, `search_seconds`, `steps` and `info`. If it returns a true value, the run ends.
 
     Returns:
         A `Result`. Its `value` is recounted from its `assignment`, and its `stop_reason` says why
-        the run ended. If the problem has constraints, check its `feasible`.
+        the run ended. Its `bound` and `gap` say how far from optimal that value can be. If the
+        problem has constraints, check its `feasible`.
 
     Raises:
         InputError: If an argument cannot be used, the problem would not fit in memory, or the
@@ -121,7 +126,7 @@ def solve(
     request = Request(
         problem,
         settings,
-        _limits(time_limit, steps, target, settings),
+        _limits(time_limit, steps, target, gap, settings),
         starts=None if start is None else problem.variables.encode_several(start, "start"),
         mean_field=mean_field,
         fixed=fixed,
@@ -135,14 +140,42 @@ def solve(
     return run_request(request, began)
 
 
-def _limits(time_limit: Any, steps: Any, target: Any, settings: Settings) -> Limits:
+def bound(problem: Problem | Any, time_limit: float = DEFAULT_SECONDS) -> int | float:
+    """A value that no assignment beats, from a search that gives its time to that alone.
+
+        cut = jpamc.solve(problem, time_limit=1).value
+        print(cut / jpamc.bound(problem, time_limit=10))
+
+    Args:
+        problem: As for `solve`.
+        time_limit: The seconds after which to stop. It ends sooner if the bound is proven to be the
+            optimum, or if no method could improve it.
+
+    Returns:
+        An upper bound for a maximised problem, and else a lower one. It is an int if all values are
+        whole. If the problem is proven infeasible, it is the worst infinity.
+
+    Raises:
+        InputError: If an argument cannot be used, or the problem would not fit in memory.
+    """
+    began = time.perf_counter()
+    limits = Limits(check_number("time_limit", time_limit, 0))
+    request = Request(as_problem(problem), Settings(), limits, wants_only_the_bound=True)
+    return run_request(request, began).bound
+
+
+def _limits(time_limit: Any, steps: Any, target: Any, gap: Any, settings: Settings) -> Limits:
     """The checked limits, or the method's own if there are none."""
     if target is not None:
         target = check_number("target", target)
+    if gap is not None:
+        gap = check_number("gap", gap, 0)
+        if not settings.is_auto:
+            raise InputError(f"gap needs the method auto, since {settings.method} seeks no bound")
     if time_limit is not None:
         time_limit = check_number("time_limit", time_limit, 0)
     if time_limit is not None or steps is not None:
-        return Limits(time_limit, check_optional_count("steps", steps, 0), target)
+        return Limits(time_limit, check_optional_count("steps", steps, 0), target, gap=gap)
     if settings.is_auto:
-        return Limits(time_limit=DEFAULT_SECONDS, target=target, until_converged=True)
+        return Limits(DEFAULT_SECONDS, target=target, until_converged=gap is None, gap=gap)
     return Limits(steps=paper.STEPS if target is None else paper.STEPS_WITH_TARGET, target=target)

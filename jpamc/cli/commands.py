@@ -111,7 +111,8 @@ def _solve(operands: list[str], options: Options) -> int:
         try:
             if "output" in options:
                 solution.write(options["output"], problem, record)
-            watcher.plot(problem)  # Files come first: whoever reads the output may close it.
+            # Files come first: whoever reads the output may close it.
+            watcher.plot(problem, result.bound)
         except InputError:
             options["json"] = True  # The answer is not lost.
             raise

@@ -23,6 +23,7 @@ SEARCH = (
         "seed",
         "time_limit",
         "target",
+        "gap",
         "method",
         "steps",
         "replicas",
@@ -76,7 +77,7 @@ Input (FILE may be .gz, .xz or .bz2, or - for standard input)
   --format=NAME    (jpamc info lists them; by default the content decides)
   --index=N  --repeats=sum|once  --[no]header  --encoding=NAME  --columns=U,V[,WEIGHT]
 When to stop (by default: on convergence, or after 10 s)
-  --time_limit=SECONDS  --target=VALUE  --steps=T
+  --time_limit=SECONDS  --target=VALUE  --gap=SHARE  --steps=T
 Search
   --method=auto|augmented|pamc|sa  --seed=0  --replicas=R  --sweeps=S  --beta_range=HOT,COLD
   --rule=gibbs|metropolis|softmax|cascade  --gamma=G  --order=colour|random
@@ -105,7 +106,7 @@ def define() -> flags.FlagValues:
         "checkpoint start output plot coordinator",
         flags.DEFINE_integer: "k index seed steps replicas sweeps answers "
         "threads devices processes process_id",
-        flags.DEFINE_float: "time_limit target gamma checkpoint_interval",
+        flags.DEFINE_float: "time_limit target gap gamma checkpoint_interval",
         flags.DEFINE_bool: "maximize header mean_field json quiet distributed help version",
         flags.DEFINE_list: "beta_range columns",
     }

@@ -1,5 +1,6 @@
 """What the command line shows: progress, the result, and the run's plot."""
 
+import math
 import sys
 from typing import Any, Self
 
@@ -42,7 +43,8 @@ class Watcher:
 
     def __call__(self, progress: Progress) -> None:
         self._bar.set_description_str(
-            f"best {progress.value:.12g}, step {progress.steps:,}", refresh=False
+            f"best {progress.value:.12g}, bound {progress.bound:.12g}, step {progress.steps:,}",
+            refresh=False,
         )
         self._bar.update(
             min(progress.search_seconds, self._time_limit or float("inf")) - self._bar.n
@@ -50,10 +52,10 @@ class Watcher:
         if self._plot:
             self._history.append(progress)
 
-    def plot(self, problem: Problem) -> None:
+    def plot(self, problem: Problem, bound: float) -> None:
         """Draws the run, if that was asked for."""
         if self._plot:
-            plots.draw_run(self._history, problem, self._plot)
+            plots.draw_run(self._history, problem, bound, self._plot)
 
 
 def comparison(problem: Problem, value: float) -> dict[str, Any]:
@@ -98,12 +100,20 @@ def record(problem: Problem, result: Result) -> dict[str, Any]:
         "k": problem.k,
         "value": result.value,
         **feasibility(result.violations),
+        "bound": _finite(result.bound),
+        "bound_gap": _finite(result.gap),
+        "gap": _finite(result.gap),  # For a G-set graph, the released meaning replaces this.
         **comparison(problem, result.value),
         **{name: getattr(result, name) for name in names},
         **({} if labels is None else {"labels": labels}),
         "assignment": others[0]["assignment"],
         **({"answers": others} if result.settings["answers"] > 1 else {}),
     }
+
+
+def _finite(number: float) -> float | None:
+    """JSON has no infinity."""
+    return number if math.isfinite(number) else None
 
 
 def value_lines(problem: Problem, record: dict[str, Any]) -> str:
@@ -137,6 +147,9 @@ def summary(problem: Problem, record: dict[str, Any], saved: bool) -> str:
     ]
     if record["proven"]:
         lines.insert(1, "proven      optimal")
+    elif record["bound"] is not None:
+        gap = "" if record["bound_gap"] is None else f", a gap of {100 * record['bound_gap']:.3g}%"
+        lines.insert(1, f"bound       {record['bound']}{gap}")
     if record["structure"]:
         found = ", ".join(f"{name}: {count:,}" for name, count in record["structure"].items())
         lines.append(f"recognised  {found}")

@@ -35,6 +35,10 @@ class PackedGraph(Form):
         )[: self.n].astype(np.int64)
         return self.n - 2 * minus - (1 - 2 * labels.astype(np.int64))
 
+    @property
+    def bound(self) -> float:
+        return -self.n * (self.n - 1) / 2
+
     def energy(self, labels: np.ndarray) -> float:
         return float(self.fields(labels) @ (1 - 2 * labels.astype(np.int64)) // 2)
 

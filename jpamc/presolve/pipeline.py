@@ -1,6 +1,7 @@
 """The presolve steps of the default method that take real work, in their order."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from jpamc.forms.graph import Graph
 from jpamc.kernels.dense import is_dense
 from jpamc.presolve.penalties.guess import Guess, guess_penalties
 from jpamc.presolve.penalties.parameters import PenaltyParameters
+from jpamc.presolve.persistence import fix_persistent
 from jpamc.presolve.presolved import Presolved
 from jpamc.presolve.reduce import ReductionParameters, reduce_for_annealing
 from jpamc.presolve.restrict import fix
@@ -74,9 +76,10 @@ def _shrink(
     allowed = limits.allowed_work(work)
     at_once = _is_best_enumerated_at_once(presolved, allowed, limits)
     if answers == 1 and not at_once:
-        reduction = reduce_for_annealing(presolved.graph, parameters.reductions, work)
-        if reduction.rounds:
-            presolved = presolved.then(reduction)
+        presolved = _reduced(presolved, work, parameters)
+        # Under a step budget, where work has no limit, a released seed keeps its run.
+        if math.isfinite(work) and (fixed := fix_persistent(presolved.graph, work)):
+            presolved = _reduced(presolved.then(fixed), work, parameters)
     graph = presolved.graph
 
     # With several answers, renaming one component's parts gives another, unless all are renamed.
@@ -93,6 +96,11 @@ def _shrink(
         return Prepared(presolved)
     rest = np.sort(np.concatenate(groups[len(found.parts) :]))
     return Prepared(_with_components_fixed(presolved, found, rest))
+
+
+def _reduced(presolved: Presolved, work: float, parameters: PresolveParameters) -> Presolved:
+    reduction = reduce_for_annealing(presolved.graph, parameters.reductions, work)
+    return presolved.then(reduction) if reduction.rounds else presolved
 
 
 def _is_best_enumerated_at_once(

@@ -23,6 +23,7 @@ from jpamc.problem.base import Problem
 from jpamc.problem.quadratic import Qubo
 
 _EXACT_FLOATS = 2.0**48  # Sums of a few whole numbers and quarters below this are never rounded.
+_OFFSET_ERROR = 1e-13  # of the terms' size: several roundings in each of presolve's rounds
 
 
 @dataclasses.dataclass(frozen=True)
@@ -124,6 +125,8 @@ class Presolved:
 
         Where nothing is ever rounded, their `energy` gives the same value much sooner.
         """
+        if energy is not None and energy > self.form.ceiling:
+            return None
         if energy is not None and self._energies_give_values:
             return round(self.value_of(energy))
         states = self.lift(labels)
@@ -136,6 +139,23 @@ class Presolved:
         if energy > self.form.ceiling:
             return math.nan
         return self.problem.value_of(energy + self.form.offset)
+
+    def value_bound(self, lowest: float) -> int | float:
+        """The bound on the problem's value if no energy of the form is below `lowest`.
+
+        It allows for the rounding of the offsets, and is whole if all values are.
+        """
+        problem = self.problem
+        slope = problem.value_line[0]
+        bound = problem.value_of(lowest + self.form.offset)
+        if not math.isfinite(bound):
+            return -math.copysign(math.inf, slope)
+        if not self._energies_give_values:
+            size = problem.magnitude + abs(bound) + abs(lowest) + abs(self.form.offset)
+            bound -= math.copysign(_OFFSET_ERROR * size, slope)
+        if not problem.whole:
+            return float(bound)
+        return math.ceil(bound) if slope > 0 else math.floor(bound)
 
     def energy_of(self, value: float) -> float:
         """The inverse of `value_of`."""

@@ -100,6 +100,11 @@ class Problem(abc.ABC):
         raise InputError("a generated dense problem cannot have constraints")
 
     @property
+    def magnitude(self) -> float:
+        """The terms' total size, where they can cancel into the constant of its energy."""
+        return 0.0
+
+    @property
     def printing_error(self) -> float:
         """See decimals.py."""
         return 0.0

@@ -38,6 +38,12 @@ class Constrained(Problem):
         figures = np.concatenate([soft.weight, soft.low, soft.high, soft.coefficients[1]])
         return self.objective.whole and not (figures[np.isfinite(figures)] % 1).any()
 
+    @functools.cached_property
+    def magnitude(self) -> float:
+        if self.rules.sums.hard.all():
+            return self.objective.magnitude
+        return self.objective.magnitude + float(self._largest_costs().sum())
+
     def evaluate(self, states: np.ndarray) -> int | float:
         own_states = states
         if self.objective.variables is not self.variables:
@@ -78,19 +84,23 @@ class Constrained(Problem):
 
     def require_finite_costs(self) -> None:
         """Refuses soft constraints whose cost could overflow."""
-        sums = self.rules.sums
-        if sums.hard.all():
+        if self.rules.sums.hard.all():
             return
+        with np.errstate(over="ignore", invalid="ignore"):
+            costs = self._largest_costs()
+            is_finite = costs.sum() <= _MOST_COST
+        if not is_finite:
+            name = self.rules.names[int(np.argmax(costs))]
+            raise InputError(f"soft constraint {name!r} could make the cost more than 1e300")
+
+    def _largest_costs(self) -> np.ndarray:
+        """For each constraint: no cost of it is larger. A hard one has 0."""
+        sums = self.rules.sums
         bounds = np.array([np.maximum(sums.low, 0), np.minimum(sums.high, 0)])
         largest = self.variables.largest_atoms().max(initial=0) ** (2 - sums.linear)
         least, most = sums.extent
-        with np.errstate(over="ignore", invalid="ignore"):
-            excess = np.abs(bounds).max(axis=0) + (most - least) * largest
-            cost = np.where(sums.hard, 0, np.abs(sums.weight) * excess ** (1 + self.rules.squares))
-            is_finite = cost.sum() <= _MOST_COST
-        if not is_finite:
-            name = self.rules.names[int(np.argmax(cost))]
-            raise InputError(f"soft constraint {name!r} could make the cost more than 1e300")
+        excess = np.abs(bounds).max(axis=0) + (most - least) * largest
+        return np.abs(np.where(sums.hard, 0, sums.weight)) * excess ** (1 + self.rules.squares)
 
     def _soft_cost(self, atoms: np.ndarray) -> int | float:
         """What the broken soft constraints cost. For whole numbers it is exact at any size."""
@@ -120,7 +130,8 @@ def constrain(problem: Problem, given: Iterable[Any]) -> Problem:
         return problem
     new = copy.copy(problem) if isinstance(problem, Constrained) else Constrained(problem)
     new.rules = new.rules.then(as_rules(constraints, new.variables, len(new.rules.sums)))
-    vars(new).pop("whole", None)
+    for cached in ("whole", "magnitude"):
+        vars(new).pop(cached, None)
     new.require_finite_costs()
     return new
 

@@ -51,7 +51,8 @@ class Polynomial(Problem):
         )
         self.whole = self.w.dtype.kind == "i"
         self._python_weights = None  # For whole weights whose terms could overflow int64.
-        if self._products(largest) @ np.abs(self.w) >= 2**62:
+        self._terms_size = float(self._products(largest) @ np.abs(self.w))
+        if self._terms_size >= 2**62:
             self._python_weights = self.w.astype(object) if self.whole else None
             self.w = self.w.astype(np.float64)
 
@@ -81,6 +82,10 @@ class Polynomial(Problem):
             )
 
         return cls(variables, start, members, (weights, place), offset, maximize)
+
+    @property
+    def magnitude(self) -> float:
+        return self._terms_size + abs(float(self.offset))
 
     def evaluate(self, states: np.ndarray) -> int | float:
         atoms = self.variables.atoms(states)

@@ -55,6 +55,10 @@ class Quadratic(Problem):
         return Polynomial.of_pairs(self.variables, *terms, self.offset, self.maximize).program()
 
     @functools.cached_property
+    def magnitude(self) -> float:
+        return float(np.abs(self.w).sum() + np.abs(self.linear).sum() + abs(self.offset))
+
+    @functools.cached_property
     def printing_error(self) -> float:
         return 0.0 if self.whole else printing_error(np.append(self.w, self.linear))
 

@@ -19,6 +19,7 @@ class StopReason(enum.Enum):
     """Why a search has ended. The values are those of `Result.stop_reason`."""
 
     TARGET = "target"
+    GAP = "gap"
     TIME_LIMIT = "time_limit"
     STEPS = "steps"
     CONVERGED = "converged"

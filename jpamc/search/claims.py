@@ -1,4 +1,4 @@
-"""The one place that decides whether an answer is proven optimal, or a problem infeasible."""
+"""The one place that decides the bound, and whether an answer is proven or a problem infeasible."""
 
 import math
 from typing import NamedTuple
@@ -18,9 +18,9 @@ class Bound(NamedTuple):
     error: float = 0.0  # Rounding can hide one that is better by this much energy at most.
 
     @property
-    def strength(self) -> tuple[float, float]:
-        """Of two bounds, the one with more of this says more."""
-        return self.energy - self.error, -self.error
+    def lowest(self) -> float:
+        """The energy that none is below, whatever the rounding."""
+        return self.energy - self.error
 
 
 NO_BOUND = Bound(-math.inf)
@@ -32,8 +32,18 @@ class Verdict(NamedTuple):
 
     proven: bool
     infeasible: bool
-    bound: float  # No assignment is better. It is infinite unless the answer has met a bound.
+    bound: int | float  # No assignment is better.
+    gap: float
     rounding_error: float
+
+
+def relative_gap(value: float, bound: float) -> float:
+    """|value - bound| / max(|value|, |bound|); infinite unless both are finite."""
+    if value == bound:
+        return 0.0
+    if not (math.isfinite(value) and math.isfinite(bound)):
+        return math.inf
+    return abs(value - bound) / max(abs(value), abs(bound))
 
 
 class Claims:
@@ -42,8 +52,11 @@ class Claims:
     def __init__(self, presolved: Presolved, answers: int) -> None:
         self._presolved = presolved
         self._wants_one_answer = answers == 1
+        self._best = min if presolved.problem.maximize else max  # of some bounds on the value
         self.energy = math.inf
         self.bound = NO_BOUND
+        self.value: int | float = math.nan  # The best feasible one, recounted.
+        self._earlier_bound = self.no_bound  # on the value, from before the run was resumed
         if presolved.contradiction:
             self.take_bound(INFEASIBLE)
 
@@ -55,16 +68,42 @@ class Claims:
     @property
     def closed(self) -> bool:
         """Whether the best answer has met the bound, so that no search can improve on it."""
-        return self.energy <= self.bound.energy and not self.infeasible
+        if self.infeasible:
+            return False
+        return self.energy <= self.bound.energy or self.value == self._earlier_bound
 
     @property
     def no_bound(self) -> float:
         """The bound on the problem's value while nothing is known."""
         return math.inf if self._presolved.problem.maximize else -math.inf
 
-    def take_answer(self, labels: np.ndarray, energy: float) -> None:
-        """Notes a new best answer. One that satisfies every term is a bound too."""
+    @property
+    def value_bound(self) -> int | float:
+        """No feasible assignment has a better value. At worst it counts each term at its best."""
+        if self.infeasible:
+            return -self.no_bound
+        if self.closed and not math.isnan(self.value):
+            return self._bound_beside(self.value)
+        presolved = self._presolved
+        if presolved.chain.exactness is Exactness.HEURISTIC:
+            return self._earlier_bound
+        form = presolved.form
+        lowest = max(self.bound.lowest, form.bound - form.tolerance - 2 * form.error)
+        return self._best(presolved.value_bound(lowest), self._earlier_bound)
+
+    @property
+    def gap(self) -> float:
+        """See `Result.gap`."""
+        return relative_gap(self.value, self.value_bound)
+
+    def take_answer(self, labels: np.ndarray, energy: float, value: float | None) -> None:
+        """Notes a new best answer, with its value if it is feasible.
+
+        One that satisfies every term is a bound too.
+        """
         self.energy = min(self.energy, energy)
+        if value is not None:
+            self.value = value
         form = self._presolved.form
         if self._wants_one_answer and energy <= form.ceiling and form.at_bound(labels):
             # Rounding can lower one answer's energy and raise another's, so errors count twice.
@@ -74,35 +113,53 @@ class Claims:
         """Keeps a bound on the presolved form if it says more than the last, and says whether."""
         if self._presolved.chain.exactness is Exactness.HEURISTIC:
             return False  # It would say nothing of the problem.
-        if bound.strength <= self.bound.strength:
+        if self._strength(bound) <= self._strength(self.bound):
             return False
         self.bound = bound
         return True
+
+    def resume(self, value_bound: float) -> None:
+        """Takes over the `value_bound` of an earlier run on the same problem."""
+        if value_bound == -self.no_bound:
+            self.take_bound(INFEASIBLE)
+        else:
+            self._earlier_bound = value_bound
 
     def verdict(self, value: float, feasible: bool, kernel_error: float) -> Verdict:
         """The claims for the final answer, which was recounted on the problem as it was stated.
 
         `kernel_error` is how far the annealer's own rounding can have moved an energy.
         """
-        error = self._rounding_error(value, kernel_error)
+        form = self._presolved.form
+        open_error = self._in_value(2 * form.error + 2 * kernel_error, value)
         if not feasible:
-            bound = -self.no_bound if self.infeasible else self.no_bound
-            return Verdict(False, self.infeasible, bound, error)
-        if not self.closed:
-            return Verdict(False, False, self.no_bound, error)
-        if error == 0:
-            return Verdict(True, False, value, error)
-        # One more float away, for the rounding of this very sum.
-        bound = math.nextafter(value + math.copysign(error, self.no_bound), self.no_bound)
-        return Verdict(False, False, bound, error)
+            return Verdict(False, self.infeasible, self.value_bound, math.inf, open_error)
+        bound = self._bound_beside(value) if self.closed else self.value_bound
+        if bound == value:
+            return Verdict(True, False, value, 0.0, 0.0)
+        error = self._closing_error(value) if self.closed else open_error
+        return Verdict(False, False, bound, relative_gap(value, bound), error)
 
-    def _rounding_error(self, value: float, kernel_error: float) -> float:
-        """How much better than `value` an answer could be that rounding made look worse."""
+    def _strength(self, bound: Bound) -> tuple[bool, float, float]:
+        """Of two bounds, the one with more of this says more. One that is met ends the search."""
+        return self.energy <= bound.energy, bound.lowest, -bound.error
+
+    def _bound_beside(self, value: float) -> int | float:
+        """The bound on the value, once an answer of this value has closed the search."""
+        error = self._closing_error(value)
+        if error == 0:
+            return value
+        # One more float away, for the rounding of this very sum.
+        return math.nextafter(value + math.copysign(error, self.no_bound), self.no_bound)
+
+    def _closing_error(self, value: float) -> float:
+        if value == self._earlier_bound:
+            return 0.0
+        return self._in_value(max(self.bound.error - (self.bound.energy - self.energy), 0), value)
+
+    def _in_value(self, energy_error: float, value: float) -> float:
+        """An error of the energy as one of the value; 0 if it could hide no better value."""
         problem = self._presolved.problem
-        if self.closed:
-            energy_error = self.bound.error
-        else:
-            energy_error = 2 * self._presolved.form.error + 2 * kernel_error
         error = float(energy_error * abs(problem.value_line[0]))
         negligible = error < 1 if problem.whole else error <= _NEGLIGIBLE * abs(value)
         return 0.0 if negligible else error

@@ -15,7 +15,7 @@ from jpamc.runtime.job import Job
 from jpamc.runtime.runner import Run
 from jpamc.search import population
 from jpamc.search.formulation import Formulation
-from jpamc.search.progress import Reporter
+from jpamc.search.progress import Reporter, Standing
 from jpamc.search.restated import Restated
 from jpamc.search.search import Search
 
@@ -41,7 +41,7 @@ class Driver:
         self._unfinished: list[tuple[str, np.ndarray]] = []
         self._next_note = _NOTING_SECONDS
         callback = search.request.callback
-        self._reporter = Reporter(callback, search.presolved) if callback else None
+        self._reporter = Reporter(callback, search.presolved, search.budget) if callback else None
 
     def anneal(
         self,
@@ -60,6 +60,12 @@ class Driver:
             for labels in formulation.runners_up(ending, search.archive.size):
                 search.offer(task, labels)
         return ending
+
+    def look_around(self) -> None:
+        """Between the turns of other tasks: calls the callback and saves, if either is due."""
+        if self._reporter:
+            self._reporter.report_if_due(self._standing())
+        self._save_if_due()
 
     def keep_unfinished(self, task: str, labels: np.ndarray) -> None:
         """Keeps for `finish` the main form's labels from a task that was stopped midway."""
@@ -82,11 +88,13 @@ class Driver:
     ) -> State | StopReason:
         search = self._search
         run = self._start(job)
-        watched = search.goal.watched_energy(job)
+        watched = search.goal.watched_energy(job, search.claims)
         while True:
             self._running = (task, run)
             if run.best_energy <= watched:
-                if reason := search.goal.reason_to_stop_at(job.loaded.best(run.state)):
+                if reason := search.goal.reason_to_stop_at(
+                    job.loaded.best(run.state), search.claims
+                ):
                     return reason
                 watched = run.best_energy - 1
             if run.made >= job.steps:
@@ -122,8 +130,12 @@ class Driver:
         if is_collecting and run.made == last_step:
             self._collect(task, run)
         if self._reporter:
-            self._reporter.report(search.runner, run, info, search.archive.lowest)
+            self._reporter.report_slice(self._standing(), run, info)
         return run
+
+    def _standing(self) -> Standing:
+        search = self._search
+        return Standing(search.runner.steps, search.archive.lowest, search.claims.value_bound)
 
     def _collect(self, task: str, run: Run) -> None:
         """Offers the population's best replicas as answers."""
@@ -147,7 +159,8 @@ class Driver:
             return
         began = budget.now
         labels = run.job.loaded.best(run.state)
-        history.note_answer(began, task, labels, run.job.loaded.form.energy(labels))
+        energy = run.job.loaded.form.energy(labels)
+        history.note_answer(began, task, energy, self._search.presolved.recount(labels, energy))
         self._next_note = began + max(_NOTING_SECONDS, (budget.now - began) / _NOTING_SHARE)
 
     def _save_if_due(self) -> None:

@@ -4,9 +4,8 @@ import collections
 import dataclasses
 import logging
 import math
+from collections.abc import Callable
 from typing import NamedTuple
-
-import numpy as np
 
 from jpamc.presolve.presolved import Presolved
 
@@ -19,7 +18,7 @@ class Gain(NamedTuple):
     Attributes:
         seconds: When it came, on the clock of `Result.search_seconds`.
         value: The best feasible value so far; NaN if there is none.
-        bound: No assignment is better than this. It is infinite while nothing is known.
+        bound: No assignment is better than this. It is infinite only if nothing is known.
         task: The name of the task that made the gain. docs/method.md lists them.
     """
 
@@ -42,44 +41,51 @@ class TaskStatistics:
 class History:
     """The gains of one run, and the statistics of its tasks."""
 
-    def __init__(self, presolved: Presolved, no_bound: float) -> None:
+    def __init__(self, presolved: Presolved, bound: Callable[[], float]) -> None:
+        """`bound` gives the best bound on the value so far."""
         self.tasks: dict[str, TaskStatistics] = collections.defaultdict(TaskStatistics)
         self.lowest = math.inf  # The best energy that has been noted.
-        self._presolved = presolved
-        self._no_bound = no_bound
+        self._maximize = presolved.problem.maximize
+        self._bound = bound
         self._gains: list[Gain] = []
-        self._last_bound: tuple[float, str] | None = None  # When it came, and from which task.
 
-    def note_answer(self, seconds: float, task: str, labels: np.ndarray, energy: float) -> None:
-        """Adds an entry if these labels of the presolved form are feasible, and the best so far."""
+    def note_answer(self, seconds: float, task: str, energy: float, value: float | None) -> None:
+        """Adds an entry if an answer is the best so far. An infeasible one has no value."""
         if energy >= self.lowest:
             return
         self.lowest = energy
         self.tasks[task].gains += 1
-        if energy > self._presolved.form.ceiling:
+        if value is None or (self._gains and not self._is_gain(value, self._gains[-1].value)):
             return
-        value = self._presolved.recount(labels, energy)
-        if value is not None and (not self._gains or self._beats(value, self._gains[-1].value)):
-            self._gains.append(Gain(seconds, value, self._no_bound, task))
+        # Until the claims know of this answer's proof, the bound of the last entry stands.
+        bound = self._gains[-1].bound if self._gains else self._bound()
+        self._gains.append(Gain(seconds, value, bound, task))
 
     def note_bound(self, seconds: float, task: str) -> None:
-        """Credits a task with the best bound."""
-        self._last_bound = (seconds, task)
+        """Adds an entry if the bound has changed. A task that just gave the answer has only one."""
+        bound = self._bound()
+        last = self._gains[-1] if self._gains else Gain(seconds, math.nan, math.nan, "")
+        if bound == last.bound:
+            return
+        if last.task == task and bound == last.value:
+            self._gains.pop()
+        self._gains.append(Gain(seconds, last.value, bound, task))
 
     def gains(self, last: Gain) -> list[Gain]:
         """All entries, given the final value and bound, with the task that gave the answer."""
         # Rounded weights can make a job end on a worse answer than one that it passed through.
-        gains = [gain for gain in self._gains if not self._beats(gain.value, last.value)]
+        gains: list[Gain] = []
+        for gain in self._gains:
+            if self._beats(gain.value, last.value):
+                gain = gain._replace(value=gains[-1].value if gains else math.nan)
+                if not gains or gain.bound == gains[-1].bound:
+                    continue
+            gains.append(gain)
         if not math.isnan(last.value) and (not gains or gains[-1].value != last.value):
-            gains.append(last._replace(bound=self._no_bound))
-        if last.bound == self._no_bound:
-            return gains
-        seconds, task = self._last_bound or (last.seconds, last.task)
-        if gains:
-            seconds = max(seconds, gains[-1].seconds)
-        if gains and gains[-1].task == task:  # One task has found the answer and proven it.
-            gains.pop()
-        return [*gains, Gain(seconds, last.value, last.bound, task)]
+            return [*gains, last]
+        if gains:  # The last recount can move a bound that an answer has met by a rounding error.
+            gains[-1] = gains[-1]._replace(bound=last.bound)
+        return gains
 
     def log_statistics(self) -> None:
         """Logs a line for each task at the level DEBUG. The record has its `task` and `figures`."""
@@ -91,4 +97,7 @@ class History:
             )
 
     def _beats(self, value: float, other: float) -> bool:
-        return value > other if self._presolved.problem.maximize else value < other
+        return value > other if self._maximize else value < other
+
+    def _is_gain(self, value: float, before: float) -> bool:
+        return math.isnan(before) or self._beats(value, before)

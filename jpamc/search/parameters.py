@@ -43,6 +43,25 @@ class StoppingParameters:
 
 
 @dataclasses.dataclass(frozen=True)
+class ProvingParameters:
+    """How much time the bounds get. See policies/proving.py."""
+
+    share: float = 0.095  # A little under a tenth, since a piece can take longer than it says.
+    share_with_gap: float = 0.5  # Such a run needs its bound as much as its answer.
+    share_for_the_bound_alone: float = 0.95  # A good answer still saves much work, by pruning.
+    # A proof is promising if it is expected within this share of the time that is left. Until the
+    # run has an answer, there has to be time for one even if the proof fails.
+    share_of_rest: float = 0.9
+    share_before_an_answer: float = 0.3
+    trial_share: float = 0.25  # Of the bounds' time, for a method that stays far behind another.
+    most_work_unasked: float = 2e9  # A run with no limit waits two seconds at most for a proof.
+    lead: float = 9  # A promising method gets so many times the work of the anneals, or of a rival.
+    annealing_work_ratio: float = 2.5  # On two cores, the anneals do so much more work a second.
+    most_awaited_work: float = 1e10  # Under a step budget, a larger piece holds up no other method.
+    most_hurried_vertices: int = 150  # Up to here the survey ends a run that has no limit.
+
+
+@dataclasses.dataclass(frozen=True)
 class JobParameters:
     """The shape of a job."""
 
@@ -119,6 +138,7 @@ class Parameters:
     structure: StructureParameters = StructureParameters()
     sharing: SharingParameters = SharingParameters()
     stopping: StoppingParameters = StoppingParameters()
+    proving: ProvingParameters = ProvingParameters()
     jobs: JobParameters = JobParameters()
     merging: MergeParameters = MergeParameters()
     attempts: AttemptParameters = AttemptParameters()

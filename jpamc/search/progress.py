@@ -3,14 +3,25 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jpamc.anneal.step import Info
 from jpamc.presolve.presolved import Presolved
+from jpamc.runtime.budget import Budget
 from jpamc.runtime.job import Job
-from jpamc.runtime.runner import Run, Runner
+from jpamc.runtime.runner import Run
+
+_SECONDS_BETWEEN_CALLS = 0.1
+
+
+class Standing(NamedTuple):
+    """Where a search stands between two turns."""
+
+    steps: int
+    lowest: float  # The best energy that finished turns have found.
+    bound: float
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,29 +33,45 @@ class Progress:
         search_seconds: The time so far, without compiling.
         steps: The steps so far.
         info: Arrays over the steps since the last call, in the problem's units.
+        bound: No assignment has a better value than this.
     """
 
     value: float
     search_seconds: float
     steps: int
     info: Info
+    bound: float = math.nan
 
 
 class Reporter:
     """Calls a callback after each slice, and interrupts the run if it returns a true value."""
 
-    def __init__(self, callback: Callable[[Progress], Any], presolved: Presolved) -> None:
+    def __init__(
+        self, callback: Callable[[Progress], Any], presolved: Presolved, budget: Budget
+    ) -> None:
         self._callback = callback
         self._presolved = presolved
+        self._budget = budget
         self._lowest = math.inf
+        self._called_at = 0.0
 
-    def report(self, runner: Runner, run: Run, info: Info, lowest: float) -> None:
-        """`lowest` is the best energy that finished jobs have found."""
-        self._lowest = min(self._lowest, lowest, run.lowest_energy)
+    def report_slice(self, standing: Standing, run: Run, info: Info) -> None:
+        """After a slice of a job."""
+        self._lowest = min(self._lowest, run.lowest_energy)
+        self._report(standing, _in_problem_units(info, run.job))
+
+    def report_if_due(self, standing: Standing) -> None:
+        """After other work, which makes no steps."""
+        if self._budget.seconds - self._called_at >= _SECONDS_BETWEEN_CALLS:
+            no_steps: Any = np.zeros((len(Info._fields), 0), np.float32)
+            self._report(standing, Info(*no_steps))
+
+    def _report(self, standing: Standing, info: Info) -> None:
+        budget = self._budget
+        self._lowest = min(self._lowest, standing.lowest)
+        self._called_at = budget.seconds
         value = self._presolved.value_of(self._lowest) if self._lowest < math.inf else math.nan
-        budget = runner.budget
-        progress = Progress(value, budget.seconds, runner.steps, _in_problem_units(info, run.job))
-        if self._callback(progress):
+        if self._callback(Progress(value, budget.seconds, standing.steps, info, standing.bound)):
             budget.interrupt()
             budget.tick()
 

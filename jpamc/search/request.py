@@ -79,6 +79,7 @@ class Limits:
     steps: int | None = None
     target: float | None = None
     until_converged: bool = False  # Whether it also ends once its restarts agree.
+    gap: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,6 +98,7 @@ class Request:
     checkpoint: PathLike | None = None
     checkpoint_interval: float = 0.0
     callback: Callable[[Progress], Any] | None = None
+    wants_only_the_bound: bool = False  # As `jpamc.bound` does.
 
     @property
     def has_start(self) -> bool:

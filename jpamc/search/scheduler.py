@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 
+from jpamc.exact.block import WORK_A_SECOND
 from jpamc.runtime.budget import StopReason
 from jpamc.search.beside import SideThread
 from jpamc.search.driver import Driver
 from jpamc.search.formulation import Formulation
-from jpamc.search.policies import attempts, formulations, incumbent, short_limit
+from jpamc.search.policies import attempts, formulations, incumbent, proving, short_limit
 from jpamc.search.policies.fair_share import FairShare
 from jpamc.search.restated import Restated
 from jpamc.search.search import Search
-from jpamc.search.task import Anneal, Computation, Outcome, Priority, SharedTask, Task
+from jpamc.search.task import Anneal, Computation, Outcome, Priority, ProvingTask, SharedTask, Task
 from jpamc.search.turn import Turn
 
 
@@ -22,6 +23,7 @@ class Scheduler:
         self._driver = driver
         self._opening = [task for task in tasks if task.priority is Priority.OPENING]
         self._urgent = [task for task in tasks if task.priority is Priority.URGENT]
+        self._proving = [task for task in tasks if isinstance(task, ProvingTask)]
         self._shared = [task for task in tasks if isinstance(task, SharedTask)]
         self._fair_shares: dict[Formulation, FairShare] = {}
         self._side = SideThread()
@@ -29,13 +31,15 @@ class Scheduler:
     def run(self) -> StopReason:
         """Gives out turns until the search is over, and returns why it is."""
         try:
-            reason = self._open()
+            reason = self._open() or self._prove_before_annealing()
             if reason is None:
                 self._search.lay_out()
             while reason is None:
                 reason = self._collect_side() or self._search.reason_to_stop() or self._next_turn()
         finally:
             self._side.stop()
+            for course in self._search.proof.courses.values():
+                course.close()
         self._collect_side()
         self._driver.finish()
         return reason
@@ -50,9 +54,39 @@ class Scheduler:
                     return reason
         return None
 
+    def _prove_before_annealing(self) -> StopReason | None:
+        """Gives the exact methods their turns first. If one succeeds, no model is needed."""
+        search = self._search
+        while not self._budget_is_spent() and (task := proving.choose(search, self._proving)):
+            self._prove(task)
+            if search.claims.closed:
+                return search.reason_to_stop()
+        return None
+
+    def _prove(self, task: ProvingTask) -> None:
+        """Gives a proving task one turn, and charges it."""
+        search = self._search
+        budget = search.budget
+        course = task.course(search)
+        assert course.next
+        work = course.next.work
+        began = budget.seconds
+        self._take(task, Turn(search, search.main))
+        budget.tick()
+        seconds = budget.seconds - began
+        search.proof.seconds += seconds
+        search.proof.work += work
+        course.charge(seconds * WORK_A_SECOND if budget.by_the_clock else work)
+        self._driver.look_around()
+
     def _next_turn(self) -> StopReason | None:
         """Picks a formulation and a task, and gives that task its turn."""
         search = self._search
+        if prover := proving.choose(search, self._proving):
+            self._prove(prover)
+            return None
+        if search.request.wants_only_the_bound and proving.is_exhausted(search, self._proving):
+            return StopReason.CONVERGED
         formulation = formulations.choose(search)
         if formulation is None:
             return StopReason.CONVERGED
@@ -98,6 +132,8 @@ class Scheduler:
         else:
             for labels in outcome.answers:
                 search.offer_from(turn.formulation, task.name, labels)
+                if isinstance(task, ProvingTask):
+                    incumbent.adopt(turn, labels)
         if outcome.bound is not None:
             search.offer_bound(turn.formulation, task.name, outcome.bound)
         if outcome.finalists is not None:

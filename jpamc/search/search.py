@@ -18,6 +18,7 @@ from jpamc.search.formulation import Formulation
 from jpamc.search.goal import Goal
 from jpamc.search.history import History
 from jpamc.search.parameters import Parameters
+from jpamc.search.proof import Proof
 from jpamc.search.request import Request
 from jpamc.search.restated import Restated
 
@@ -43,10 +44,11 @@ class Search:
         self.runner = Runner(budget)
 
         stops_at_bound = settings.is_auto and settings.answers == 1
-        self.goal = Goal(presolved, request.limits.target, stops_at_bound)
+        self.goal = Goal(presolved, request.limits.target, request.limits.gap, stops_at_bound)
         self.archive = Archive(presolved, settings.answers)
         self.claims = Claims(presolved, settings.answers)
-        self.history = History(presolved, self.claims.no_bound)
+        self.history = History(presolved, lambda: self.claims.value_bound)
+        self.proof = Proof(presolved.form)
         self.finalists: np.ndarray | None = None  # See `Outcome.finalists`.
 
         load = functools.partial(loading.load, presolved, self.engine, settings.rule)
@@ -72,6 +74,12 @@ class Search:
         engine = self.engine
         return self.budget.by_the_clock and engine.cores > 1 and engine.devices.mesh is None
 
+    @property
+    def is_in_a_hurry(self) -> bool:
+        """Whether a small problem has no limit, and so would otherwise take about a millisecond."""
+        is_small = self.main.form.n <= self.parameters.proving.most_hurried_vertices
+        return is_small and self.request.limits.until_converged
+
     @functools.cached_property
     def final_model(self) -> Loaded:
         """After the search: the main model, or an outline of it if no anneal needed it."""
@@ -93,9 +101,7 @@ class Search:
             self.restate(with_compound_moves(self.main.graph))
         loading.warn_of_rounding(self.request.problem, annealed)
         self.budget.allow_for_set_up()
-        if self.claims.infeasible:
-            brief = self.parameters.stopping.steps_if_infeasible
-            self.budget.limit_steps(self.runner.steps + brief)
+        self._hurry_if_infeasible()
 
     def restate(self, transform: Transform) -> Restated:
         """Adds a second formulation, which `transform` makes of the main one, and returns it."""
@@ -128,17 +134,23 @@ class Search:
         """Tells the claims and the history of the archive's best answer, which a task has found."""
         best = self.archive.best
         energy = self.archive.lowest
-        self.history.note_answer(self.budget.now, task, best, energy)
+        value = self.presolved.recount(best, energy)
+        self.history.note_answer(self.budget.now, task, energy, value)
         was_closed = self.claims.closed
-        self.claims.take_answer(best, energy)
+        self.claims.take_answer(best, energy, value)
         if self.claims.closed and not was_closed:
             self.history.note_bound(self.budget.now, task)
 
     def offer_bound(self, formulation: Formulation, task: str, bound: Bound) -> None:
         """Takes in a bound on a formulation's energy. A restated one rests on a guess."""
-        if formulation is self.main and self.claims.take_bound(bound):
+        before = self.claims.value_bound
+        if formulation is not self.main or not self.claims.take_bound(bound):
+            return
+        if self.claims.value_bound != before:
             self.history.tasks[task].gains += 1
             self.history.note_bound(self.budget.now, task)
+        if self._is_laid_out:
+            self._hurry_if_infeasible()
 
     def reason_to_stop(self) -> StopReason | None:
         """Between jobs: why the search is over, if it is. It is never over without an answer."""
@@ -149,12 +161,15 @@ class Search:
             return StopReason.TARGET
         if self.goal.stops_at_bound and self.claims.closed:
             return StopReason.CONVERGED
+        if self.goal.gap is not None and self.claims.gap <= self.goal.gap:
+            return StopReason.GAP
         return self.budget.reason_to_stop(self.runner.steps)
 
     def snapshot(self, population: Population | None) -> Snapshot:
         """All that a checkpoint holds, given the population that is being annealed."""
         pools, notes = self.main.memory.saved()
         notes["rugged"] = self.is_rugged
+        notes["bound"] = self.claims.value_bound
         if self.restated:
             more_pools, more_notes = self.restated.saved()
             pools |= more_pools
@@ -171,11 +186,18 @@ class Search:
             notes,
         )
 
+    def _hurry_if_infeasible(self) -> None:
+        if self.claims.infeasible:
+            brief = self.parameters.stopping.steps_if_infeasible
+            self.budget.limit_steps(self.runner.steps + brief)
+
     def _resume(self, saved: Snapshot) -> None:
         """Takes over all of a snapshot but its population, which the driver has."""
         self.runner.steps = saved.steps
         self.runner.spin_updates = saved.spin_updates
         self._saved_notes = saved.notes
+        if isinstance(saved.notes.get("bound"), int | float):
+            self.claims.resume(saved.notes["bound"])
         self._saved_pools = {
             name: self.presolved.project(rows) for name, rows in saved.pools.items()
         }

@@ -13,6 +13,7 @@ from jpamc.runtime.budget import StopReason
 from jpamc.runtime.job import Job
 from jpamc.search.claims import Bound
 from jpamc.search.formulation import Formulation
+from jpamc.search.proof import Course
 from jpamc.search.search import Search
 from jpamc.search.turn import Turn
 
@@ -71,6 +72,7 @@ class Priority(enum.Enum):
 
     OPENING = enum.auto()  # Once, before any model is laid out, whatever the limits are.
     URGENT = enum.auto()  # Ahead of the tasks that share the work.
+    PROVING = enum.auto()  # Within a share of the time. See policies/proving.py.
     SHARED = enum.auto()  # By its share of the work. See `SharedTask`.
 
 
@@ -89,6 +91,20 @@ class Task(abc.ABC):
     @abc.abstractmethod
     def plan(self, turn: Turn) -> Anneal | Computation:
         """Its next piece of work. Planning changes nothing, so a resumed run plans the same."""
+
+
+@dataclasses.dataclass(frozen=True)
+class ProvingTask(Task):
+    """A task that raises the bound, a piece of work at a time."""
+
+    priority = Priority.PROVING
+    # Whether it soon gives up on a form that it cannot solve or nearly solve. It needs no answer.
+    is_exact: ClassVar[bool] = False
+    is_open_ended: ClassVar[bool] = False  # Whether it goes on for as long as it is let.
+
+    @abc.abstractmethod
+    def course(self, search: Search) -> Course:
+        """How far it has come, and what it would do next."""
 
 
 class Report(NamedTuple):

@@ -113,7 +113,7 @@ def test_the_judge_finds_each_fault():
     right = jpamc.solve(awkward_models.as_problem(model))
 
     def fault(value, x, y, **changes):
-        claims = {"feasible": True, "proven": False, "stop_reason": "steps", **changes}
+        claims = {"feasible": True, "proven": False, "stop_reason": "steps", "bound": -9, **changes}
         return awkward_models.fault(
             model, type("Claimed", (), {"value": value, "assignment": {0: x, 1: y}, **claims})
         )
@@ -125,4 +125,5 @@ def test_the_judge_finds_each_fault():
         fault(-1, 1, 0, feasible=False, stop_reason="infeasible"),
         fault(4, 1, 1, proven=True),
         fault(-1, 1, 0, feasible=False, stop_reason="converged"),
+        fault(4, 1, 1, bound=1),
     ) == awkward_models.FAULTS

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import jpamc
+from jpamc.api import tuning
 from tests.checkpoint import version2_runs
 from tests.checkpoint.version1_runs import CONTENTS, FOLDER, RUNS
+from tests.search.watching import NO_BOUNDS
 from tests.support import FIXTURES
 
 
@@ -103,7 +105,8 @@ def test_a_version_2_file_opens_whole(tmp_path, name):
 
 @pytest.mark.parametrize("name", sorted(set(version2_runs.RUNS) - {"enumeration"}))
 def test_a_version_2_run_goes_on_with_its_population(tmp_path, name):
-    result, released, written = resume_version_2(tmp_path, name, 1)
+    with tuning.using(NO_BOUNDS):  # A proof would leave nothing to go on with.
+        result, released, written = resume_version_2(tmp_path, name, 1)
     assert result.steps == released["steps"] + 1
     assert set(written["population.family"]) <= set(released["population.family"])
     # A job that had started anew would be at its first step, with all of its families. One that

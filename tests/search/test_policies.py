@@ -8,7 +8,7 @@ from jpamc.api import tuning
 from jpamc.forms.graph import Graph
 from jpamc.kernels.native import host
 from jpamc.presolve.reduce import ReductionParameters, reduce_for_annealing
-from tests.search.watching import USUAL, is_local_optimum, watched
+from tests.search.watching import NO_BOUNDS, USUAL, is_local_optimum, watched
 from tests.support import WEIGHTS, all_states, random_edges
 
 ANNEALING = USUAL.with_parameters("presolve.enumeration", most_work=0)
@@ -49,7 +49,7 @@ def test_the_shortest_limit_gives_a_local_optimum(spec):
 )
 def test_the_only_job_of_a_short_limit_anneals(spec, task):
     """The limit is long, but at the rate given it leaves room for a few hundred sweeps."""
-    slow = USUAL.with_parameters("short_limit", work_a_second=5e4, few_jobs=1000)
+    slow = NO_BOUNDS.with_parameters("short_limit", work_a_second=5e4, few_jobs=1000)
     problem, (tuned, seen) = jpamc.generate(spec), watched(slow)
     with tuning.using(tuned):
         result = jpamc.solve(problem, time_limit=600, threads=2, callback=lambda _: len(seen) > 1)
@@ -103,7 +103,7 @@ def test_xla_says_that_threads_cannot_limit_it():
 
 
 def test_starting_afresh_keeps_the_best_and_survives_a_checkpoint(tmp_path):
-    tuned, seen = watched(USUAL.with_parameters("attempts", patience=0, least_work=0))
+    tuned, seen = watched(NO_BOUNDS.with_parameters("attempts", patience=0, least_work=0))
     problem, values = jpamc.generate("torus:30x30"), []
     settings = {"sweeps": 1, "replicas": 32}
     with tuning.using(tuned):

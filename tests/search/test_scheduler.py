@@ -11,6 +11,7 @@ import pytest
 
 import jpamc
 from experiments.common import small_problems
+from experiments.common.small_problems import PROVING_TASKS
 from jpamc.api import tuning
 from jpamc.presolve.presolved import Presolved
 from jpamc.presolve.reduce import ReductionParameters, reduce
@@ -28,7 +29,7 @@ BEST_CUT = cuts(EDGES, all_states(14)).max()
 ANNEALING = (
     USUAL.with_parameters("presolve.enumeration", most_work=0)
     .with_parameters("presolve.reductions", most_rounds=0)
-    .without("long_enumeration")
+    .without("long_enumeration", *PROVING_TASKS)
 )
 
 
@@ -62,7 +63,7 @@ class Oracle(Task):
     ("oracle", "reason", "proven", "bound"),
     [
         (Oracle(), "converged", True, BEST_CUT),
-        (Oracle(below=2), "steps", False, math.inf),
+        (Oracle(below=2), "steps", False, BEST_CUT + 1),
         (Oracle(error=6), "converged", False, BEST_CUT + 3),
     ],
 )
@@ -71,7 +72,7 @@ def test_a_bound_proves_an_answer_only_if_they_meet_beyond_rounding(oracle, reas
         result = jpamc.solve(SMALL, steps=100)
     assert (result.value, result.stop_reason, result.proven) == (BEST_CUT, reason, proven)
     assert result.history[-1].bound == pytest.approx(bound)
-    assert (result.history[-1].task == "oracle") == (reason == "converged")
+    assert result.history[-1].task == "oracle"
 
 
 def test_a_task_on_one_core_runs_beside_the_anneals():
@@ -115,7 +116,7 @@ def test_nothing_runs_beside_under_a_step_budget_or_on_one_thread(limits):
 
 def test_a_long_enumeration_proves_what_the_opening_could_not_afford():
     tuned = USUAL.with_parameters("presolve.enumeration", most_work=0)
-    with tuning.using(tuned):
+    with tuning.using(tuned.without(*PROVING_TASKS)):
         result = jpamc.solve(SMALL, time_limit=600, threads=2)
     assert (result.value, result.proven, result.history[-1].task) == (
         BEST_CUT,
@@ -183,9 +184,11 @@ def test_the_history_rises_to_the_result(name):
     sign = 1 if problem.maximize else -1
     values = [sign * gain.value for gain in result.history]
     seconds = [gain.seconds for gain in result.history]
-    assert values == sorted(set(values)) and result.history[-1].value == result.value
+    assert values == sorted(values) and result.history[-1].value == result.value
     assert seconds == sorted(seconds) and 0 < seconds[0] <= seconds[-1] <= result.search_seconds
-    assert {gain.bound for gain in result.history} == {sign * math.inf}
+    bounds = [sign * gain.bound for gain in result.history]
+    assert bounds == sorted(bounds, reverse=True) and result.history[-1].bound == result.bound
+    assert len(set(zip(values, bounds, strict=True))) == len(values) and values[-1] <= bounds[-1]
     assert (result.history[0].task == "start") == (name == "start")
 
 

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from experiments.common.small_problems import PROVING_TASKS
 from jpamc.api import tuning
 from jpamc.search.task import Anneal
 
 USUAL = tuning.Tuning()
+NO_BOUNDS = USUAL.without(*PROVING_TASKS)
 
 
 class Seen(NamedTuple):

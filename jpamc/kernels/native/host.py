@@ -3,9 +3,13 @@
 import ctypes
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from jpamc.forms.graph import Graph
 from jpamc.kernels.native import library
+
+_MOST_READS = 3 * 10**7  # of edges, in one search for cycles: about a tenth of a second
+_CYCLE_ENTRIES_AN_EDGE = 12
 
 
 def greedy_colours(graph: Graph) -> np.ndarray:
@@ -46,6 +50,35 @@ def descend(graph: Graph, labels: np.ndarray, movable: np.ndarray) -> np.ndarray
         *(_pointer(movable, np.uint8), _pointer(costs, np.float64), _pointer(full, np.uint8)),
     )
     return full[: graph.n]
+
+
+def odd_cycles(graph: Graph, cut: np.ndarray, toll: np.ndarray) -> csr_array:
+    """Odd-cycle inequalities that `cut` violates, as `exact.odd_cycles.Separator` describes."""
+    edges = len(graph.w)
+    if graph.k != 2 or not cut.shape == toll.shape == (edges,):
+        raise ValueError("the cut does not fit the graph")
+    if not ((cut >= 0) & (cut <= 1) & (toll >= 0)).all():
+        raise ValueError("an edge has a negative length")
+    vertices = graph.n + 1
+    own = np.append(graph.u, graph.v)
+    by_vertex = np.argsort(own, kind="stable")
+    start = np.append(0, np.bincount(own, minlength=vertices).cumsum())
+    # It may stop early, so each call begins elsewhere.
+    sources = np.random.default_rng(int(1000 * cut.sum())).permutation(vertices)
+    room = _CYCLE_ENTRIES_AN_EDGE * edges
+    ends = np.empty(room, np.int32)
+    entries = np.empty(room, np.int32)
+    count = library.load("native").symbols.jpamc_odd_cycles(
+        *(_pointer(start, np.int32), _pointer(np.append(graph.v, graph.u)[by_vertex], np.int32)),
+        *(_pointer(by_vertex % edges, np.int32), _pointer(cut, np.float64)),
+        *(_pointer(toll, np.float64), _pointer(sources, np.int32), vertices, _MOST_READS, room),
+        *(_pointer(ends, np.int32), _pointer(entries, np.int32)),
+    )
+    row_start = np.append(np.int32(0), ends[:count])
+    edge, is_odd = np.divmod(entries[: row_start[-1]], 2)
+    cycles = csr_array((2.0 * is_odd - 1, edge, row_start), (count, edges))
+    cycles.sort_indices()
+    return cycles
 
 
 def _pointer(array: np.ndarray, dtype: type) -> ctypes.c_void_p:

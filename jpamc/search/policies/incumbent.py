@@ -32,6 +32,19 @@ def take_in(task: str, turn: Turn, outcome: Outcome) -> Report:
     return Report(task, own_lowest, gained)
 
 
+def adopt(turn: Turn, labels: np.ndarray) -> None:
+    """Lets the anneals build on an answer that a relaxation has led to, if it beats their own.
+
+    Under a step budget they do not, since a resumed run would come by that answer a second time.
+    """
+    incumbent = turn.memory.incumbent
+    if not incumbent or not turn.search.budget.by_the_clock:
+        return
+    energy = turn.formulation.form.energy(labels)
+    if energy < incumbent.energy:
+        turn.memory.incumbent = Member(turn.memory.admit(labels), energy)
+
+
 def _replace_if_no_worse(turn: Turn, labels: np.ndarray, energy: float) -> None:
     """A tie replaces the incumbent too: drifting over a plateau opens new doors."""
     memory = turn.memory

@@ -2,6 +2,7 @@
 
 from jpamc.search.task import Task
 from jpamc.search.tasks import (
+    bounds,
     constant,
     core,
     crossover,
@@ -31,6 +32,14 @@ AUTO_TASKS: tuple[Task, ...] = (
     ruggedness.Ruggedness(),
     enumeration.LongEnumeration(),
     pilot.Pilot(),
+    # Proving
+    bounds.Flow(),
+    bounds.Matching(),
+    bounds.Elimination(),
+    bounds.Relaxation(),
+    bounds.Semidefinite(),
+    bounds.OddCycles(),
+    bounds.Branching(),
     # Shared
     restart.Restart(),
     core.Core(),

@@ -1,0 +1,180 @@
+"""Solves a two-state graph by a maximum flow, or bounds it by roof duality. SciPy finds the flow.
+
+A *ferromagnet* has no positive edge between free vertices. Its optimum is a minimum cut, with the
+edges to the anchor as sources and sinks. Any other graph has a ferromagnet that holds each vertex
+twice, once turned over. Half of that one's optimum is the *roof dual*, a bound. Where the two
+copies of a vertex agree on its label, an optimum of the graph has that label too.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow, reverse_cuthill_mckee
+
+from jpamc.exact import signs
+from jpamc.exact.block import Block, Next, Working
+from jpamc.exact.tools import Tools
+from jpamc.forms import rounding
+from jpamc.forms.graph import Graph
+
+_TOTAL_BITS = 60  # Real weights are rounded to whole numbers whose total has so many bits.
+_LARGEST_CAPACITY = 2**29  # SciPy counts in 32 bits, and an arc can take on its reverse's capacity.
+# Roof duality gains next to nothing unless the anchor has this share of the weight.
+_LEAST_FIELD_SHARE = 0.1
+_GAUGE_EDGE_WORK, _FLOW_EDGE_WORK, _CALL_WORK = 100, 2500, 1e6
+_MOST_EDGES_AT_HOME = 100_000  # A flow through more can take seconds, and gets a child process.
+
+
+class Roof(NamedTuple):
+    """What roof duality says of a graph."""
+
+    bound: float
+    labels: np.ndarray
+    is_fixed: np.ndarray  # Some optimum has `labels` on all of these vertices.
+    error: float  # Rounding the weights has moved no energy by more.
+
+
+class _Cut(NamedTuple):
+    """A ferromagnet's optimum."""
+
+    broken: int  # The weight of the edges that it breaks.
+    labels: np.ndarray  # bool. Of all optima, it has the fewest zeros.
+
+
+def work(graph: Graph) -> float:
+    """About what one flow through the graph costs."""
+    return _CALL_WORK + _FLOW_EDGE_WORK * len(graph.w)
+
+
+def has_strong_fields(graph: Graph) -> bool:
+    """Whether roof duality is worth its time."""
+    fields = np.abs(graph.w[graph.v >= graph.n]).sum()
+    return bool(fields >= -_LEAST_FIELD_SHARE * graph.bound)
+
+
+def solve(block: Block, tools: Tools) -> Working[None]:
+    """The optimum, if some gauge makes the block a ferromagnet; or else perhaps its roof dual."""
+    graph = block.graph
+    yield Next(_GAUGE_EDGE_WORK * len(graph.w))
+    gauge = ferromagnetic_gauge(graph)
+    if gauge is None and not has_strong_fields(graph):
+        return
+    with tools.worker(len(graph.w) > _MOST_EDGES_AT_HOME, __name__) as worker:
+        if gauge is None:
+            roof = yield from worker.call(roof_dual, (graph,), Next(2 * work(graph)))
+        else:
+            roof = yield from worker.call(_in_gauge, (graph, gauge), Next(work(graph), work(graph)))
+    block.raise_bound(roof.bound)
+    block.offer(np.where(roof.is_fixed, roof.labels, block.labels))
+
+
+def ferromagnetic_gauge(graph: Graph) -> np.ndarray | None:
+    """Labels that satisfy every edge between free vertices; None if there are none."""
+    inner = graph.v < graph.n
+    labels = signs.satisfying(graph.n + 1, graph.u[inner], graph.v[inner], graph.w[inner] > 0)
+    return None if labels is None else labels[:-1]
+
+
+def roof_dual(graph: Graph) -> Roof:
+    """The bound, and the labels that it fixes."""
+    n = graph.n
+    w, unit, error = _whole_weights(graph)
+    inner = graph.v < n
+    u, v = graph.u[inner], graph.v[inner]
+    crossing = n * (w[inner] > 0)
+    fields = _fields(graph, w)
+    cut = _minimum_cut(
+        np.append(u, u + n),
+        np.append(v + crossing, v + n - crossing),
+        np.tile(np.abs(w[inner]), 2),
+        np.append(fields, -fields),
+    )
+    bound = _energy(cut.broken - int(np.abs(w).sum()), unit, error)
+    return Roof(bound, cut.labels[:n].astype(np.uint8), cut.labels[:n] != cut.labels[n:], error)
+
+
+def _in_gauge(graph: Graph, gauge: np.ndarray) -> Roof:
+    """The optimum of a graph that is a ferromagnet once the vertices `gauge` are turned over."""
+    w, unit, error = _whole_weights(graph)
+    inner = graph.v < graph.n
+    fields = np.where(gauge, -1, 1) * _fields(graph, w)
+    cut = _minimum_cut(graph.u[inner], graph.v[inner], np.abs(w[inner]), fields)
+    bound = _energy(2 * cut.broken - int(np.abs(w).sum()), unit, error)
+    return Roof(bound, gauge ^ cut.labels, np.ones(graph.n, bool), error)
+
+
+def _whole_weights(graph: Graph) -> tuple[np.ndarray, int, float]:
+    """The weights as int64, the power of two that is their unit, and the total that is lost."""
+    total = -graph.bound
+    if total < rounding.EXACT_INTEGERS and (graph.w == np.rint(graph.w)).all():
+        return graph.w.astype(np.int64), 0, 0.0
+    unit = math.frexp(total)[1] - _TOTAL_BITS
+    scaled = np.ldexp(graph.w, -unit)
+    whole = np.rint(scaled)
+    # Twice the loss covers the rounding of its own sum.
+    return whole.astype(np.int64), unit, math.ldexp(2 * float(np.abs(scaled - whole).sum()), unit)
+
+
+def _energy(whole: int, unit: int, error: float) -> float:
+    """An energy under the whole weights, as a bound under the true ones."""
+    if not error and float(whole) == whole:
+        return math.ldexp(whole, unit)
+    energy = math.ldexp(whole, unit) - error
+    return energy - 4 * rounding.EPSILON * abs(energy)
+
+
+def _fields(graph: Graph, w: np.ndarray) -> np.ndarray:
+    fields = np.zeros(graph.n, np.int64)
+    is_field = graph.v >= graph.n
+    fields[graph.u[is_field]] = w[is_field]
+    return fields
+
+
+def _minimum_cut(u: np.ndarray, v: np.ndarray, strength: np.ndarray, fields: np.ndarray) -> _Cut:
+    """A ferromagnet's optimum. A negative field asks for the label 0, which is the source's."""
+    n = len(fields)
+    # Numbering neighbours close together keeps the flow's searches within the cache.
+    pattern = csr_array((np.ones(len(u), bool), (u, v)), (n, n))
+    place = np.argsort(reverse_cuthill_mckee(pattern))
+    source, sink = n, n + 1
+    tails = np.concatenate([place[u], place[v], np.where(fields < 0, source, place)])
+    heads = np.concatenate([place[v], place[u], np.where(fields < 0, place, sink)])
+    capacities = np.concatenate([strength, strength, np.abs(fields)])
+    arcs = (tails.astype(np.int32), heads.astype(np.int32))
+    residual = csr_array((capacities, arcs), (n + 2, n + 2))
+    residual.eliminate_zeros()
+    pushed, residual = _saturate(residual, source, sink)
+    return _Cut(pushed, ~_reached(residual, source)[place])
+
+
+def _saturate(residual: csr_array, source: int, sink: int) -> tuple[int, csr_array]:
+    """The value of a maximum flow in 64 bits, and the capacities that it leaves.
+
+    Each round finds a flow of 32 bits in coarse units. The cut that stops it shows how little is
+    left, so the next round can use finer ones.
+    """
+    pushed = 0
+    most_left = int(residual[[source]].sum())
+    while most_left:
+        coarse = residual.copy()
+        usable = np.minimum(residual.data, most_left)
+        unit = -(-int(usable.max()) // _LARGEST_CAPACITY)
+        coarse.data = (usable // unit).astype(np.int32)
+        flow = maximum_flow(coarse, source, sink).flow.astype(np.int64)
+        residual = residual - unit * flow
+        gained = unit * int(flow[[source]].sum())
+        pushed += gained
+        if unit == 1:
+            break
+        reached = _reached(coarse - flow, source)
+        most_left = min(most_left - gained, int(residual[reached][:, ~reached].sum()))
+    return pushed, residual
+
+
+def _reached(capacities: csr_array, source: int) -> np.ndarray:
+    """Marks the vertices to which more could flow."""
+    reached = np.zeros(capacities.shape[0], bool)
+    reached[breadth_first_order(capacities > 0, source, return_predecessors=False)] = True
+    return reached

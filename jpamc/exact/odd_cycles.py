@@ -1,0 +1,160 @@
+"""Proves a sparse two-state graph by branch and cut over its edges, with HiGHS for the programs.
+
+Each edge has a variable from 0 to 1 that says how far it is cut. A true cut crosses every cycle an
+even number of times. So for a cycle and an odd set F of its edges, the sum of x over F, less the
+sum over its other edges, is at most |F| - 1. These are the *odd-cycle inequalities*.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from jpamc.exact import signs
+from jpamc.exact.block import Block, Next, Working
+from jpamc.exact.linear import LinearProgram
+from jpamc.forms.graph import Graph
+
+# Gives inequalities that some values violate by more than the tolls of their edges. They are rows
+# with +1 on F and -1 on the other edges.
+Separator = Callable[[Graph, np.ndarray, np.ndarray], csr_array]
+
+# Cycles of few and heavy edges make the best rows. So an edge's toll is at first this much, times a
+# power of how much lighter it is than a heavy one. While too few rows are found, all tolls fall.
+_FIRST_TOLL, _TOLL_POWER, _TOLL_FALL, _LEAST_TOLL = 0.04, 0.5, 10, 1e-5
+_ENOUGH_ROWS = 0.25  # for each vertex
+_FRACTIONAL = 1e-6
+_MOST_IDLE_ROUNDS = 3  # A row that has been slack for so long is deleted.
+# A node branches once so many more rounds like its last few would not close it. The root's cuts
+# serve every node, so it has more patience.
+_ROUNDS_AHEAD, _ROOT_ROUNDS_AHEAD, _ROUNDS_BACK = 4, 40, 3
+_MOST_OPEN_NODES = 100_000
+_SEPARATION_EDGE_WORK = 3000
+
+
+class _Node(NamedTuple):
+    """The assignments in which some edges are cut, and some others are not."""
+
+    bound: float
+    number: int
+    edges: tuple[int, ...] = ()
+    are_cut: tuple[bool, ...] = ()
+
+
+def solve(block: Block, separate: Separator) -> Working[None]:
+    """Raises the block's bound until it is closed, always at the node of the lowest bound."""
+    yield Next(_SEPARATION_EDGE_WORK * len(block.graph.w))
+    yield from _Tree(block, separate).search()
+
+
+class _Tree:
+    def __init__(self, block: Block, separate: Separator) -> None:
+        self._block = block
+        self._graph = graph = block.graph
+        self._separate = separate
+        edges = len(graph.w)
+        self._relaxed = LinearProgram(-2 * graph.w, np.zeros(edges), np.ones(edges))
+        self._uncut_energy = math.fsum(graph.w.tolist())
+        self._idle_rounds = np.zeros(0, np.int64)
+        self._numbers = itertools.count()
+        self._open = [_Node(graph.bound - graph.tolerance, next(self._numbers))]
+        self._lowest_closed = math.inf  # The lowest bound of a node that needs no more work.
+
+    def search(self) -> Working[None]:
+        while self._open and len(self._open) < _MOST_OPEN_NODES and not self._block.is_closed:
+            node = heapq.heappop(self._open)
+            bound = yield from self._cut(node)
+            edge = None if self._block.rules_out(bound) else self._branching_edge(node)
+            if edge is None:
+                self._lowest_closed = min(self._lowest_closed, bound)
+            for is_cut in () if edge is None else (False, True):
+                assert edge is not None
+                fixed = ((*node.edges, edge), (*node.are_cut, is_cut))
+                heapq.heappush(self._open, _Node(bound, next(self._numbers), *fixed))
+            self._report(math.inf)
+
+    def _report(self, present: float) -> float:
+        """Tells the block the lowest bound of all nodes, given that of the present one."""
+        lowest = min(present, self._lowest_closed, self._open[0].bound if self._open else math.inf)
+        self._block.raise_bound(lowest)
+        return lowest
+
+    def _cut(self, node: _Node) -> Working[float]:
+        """Adds violated inequalities while that pays, and returns the node's bound."""
+        block = self._block
+        relaxed = self._relaxed
+        least = np.zeros(len(self._graph.w))
+        most = np.ones(len(self._graph.w))
+        least[list(node.edges)] = most[list(node.edges)] = node.are_cut
+        relaxed.limit(least, most)
+        bounds = [node.bound]
+        while not block.rules_out(bounds[-1]):
+            yield from relaxed.pieces(self._report(bounds[-1]))
+            energy = self._uncut_energy + relaxed.bound()
+            bounds.append(max(bounds[-1], energy - self._graph.tolerance))
+            block.offer(signs.rounded(self._graph, relaxed.x))
+            if block.rules_out(bounds[-1]) or self._has_tailed_off(node, bounds):
+                break
+            work = _SEPARATION_EDGE_WORK * len(self._graph.w)
+            yield Next(work, own_bound=self._report(bounds[-1]))
+            if not self._add_violated():
+                break
+        return bounds[-1]
+
+    def _has_tailed_off(self, node: _Node, bounds: list[float]) -> bool:
+        if len(bounds) <= _ROUNDS_BACK + 1 or not self._fractions().any():
+            return False
+        gain = (bounds[-1] - bounds[-1 - _ROUNDS_BACK]) / _ROUNDS_BACK
+        rounds = _ROUNDS_AHEAD if node.edges else _ROOT_ROUNDS_AHEAD
+        return bounds[-1] + rounds * gain < self._block.needed_bound
+
+    def _add_violated(self) -> bool:
+        """Swaps idle rows for violated ones, and says whether there were any."""
+        relaxed = self._relaxed
+        if not relaxed.is_optimal:
+            return False
+        violated = self._violated(np.clip(relaxed.x, 0, 1))
+        count = violated.shape[0]
+        if not count:
+            return False
+        is_slack = relaxed.matrix @ relaxed.x < relaxed.high - _FRACTIONAL
+        idle_rounds = (self._idle_rounds + 1) * is_slack
+        kept = idle_rounds < _MOST_IDLE_ROUNDS
+        relaxed.keep_rows(kept)
+        odd_sizes = (violated > 0).sum(axis=1)
+        relaxed.add_rows(violated, np.full(count, -np.inf), odd_sizes - 1.0)
+        self._idle_rounds = np.append(idle_rounds[kept], np.zeros(count, np.int64))
+        return True
+
+    def _violated(self, cut: np.ndarray) -> csr_array:
+        graph = self._graph
+        size = np.abs(graph.w)
+        heavy = np.sort(size)[-min(graph.n, len(size))]
+        toll = _FIRST_TOLL * np.clip(heavy / size, 1, 1e6) ** _TOLL_POWER
+        while True:
+            violated = self._separate(graph, cut, toll)
+            if violated.shape[0] > _ENOUGH_ROWS * graph.n or toll.max() < _LEAST_TOLL:
+                return violated
+            toll /= _TOLL_FALL
+
+    def _fractions(self) -> np.ndarray:
+        """How far each edge is from 0 and 1."""
+        x = self._relaxed.x
+        distance = np.minimum(x, 1 - x)
+        return np.where(distance > _FRACTIONAL, distance, 0)
+
+    def _branching_edge(self, node: _Node) -> int | None:
+        """A heavy, fractional edge that the fixed ones leave free; None if there is none."""
+        graph = self._graph
+        fixed = list(node.edges)
+        links = csr_array(
+            (np.ones(len(fixed)), (graph.u[fixed], graph.v[fixed])), (graph.n + 1,) * 2
+        )
+        cluster = connected_components(links, directed=False)[1]
+        score = self._fractions() ** 2 * np.abs(graph.w) * (cluster[graph.u] != cluster[graph.v])
+        return int(np.argmax(score)) if score.any() else None

@@ -1,0 +1,119 @@
+"""Orders in which to eliminate variables, so that the tables stay small.
+
+Eliminating a variable joins all of its neighbours. An order's *width* is the most neighbours that a
+variable has when its turn comes. The best order is hard to find, so several rules are tried.
+"""
+
+import heapq
+import math
+import random
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from jpamc.exact.block import Next, Working
+
+_MOST_GREEDY = 6000  # variables. With more, only the sweep is quick enough.
+_MOST_CAREFUL = 600  # variables, for the rule that counts new edges
+_HOPEFUL_WIDTH = 1.4  # That rule can save about so much beside the quick ones.
+_MOST_TRIES = 20
+_SWEEP_ENTRY_WORK, _QUICK_VARIABLE_WORK, _CAREFUL_VARIABLE_WORK = 40, 1e4, 1e5
+ENTRY_WORK = 3  # for each entry of a table
+
+
+class Order(NamedTuple):
+    """The variables, first to last."""
+
+    variables: list[int]
+    width: int
+    entries: float  # of all the tables together
+
+
+def find(neighbours: csr_array, k: int, most_width: int) -> Working[Order | None]:
+    """The cheapest order that it finds for a symmetric pattern; None if all are too wide."""
+    n = neighbours.shape[0]
+    if n == 0:
+        return Order([], 0, 0)
+    if np.diff(neighbours.indptr).min() > most_width or neighbours.nnz > 2 * most_width * n:
+        return None
+    yield Next(_SWEEP_ENTRY_WORK * neighbours.nnz)
+    orders = [_sweep(neighbours, k)]
+    hopeful = int(_HOPEFUL_WIDTH * most_width)
+    if n <= _MOST_GREEDY:
+        yield Next(_QUICK_VARIABLE_WORK * n)
+        orders.append(_greedy(neighbours, k, hopeful, _degree, seed=0))
+
+    try_work = _CAREFUL_VARIABLE_WORK * n
+    for tries in range(1, 1 + _MOST_TRIES * (n <= _MOST_CAREFUL)):
+        best = min(orders, key=lambda order: order.entries)
+        # The first try gains the most. Later ones only break ties differently.
+        is_hopeless = best.width > (hopeful if tries == 1 else most_width + 3)
+        if is_hopeless or 4 * tries * try_work > ENTRY_WORK * best.entries:
+            break
+        yield Next(try_work)
+        orders.append(_greedy(neighbours, k, min(best.width, hopeful), _new_edges, seed=tries))
+    narrow = [order for order in orders if order.width <= most_width]
+    return min(narrow, key=lambda order: order.entries, default=None)
+
+
+def _order(variables: list[int], widths: np.ndarray, k: int) -> Order:
+    entries = float(np.exp(np.minimum((widths + 1) * math.log(k), 200)).sum())
+    return Order(variables, int(widths.max()), entries)
+
+
+def _sweep(neighbours: csr_array, k: int) -> Order:
+    """A front that moves through the graph. It suits strips, bands and lattices."""
+    n = neighbours.shape[0]
+    variables = reverse_cuthill_mckee(neighbours, symmetric_mode=True)
+    place = np.argsort(variables)
+    rows, columns = neighbours.nonzero()
+    joins_front = place.copy()
+    np.minimum.at(joins_front, rows, place[columns])
+    front = np.bincount(joins_front, minlength=n).cumsum() - np.arange(1, n + 1)
+    return _order(variables.tolist(), front, k)
+
+
+_Score = Callable[[list[set[int]], int], int]
+
+
+def _degree(adjacent: list[set[int]], variable: int) -> int:
+    return len(adjacent[variable])
+
+
+def _new_edges(adjacent: list[set[int]], variable: int) -> int:
+    """Twice the edges that eliminating a variable would add."""
+    around = adjacent[variable]
+    return len(around) * (len(around) - 1) - sum(len(around & adjacent[one]) for one in around)
+
+
+def _greedy(neighbours: csr_array, k: int, most_width: int, score: _Score, seed: int) -> Order:
+    """Always takes the variable of the lowest score. It gives up beyond `most_width`."""
+    n = neighbours.shape[0]
+    columns = neighbours.indices.tolist()
+    start = neighbours.indptr.tolist()
+    adjacent = [set(columns[start[i] : start[i + 1]]) for i in range(n)]
+    tie = random.Random(seed).sample(range(n), n)
+    scores = [score(adjacent, variable) for variable in range(n)]
+    waiting = sorted(zip(scores, tie, range(n), strict=True))
+    variables = []
+    widths = []
+    while waiting:
+        its_score, _, variable = heapq.heappop(waiting)
+        if its_score != scores[variable]:  # It is gone, or waits under a newer score.
+            continue
+        around = adjacent[variable]
+        if len(around) > most_width:
+            return Order([], n, math.inf)
+        variables.append(variable)
+        widths.append(len(around))
+        scores[variable] = -1
+        for one in around:
+            adjacent[one] |= around
+            adjacent[one] -= {one, variable}
+        for one in around:
+            scores[one] = score(adjacent, one)
+            heapq.heappush(waiting, (scores[one], tie[one], one))
+    return _order(variables, np.array(widths), k)

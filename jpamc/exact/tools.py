@@ -1,0 +1,32 @@
+"""What a method of bounding is lent by the search that runs it."""
+
+import contextlib
+import dataclasses
+import importlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+from jpamc.exact.worker import Worker
+
+
+def _jit(function: Callable[..., Any], _: tuple[Any, ...]) -> Any:
+    return importlib.import_module("jax").jit(function)  # A worker has no use for JAX.
+
+
+@dataclasses.dataclass(frozen=True)
+class Tools:
+    """The defaults serve a method that is run on its own."""
+
+    # Compiles a JAX function for arguments like some given ones.
+    compile: Callable[[Callable[..., Any], tuple[Any, ...]], Any] = _jit
+    # The time within it, which goes into importing a library, does not count as search.
+    loading: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
+    # How much more work the bounds will be allowed, if no proof is in sight.
+    work_left: Callable[[], float] = lambda: math.inf
+    may_start_processes: bool = False
+
+    def worker(self, may_take_long: bool, *libraries: str) -> contextlib.closing[Worker]:
+        """What makes calls of libraries: a process of their own, if one could take long."""
+        is_apart = may_take_long and self.may_start_processes
+        return contextlib.closing(Worker(libraries, self.loading, is_apart))
