@@ -85,11 +85,11 @@ def _allowance(search: Search, task: ProvingTask) -> float:
 
 def _is_promising(search: Search, course: Course) -> bool:
     """Whether a proof would end the run, and is expected while there is time."""
-    if not search.goal.stops_at_bound:
-        return False
+    if not search.goal.stops_at_bound or search.goal.target is not None:
+        return False  # A target is nearly always met sooner than a proof comes.
     parameters = search.parameters.proving
-    if not _plans_ahead(search):  # The run may end at any moment, so it risks what it has taken.
-        return course.work_to_proof <= _annealing_work(search)
+    if not search.budget.by_the_clock:  # Its end is unknown, so it risks what the anneals took.
+        return _proving_work(search) + course.work_to_proof <= _annealing_work(search)
     share = parameters.share_of_rest if len(search.archive) else parameters.share_before_an_answer
     most = share * WORK_A_SECOND * search.budget.seconds_left
     if search.request.limits.until_converged:
