@@ -1,17 +1,15 @@
 """Switches each task and special case off in turn, and counts the runs that get worse or better."""
 
 import collections
-import contextlib
-import logging
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from absl import flags
 
 import jpamc
-from experiments.common import broad_set, harness
+from experiments.common import broad_set, harness, runs
 from experiments.common.harness import Results, Row
 from jpamc.api import tuning
 
@@ -95,28 +93,6 @@ SWITCHES = {
 }
 
 
-@contextlib.contextmanager
-def _task_statistics() -> Iterator[dict[str, list[float]]]:
-    """Fills a dict with each task's runs, seconds and gains, as the search logs them."""
-    tasks: dict[str, list[float]] = {}
-
-    def keep(record: Any) -> bool:
-        if hasattr(record, "figures"):
-            figures = record.figures
-            tasks[record.task] = [figures.runs, round(figures.seconds, 3), figures.gains]
-        return False
-
-    logger = logging.getLogger("jpamc")
-    level = logger.level
-    logger.setLevel(logging.DEBUG)
-    logger.addFilter(keep)
-    try:
-        yield tasks
-    finally:
-        logger.removeFilter(keep)
-        logger.setLevel(level)
-
-
 def _run(instance: str, time_limit: float | None, seed: int, switch: str) -> Row:
     loaded = broad_set.load(instance)
     assert loaded
@@ -125,7 +101,11 @@ def _run(instance: str, time_limit: float | None, seed: int, switch: str) -> Row
     # A target would change how a short limit is spent.
     target = None if time_limit == _SHORT_SECONDS else loaded.known
     limit = time_limit and harness.scaled(time_limit, 0.05)
-    with tuning.using(tuned), _task_statistics() as tasks, warnings.catch_warnings(action="ignore"):
+    with (
+        tuning.using(tuned),
+        runs.task_statistics() as tasks,
+        warnings.catch_warnings(action="ignore"),
+    ):
         result = jpamc.solve(loaded.problem, seed, limit, target)
     found = [gain.seconds for gain in result.history if gain.value == result.value]
     is_small = instance.startswith(("small/", "provable/"))  # There one waits for the run's end.

@@ -8,7 +8,7 @@ from experiments.common import harness, small_problems
 from experiments.common.harness import Results, Row
 
 _BATCH, _BATCHES = 1000, 20
-_FAULTS = ("miscounted", "not optimal", "falsely proven", "false bound")
+_FAULTS = ("miscounted", "not optimal", "falsely proven")
 
 
 def _batch(exact_search: bool, first_seed: int) -> Row:

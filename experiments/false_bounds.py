@@ -6,7 +6,7 @@ import itertools
 from experiments.common import bounding, harness
 from experiments.common.harness import Results, Row
 
-_BATCH, _BATCHES = 1000, 20
+_BATCH, _BATCHES = 1000, 20  # --seeds gives another number of batches.
 _SEEDS_A_BATCH = 10_000  # Some seeds give a problem that the method does not take.
 _JUDGES = {"graphs": bounding.judge_graph, "programs": bounding.judge_program}
 
@@ -21,12 +21,10 @@ def _batch(method: str, problems: str, batch: int) -> Row:
 
 
 def measure(results: Results) -> None:
-    for problems, methods in (
-        ("graphs", bounding.GRAPH_METHODS),
-        ("programs", bounding.PROGRAM_METHODS),
-    ):
-        for method in harness.chosen(methods):
-            for batch in range(harness.scaled(_BATCHES, 1)):
+    kinds = {"graphs": bounding.GRAPH_METHODS, "programs": bounding.PROGRAM_METHODS}
+    for batch in harness.scaled(harness.seeds(_BATCHES), [0]):
+        for problems, methods in kinds.items():
+            for method in harness.chosen(methods):
                 results.measure(_batch, method=method, problems=problems, batch=batch)
 
 

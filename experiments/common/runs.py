@@ -1,7 +1,9 @@
 """Runs of jpamc as rows, and the keeping of answers above the best known."""
 
+import contextlib
 import json
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -93,3 +95,25 @@ def _keep_record(instance: str, k: int, result: jpamc.Result, settings: Row) -> 
     }
     with atomic_write(path) as stream:
         stream.write(json.dumps(record, separators=(",", ":")).encode() + b"\n")
+
+
+@contextlib.contextmanager
+def task_statistics() -> Iterator[dict[str, list[float]]]:
+    """Fills a dict with each task's runs, seconds and gains, as the search logs them."""
+    tasks: dict[str, list[float]] = {}
+
+    def keep(record: Any) -> bool:
+        if hasattr(record, "figures"):
+            figures = record.figures
+            tasks[record.task] = [figures.runs, round(figures.seconds, 3), figures.gains]
+        return False
+
+    logger = logging.getLogger("jpamc")
+    level = logger.level
+    logger.setLevel(logging.DEBUG)
+    logger.addFilter(keep)
+    try:
+        yield tasks
+    finally:
+        logger.removeFilter(keep)
+        logger.setLevel(level)

@@ -100,7 +100,7 @@ def fault(case: Case, result: jpamc.Result) -> str | None:
     if abs(value - best) > allowed:
         return "falsely proven" if result.proven else "not optimal"
     if (-1 if case.problem.maximize else 1) * (Fraction(result.bound) - best) > allowed:
-        return "false bound"
+        return "miscounted"  # Its bound is.
     return None
 
 

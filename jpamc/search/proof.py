@@ -49,9 +49,11 @@ class Proof:
             self._blocks_energy = self._total_energy()
 
     def new_answers(self) -> list[np.ndarray]:
-        """The blocks' best answer, if they have improved on all that came in or went out."""
+        """The blocks' best answer, if it is feasible and beats all that came in or went out."""
         if not self.is_split or self._total_energy() >= self._blocks_energy:
             return []
+        if self._total_energy() > self.form.ceiling:
+            return []  # An infeasible one could even break a variable's encoding.
         is_closed = all(block.is_closed for block in self.partition.blocks)
         if self._answer_energy == math.inf and not is_closed:
             return []  # Until an anneal has given every block an answer, the whole is a poor one.

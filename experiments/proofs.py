@@ -1,0 +1,164 @@
+"""How soon the default method proves an optimum, on instances whose variables are shuffled."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import networkx
+import numpy as np
+from absl import flags
+
+import jpamc
+from experiments.common import harness, instances, runs
+from experiments.common.harness import Results, Row
+from experiments.common.small_problems import PROVING_TASKS
+from jpamc.problem.quadratic import Ising, MaxCut, Quadratic, Qubo
+
+_GROUPS = flags.DEFINE_list("groups", None, "Measure only the groups whose names start so.")
+_NETWORKS = instances.DATA.parent / "networks"
+_TORI = (11, 12, 13, 32, 33, 34, 57, 62, 65, 66, 67, 72, 77, 81)
+_STRUCTURED = ("rfim3d_L24", "denoise_300x350", "delaunay_n15")
+_SPARSE = ("road-euroroad", "ca-netscience", "bio-diseasome", "web-it-698", "power-US-Grid")
+_BIQ_MAC = {  # Each group's beginnings of names, and its seconds. The rest have a minute.
+    "Biq Mac, 2D lattices": (("t2g",), 10),
+    "Biq Mac, 60 vertices": (("g05_60",), 10),
+    "Biq Mac, 3D lattices to 6³": (("t3g5", "t3g6"), 30),
+    "Biq Mac, 80 vertices": (("g05_80", "pm1s_80", "pm1d_80"), 60),
+}
+
+
+class Case(NamedTuple):
+    """One instance, its time limit, and its best known value if there is one."""
+
+    group: str
+    instance: str
+    make: Callable[[], jpamc.Problem]
+    time_limit: float
+    known: float | None = None
+
+
+def _shuffled(problem: jpamc.Problem) -> jpamc.Problem:
+    assert isinstance(problem, Quadratic)
+    place = np.random.RandomState(0).permutation(len(problem.labels))
+    labels = range(len(place))
+    terms = (place[problem.u], place[problem.v], problem.w)
+    if isinstance(problem, MaxCut):
+        return MaxCut(labels, terms, problem.k)
+    if isinstance(problem, Qubo):
+        return Qubo(labels, terms, problem.offset, problem.maximize)
+    return Ising(labels, terms, problem.linear[np.argsort(place)], problem.offset, problem.maximize)
+
+
+def _magnet(side: int) -> jpamc.Problem:
+    """A square ferromagnet with Gaussian fields, as strong as its couplings and a half."""
+    site = np.arange(side**2).reshape(side, side)
+    u = np.append(site[:-1], site[:, :-1])
+    v = np.append(site[1:], site[:, 1:])
+    fields = 1.5 * np.random.RandomState(0).randn(side**2)
+    return Ising(range(side**2), (u, v, -np.ones(len(u))), fields)
+
+
+def _partial_tree(width: int) -> networkx.Graph:
+    """Each of 200 vertices is joined to half of a clique of earlier ones."""
+    random = np.random.RandomState(0)
+    cliques = [list(range(width))]
+    network = networkx.Graph()
+    for vertex in range(width, 200):
+        clique = cliques[random.randint(len(cliques))]
+        network.add_edges_from((vertex, other) for other in clique if random.rand() < 0.5)
+        cliques.append([*random.permutation(clique)[1:].tolist(), vertex])
+    return network
+
+
+_NARROW: dict[str, Callable[[], networkx.Graph]] = {
+    "band": lambda: networkx.power(networkx.path_graph(200), 20),
+    "ring": lambda: networkx.circulant_graph(200, range(1, 11)),
+    "torus": lambda: networkx.grid_2d_graph(10, 20, periodic=True),
+    "slab": lambda: networkx.grid_graph((4, 5, 10)),
+    "partial 20-tree": lambda: _partial_tree(20),
+}
+
+
+def _glass(shape: str) -> jpamc.Problem:
+    network = networkx.convert_node_labels_to_integers(_NARROW[shape]())
+    u, v = np.array(network.edges).T
+    random = np.random.RandomState(0)
+    return Ising(range(len(network)), (u, v, random.randn(len(u))), random.randn(len(network)))
+
+
+def _cases() -> Iterator[Case]:
+    for name in (f"G{number}" for number in _TORI):
+        known = instances.gset()[name]["cut2_best_known"]
+        yield Case("G-set tori", name, functools.partial(instances.load, name), 60, known)
+    for row in instances.values("../networks/values.csv"):
+        name = row["file"].removesuffix(".txt.xz")
+        read = functools.partial(jpamc.read, _NETWORKS / row["file"])
+        if name in _STRUCTURED:
+            yield Case("Networks: magnets and a mesh", name, read, 3, row["cut"])
+        elif name in _SPARSE or name.startswith("imgseg"):
+            yield Case("Networks: images, roads and others", name, read, 10, row["cut"])
+    for shape in _NARROW:
+        yield Case("Width 20, 200 spins", shape, functools.partial(_glass, shape), 2)
+    yield Case("Magnet of 1000 × 1000", "magnet", functools.partial(_magnet, 1000), 10)
+    for row in instances.values("biqmac/values.csv"):
+        name = row["file"].partition("/")[2]
+        fitting = (
+            (group, limit) for group, (starts, limit) in _BIQ_MAC.items() if name.startswith(starts)
+        )
+        group, limit = next(fitting, ("The rest of Biq Mac", 60))
+        load = functools.partial(instances.load, f"biqmac/{row['file']}")
+        yield Case(group, name, load, limit, row["value"])
+
+
+def _run(case: Case, **_: Any) -> Row:
+    problem = _shuffled(case.make())
+    with runs.task_statistics() as tasks:
+        result = jpamc.solve(problem, time_limit=case.time_limit)
+    sense = 1 if problem.maximize else -1
+    beyond = 0 if case.known is None else sense * (case.known - result.bound)
+    return {
+        "time_limit": case.time_limit,
+        "value": result.value,
+        "bound": result.bound,
+        "gap": result.gap,
+        "proven": result.proven,
+        "task": next(gain.task for gain in result.history if gain.bound == result.bound),
+        "seconds": round(result.search_seconds, 3),
+        "proving_seconds": round(sum(tasks[name][1] for name in PROVING_TASKS if name in tasks), 3),
+        # Real values are printed to about a ten-thousandth.
+        "contradicts_known": bool(beyond > (0 if problem.whole else 1e-3)),
+    }
+
+
+def measure(results: Results) -> None:
+    stand_in = Case("Stand-in", "magnet", functools.partial(_magnet, 12), 2)
+    for case in harness.scaled(_cases, lambda: [stand_in])():
+        if case.group.startswith(tuple(_GROUPS.value or [""])) and harness.chosen([case.instance]):
+            results.measure(functools.partial(_run, case), group=case.group, instance=case.instance)
+
+
+def report(results: Results) -> None:
+    body = []
+    for group in results.distinct("group"):
+        rows = results.where(group=group)
+        seconds = [row["seconds"] for row in rows if row["proven"]]
+        gaps = [row["gap"] for row in rows if not row["proven"]]
+        body.append(
+            [
+                group,
+                rows[0]["time_limit"],
+                f"{len(seconds)} of {len(rows)}",
+                float(np.median(seconds)) if seconds else None,
+                max(seconds, default=None),
+                f"{100 * max(gaps):.2g}%" if gaps else None,
+            ]
+        )
+    results.table(
+        ["Instances", "Limit (s)", "Proven", "Median (s)", "Slowest (s)", "Largest gap left"],
+        body,
+        f"{sum(results.column('contradicts_known'))} of the bounds contradict a known value.",
+    )
+
+
+if __name__ == "__main__":
+    harness.run("proofs", measure, report)
