@@ -4,6 +4,7 @@ The energy is a sum of *factors*, each a table over a few variables. Eliminating
 the factors that hold it by one over its neighbours, which has the least that they can add up to.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -30,6 +31,15 @@ class _Factor(NamedTuple):
 
     places: tuple[int, ...]
     table: np.ndarray
+    size: float  # No finite entry is larger, with or without the shift. It bounds the rounding.
+    shift: float = 0.0  # It is taken off every entry, which keeps sums small.
+
+
+class _Choice(NamedTuple):
+    """An eliminated variable's best label, for each assignment of its neighbours."""
+
+    places: tuple[int, ...]
+    labels: np.ndarray
 
 
 def solve(block: Block, most_entries: float) -> Working[None]:
@@ -82,7 +92,7 @@ def _eliminate(block: Block, order: Order, factors: float) -> Working[None]:
             piece = 0
             yield Next(_PIECE_WORK, left)
 
-    choices: list[_Factor] = []
+    choices: list[_Choice] = []
     added = 0.0  # The sizes of all sums, of which each was rounded once.
     for bucket in buckets:
         places = _union(bucket)[:-1]
@@ -92,17 +102,19 @@ def _eliminate(block: Block, order: Order, factors: float) -> Working[None]:
             piece = 0
             yield Next(max(work, _PIECE_WORK), max(left, work))
         left -= work
-        if not block.spacing:
-            added += (len(bucket) + 1) * sum(_largest(factor.table) for factor in bucket)
+        # The small factors come first, so that the sum is slow to grow.
+        bucket.sort(key=lambda factor: (len(factor.places), factor.places))
+        shifts = sum(abs(factor.shift) for factor in bucket)
+        added += sum(itertools.accumulate((factor.size for factor in bucket), initial=2 * shifts))
         table, choice = _minimised(bucket, places, form.k, dtype)
         bucket.clear()
-        choices.append(_Factor(places, choice))
+        choices.append(_Choice(places, choice))
         constants.append(float(table.min()))
         if constants[-1] == math.inf:
             break
-        if places:  # Small entries are rounded less.
-            table -= constants[-1]
-            buckets[places[-1]].append(_Factor(places, table))
+        if places:
+            size = 0.0 if block.spacing else _largest(table) + abs(constants[-1])
+            buckets[places[-1]].append(_Factor(places, table, size, constants[-1]))
 
     lowest = math.fsum(constants)
     if lowest == math.inf:
@@ -117,26 +129,26 @@ def _minimised(
     bucket: list[_Factor], places: tuple[int, ...], k: int, dtype: type
 ) -> tuple[np.ndarray, np.ndarray]:
     """Over the other `places`: the least sum of the factors, and the label that gives it."""
-    bucket.sort(key=lambda factor: (len(factor.places), factor.places))
+    shift = sum(factor.shift for factor in bucket)
 
     def total(label: int) -> np.ndarray:
-        """The small factors come first, so that the sum is slow to grow."""
-        found: np.ndarray = np.zeros((1,) * len(places), dtype)
-        for own_places, table in bucket:
+        found: np.ndarray = np.full((1,) * len(places), -shift, dtype)
+        for own_places, table, _, _ in bucket:
             shape = [k if place in own_places else 1 for place in places]
             found = found + table[..., label].reshape(shape)
         return np.asarray(found)
 
     least = total(0)
-    choice = np.zeros(least.shape, np.uint8)
+    choice = np.zeros((), np.uint8)
     for label in range(1, k):
         other = total(label)
-        np.maximum(choice, (other < least) * np.uint8(label), out=choice)
+        is_lower = np.asarray(other < least).view(np.uint8)
+        choice = is_lower if label == 1 else np.maximum(choice, is_lower * np.uint8(label))
         np.minimum(least, other, out=least)
     return least, choice
 
 
-def _chosen_labels(choices: list[_Factor]) -> np.ndarray:
+def _chosen_labels(choices: list[_Choice]) -> np.ndarray:
     """The optimum, by place: each variable's best label, given those eliminated after it."""
     labels = [0] * len(choices)
     for place in reversed(range(len(choices))):
@@ -150,7 +162,9 @@ def _union(factors: list[_Factor]) -> tuple[int, ...]:
 
 
 def _largest(table: np.ndarray) -> float:
-    return float(np.abs(table).max(where=table < np.inf, initial=0))
+    """The largest entry that is finite, or 0."""
+    largest = float(table.max(initial=0))
+    return largest if largest < math.inf else float(table.max(where=table < np.inf, initial=0))
 
 
 def _factors(block: Block, place: np.ndarray, dtype: type) -> Iterator[_Factor]:
@@ -163,19 +177,19 @@ def _graph_factors(graph: Graph, place: list[int], dtype: type) -> Iterator[_Fac
     same: np.ndarray = (2 * np.eye(graph.k) - 1).astype(dtype)
     for u, v, w in zip(graph.u.tolist(), graph.v.tolist(), graph.w.tolist(), strict=True):
         if v >= graph.n:
-            yield _Factor((place[u],), w * same[v - graph.n])
+            yield _Factor((place[u],), w * same[v - graph.n], abs(w))
         else:
-            yield _Factor((max(place[u], place[v]), min(place[u], place[v])), w * same)
+            yield _Factor((max(place[u], place[v]), min(place[u], place[v])), w * same, abs(w))
 
 
 def _program_factors(program: Program, place: np.ndarray) -> Iterator[_Factor]:
     for own, w in zip(place.tolist(), program.linear.tolist(), strict=True):
-        yield _Factor((own,), np.array([0, w]))
+        yield _Factor((own,), np.array([0, w]), abs(w))
     pairs = program.quadratic.tocoo()
     for u, v, w in zip(
         place[pairs.row].tolist(), place[pairs.col].tolist(), pairs.data, strict=True
     ):
-        yield _Factor((max(u, v), min(u, v)), np.array([[0, 0], [0, w]]))
+        yield _Factor((max(u, v), min(u, v)), np.array([[0, 0], [0, w]]), abs(w))
     for row in range(len(program.sums)):
         yield _sum_factor(program, row, place)
 
@@ -196,4 +210,4 @@ def _sum_factor(program: Program, row: int, place: np.ndarray) -> _Factor:
         totals = totals + w * (bit[u] * bit[v])
     excess = sums.excess_at(np.ravel(totals), slice(row, row + 1)).reshape(np.shape(totals))
     cost = np.where(excess > 0, np.inf, 0.0) if sums.hard[row] else sums.weight[row] * excess
-    return _Factor(places, cost)
+    return _Factor(places, cost, _largest(np.abs(cost)))

@@ -20,8 +20,10 @@ _MOST_GREEDY = 6000  # variables. With more, only the sweep is quick enough.
 _MOST_CAREFUL = 600  # variables, for the rule that counts new edges
 _HOPEFUL_WIDTH = 1.4  # That rule can save about so much beside the quick ones.
 _MOST_TRIES = 20
-_SWEEP_ENTRY_WORK, _QUICK_VARIABLE_WORK, _CAREFUL_VARIABLE_WORK = 40, 1e4, 1e5
-ENTRY_WORK = 3  # for each entry of a table
+_PAYBACK = 3  # A try needs tables so many times its own work, and as much again for each failure.
+_SWEEP_ENTRY_WORK, _QUICK_VARIABLE_WORK = 40, 1e4
+_CAREFUL_ENTRY_WORK, _CAREFUL_VARIABLE_WORK = 1e4, 5e4
+ENTRY_WORK = 4  # for each entry of a table
 
 
 class Order(NamedTuple):
@@ -42,19 +44,27 @@ def find(neighbours: csr_array, k: int, most_width: int) -> Working[Order | None
     yield Next(_SWEEP_ENTRY_WORK * neighbours.nnz)
     orders = [_sweep(neighbours, k)]
     hopeful = int(_HOPEFUL_WIDTH * most_width)
+
+    def next_try(work: float) -> Next:
+        """Once any order is narrow enough, a proof is sure to come."""
+        entries = [order.entries for order in orders if order.width <= most_width]
+        return Next(work, work + ENTRY_WORK * min(entries, default=math.inf))
+
     if n <= _MOST_GREEDY:
-        yield Next(_QUICK_VARIABLE_WORK * n)
+        yield next_try(_QUICK_VARIABLE_WORK * n)
         orders.append(_greedy(neighbours, k, hopeful, _degree, seed=0))
 
-    try_work = _CAREFUL_VARIABLE_WORK * n
+    failures = 2 * (orders[0].width == orders[-1].width)  # Two rules that agree are seldom beaten.
     for tries in range(1, 1 + _MOST_TRIES * (n <= _MOST_CAREFUL)):
         best = min(orders, key=lambda order: order.entries)
+        try_work = _CAREFUL_ENTRY_WORK * neighbours.nnz + _CAREFUL_VARIABLE_WORK * n
         # The first try gains the most. Later ones only break ties differently.
         is_hopeless = best.width > (hopeful if tries == 1 else most_width + 3)
-        if is_hopeless or 4 * tries * try_work > ENTRY_WORK * best.entries:
+        if is_hopeless or _PAYBACK ** (failures + 1) * try_work > ENTRY_WORK * best.entries:
             break
-        yield Next(try_work)
+        yield next_try(try_work)
         orders.append(_greedy(neighbours, k, min(best.width, hopeful), _new_edges, seed=tries))
+        failures += orders[-1].entries >= best.entries
     narrow = [order for order in orders if order.width <= most_width]
     return min(narrow, key=lambda order: order.entries, default=None)
 

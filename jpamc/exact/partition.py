@@ -20,11 +20,11 @@ from jpamc.forms.program import Program
 
 # With real weights, a bound may fall short of an answer by this share of the weights' total.
 _TOLERANCE = 200 * rounding.EPSILON
-_MOST_SPLIT_EDGES = 200_000  # The search for components cannot be stopped, and more take too long.
+_MOST_SPLIT_EDGES = 30_000  # Reduced graphs with more are mostly one component, and slow to split.
 _MOST_SPLIT_DEGREE = 12  # on average. Denser graphs are nearly always one component.
 # Components of so few edges are narrow. They go into blocks of about so many, to save calls.
 _FEW_EDGES, _BATCH_EDGES = 60, 2000
-_WORK, _EDGE_WORK, _SPLIT_EDGE_WORK = 3e5, 100, 700
+_WORK, _EDGE_WORK, _SPLIT_EDGE_WORK = 3e5, 300, 1200
 
 
 class Total(NamedTuple):

@@ -13,6 +13,7 @@ from jpamc.exact.block import WORK_A_SECOND, Next, Working
 
 _Result = TypeVar("_Result")
 _WAIT = 0.05  # seconds
+_OVERDUE_SHARE = 1 / 3  # A call that is overdue is expected to need this much more of its time.
 _SERVING = "import sys; from jpamc.exact.worker import serve; serve(int(sys.argv[1]))"
 
 
@@ -43,8 +44,7 @@ class Worker:
                 waited = 0.0
                 while not connection.poll(_WAIT):
                     waited += _WAIT * WORK_A_SECOND
-                    # A call that is overdue is expected to take as long again.
-                    yield Next(0, max(cost.work_to_proof, waited))
+                    yield Next(0, max(cost.work_to_proof - waited, _OVERDUE_SHARE * waited))
                 result: _Result = connection.recv()
                 return result
             except (OSError, EOFError):

@@ -52,7 +52,7 @@ class ProvingParameters:
     # A proof is promising if it is expected within this share of the time that is left. Until the
     # run has an answer, there has to be time for one even if the proof fails.
     share_of_rest: float = 0.9
-    share_before_an_answer: float = 0.3
+    share_before_an_answer: float = 0.6
     trial_share: float = 0.25  # Of the bounds' time, for a method that stays far behind another.
     most_work_unasked: float = 2e9  # A run with no limit waits two seconds at most for a proof.
     lead: float = 9  # A promising method gets so many times the work of the anneals, or of a rival.
