@@ -15,7 +15,8 @@ from jpamc.kernels.native import library
 from jpamc.limits import available_cores
 from jpamc.runtime import cache
 
-_MOST_PROGRAMS = 256
+# Each takes some hundreds of memory mappings on a CPU, and Linux allows a process 65,530.
+_MOST_PROGRAMS = 128
 PROGRAMS: dict[Any, Any] = {}  # Like jit's own cache, but a miss can be timed.
 
 
@@ -66,7 +67,12 @@ class Compiler:
         return program
 
     def _compile(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        return jax.jit(function).lower(*arguments).compile(compile_options(self.backend))
+        # JAX keeps a program for as long as its function lives, so each gets one of its own.
+        @functools.wraps(function)
+        def once(*inputs: Any) -> Any:
+            return function(*inputs)
+
+        return jax.jit(once).lower(*arguments).compile(compile_options(self.backend))
 
 
 @functools.cache

@@ -88,3 +88,24 @@ def test_the_oldest_entries_go_first(folder, monkeypatch):
         os.utime(folder / f"{age}.program", (1000 - age, 1000 - age))
     apply(double)
     assert [(folder / f"{age}.program").exists() for age in (1, 2)] == [True, False]
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/maps"), reason="needs Linux's list of mappings")
+def test_a_program_that_is_dropped_gives_its_memory_mappings_back():
+    """Otherwise a process that solves hundreds of shapes runs out of them, and crashes."""
+    script = """
+import gc, os, jpamc
+from jpamc.runtime import programs
+os.environ["JPAMC_PROGRAM_CACHE_MB"] = "0"
+def mappings():
+    gc.collect()
+    return len(open("/proc/self/maps").readlines())
+counts = []
+for replicas in (32, 64):
+    jpamc.solve(jpamc.generate("torus:8x8"), 0, None, None, "sa", steps=1, replicas=replicas)
+    held = mappings()
+    programs.PROGRAMS.clear()
+    counts.append(mappings())
+assert counts[1] - counts[0] < (held - counts[0]) / 2, (counts, held)
+"""
+    finish(start("-c", script))
