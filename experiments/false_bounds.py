@@ -21,7 +21,7 @@ def _batch(method: str, problems: str, batch: int) -> Row:
 
 
 def measure(results: Results) -> None:
-    kinds = {"graphs": bounding.GRAPH_METHODS, "programs": bounding.PROGRAM_METHODS}
+    kinds = {"graphs": list(bounding.GRAPH_METHODS), "programs": list(bounding.PROGRAM_METHODS)}
     for batch in harness.scaled(harness.seeds(_BATCHES), [0]):
         for problems, methods in kinds.items():
             for method in harness.chosen(methods):
