@@ -4,6 +4,7 @@ The energy is a sum of *factors*, each a table over a few variables. Eliminating
 the factors that hold it by one over its neighbours, which has the least that they can add up to.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ from jpamc.forms.program import Program
 
 _FACTOR_WORK = 8e3
 _PIECE_WORK = 2e7  # It yields after about so much.
+_CACHED_ENTRIES = 2**16  # A few tables of this size fit in a core's own cache.
 _SHARE_OF_MEMORY = 0.1  # for the choices that it keeps
 _EXACT_SINGLES = 2.0**22  # Twice a whole total below this is exact in float32, which is faster.
 
@@ -42,7 +44,7 @@ class _Choice(NamedTuple):
     labels: np.ndarray
 
 
-def solve(block: Block, most_entries: float) -> Working[None]:
+def solve(block: Block, most_entries: float, cached_entries: int = _CACHED_ENTRIES) -> Working[None]:
     """The block's optimum, if there is an order in which no table has more entries."""
     form = block.form
     assert isinstance(form, Graph | Program)
@@ -52,7 +54,7 @@ def solve(block: Block, most_entries: float) -> Working[None]:
         return
     order = yield from ordering.find(neighbours, form.k, most_width)
     if order and order.entries / form.k <= _SHARE_OF_MEMORY * limits.host_bytes():
-        yield from _eliminate(block, order, neighbours.nnz / 2 + form.n)
+        yield from _eliminate(block, order, neighbours.nnz / 2 + form.n, cached_entries)
 
 
 def _neighbours(form: Graph | Program, most_width: int) -> csr_array | None:
@@ -72,7 +74,7 @@ def _neighbours(form: Graph | Program, most_width: int) -> csr_array | None:
     return csr_array((shared.data[apart], (shared.row[apart], shared.col[apart])), shared.shape)
 
 
-def _eliminate(block: Block, order: Order, factors: float) -> Working[None]:
+def _eliminate(block: Block, order: Order, factors: float, cached_entries: int) -> Working[None]:
     form = block.form
     left = ENTRY_WORK * order.entries + _FACTOR_WORK * (factors + 3 * form.n)
     yield Next(min(left, _PIECE_WORK), left)
@@ -94,6 +96,7 @@ def _eliminate(block: Block, order: Order, factors: float) -> Working[None]:
 
     choices: list[_Choice] = []
     added = 0.0  # The sizes of all sums, of which each was rounded once.
+    most_inner = max(int(math.log(cached_entries, form.k) + 1e-9), 1)
     for bucket in buckets:
         places = _union(bucket)[:-1]
         work = ENTRY_WORK * form.k ** (len(places) + 1) + _FACTOR_WORK * len(bucket)
@@ -102,11 +105,12 @@ def _eliminate(block: Block, order: Order, factors: float) -> Working[None]:
             piece = 0
             yield Next(max(work, _PIECE_WORK), max(left, work))
         left -= work
-        # The small factors come first, so that the sum is slow to grow.
-        bucket.sort(key=lambda factor: (len(factor.places), factor.places))
+        outer = max(len(places) - most_inner, 0)
+        groups = _grouped(bucket, places[:outer])
         shifts = sum(abs(factor.shift) for factor in bucket)
-        added += sum(itertools.accumulate((factor.size for factor in bucket), initial=2 * shifts))
-        table, choice = _minimised(bucket, places, form.k, dtype)
+        sizes = (factor.size for group in groups for factor in group)
+        added += sum(itertools.accumulate(sizes, initial=2 * shifts))
+        table, choice = _minimised(groups, places, outer, form.k, dtype)
         bucket.clear()
         choices.append(_Choice(places, choice))
         constants.append(float(table.min()))
@@ -125,27 +129,64 @@ def _eliminate(block: Block, order: Order, factors: float) -> Working[None]:
     block.offer(_chosen_labels(choices)[place])
 
 
+def _grouped(bucket: list[_Factor], outer: tuple[int, ...]) -> list[list[_Factor]]:
+    """The factors in the order in which they are added up, as groups whose sums are made once.
+
+    Those that hold no outer place are one group, and those that hold no inner one another. Within
+    a group the small factors come first, so that its sum is slow to grow.
+    """
+    inside, outside, across = [], [], []
+    for factor in sorted(bucket, key=lambda factor: (len(factor.places), factor.places)):
+        if not outer or factor.places[0] < outer[-1]:
+            inside.append(factor)
+        elif factor.places[-2] >= outer[-1]:
+            outside.append(factor)
+        else:
+            across.append([factor])
+    return [inside, *filter(None, [outside]), *across]
+
+
 def _minimised(
-    bucket: list[_Factor], places: tuple[int, ...], k: int, dtype: type
+    groups: list[list[_Factor]], places: tuple[int, ...], outer: int, k: int, dtype: type
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Over the other `places`: the least sum of the factors, and the label that gives it."""
-    shift = sum(factor.shift for factor in bucket)
+    """Over the other `places`: the least sum of the factors, and the label that gives it.
 
-    def total(label: int) -> np.ndarray:
-        found: np.ndarray = np.full((1,) * len(places), -shift, dtype)
-        for own_places, table, _, _ in bucket:
-            shape = [k if place in own_places else 1 for place in places]
-            found = found + table[..., label].reshape(shape)
-        return np.asarray(found)
+    It takes one assignment of the first `outer` places at a time, so that sums stay in the cache.
+    """
+    shift = sum(factor.shift for group in groups for factor in group)
+    start = np.full((1,) * len(places), -shift, dtype)
+    terms = [[_spread(factor, places, k) for factor in group] for group in groups]
+    first = [sum((term[..., label] for term in terms[0]), start) for label in range(k)]
+    if not outer:
+        return _least(first)
+    parts = [[part] for part in first]
+    for label, group in itertools.product(range(k), terms[1:]):
+        parts[label].append(functools.reduce(np.add, (term[..., label] for term in group)))
+    parts = [
+        [np.broadcast_to(part, (k,) * outer + part.shape[outer:]) for part in own] for own in parts
+    ]
+    least: np.ndarray = np.empty((k,) * len(places), dtype)
+    choice = np.empty(least.shape, np.uint8)
+    for at in itertools.product(range(k), repeat=outer):
+        totals = [functools.reduce(np.add, [part[at] for part in own]) for own in parts]
+        least[at], choice[at] = _least(totals)
+    return least, choice
 
-    least = total(0)
+
+def _spread(factor: _Factor, places: tuple[int, ...], k: int) -> np.ndarray:
+    """Its table with an axis for each of `places`, and a last one for the variable that goes."""
+    return factor.table.reshape([*(k if place in factor.places else 1 for place in places), k])
+
+
+def _least(totals: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """For each entry: the least of some tables, and the number of the first that has it."""
+    least = totals[0]
     choice = np.zeros((), np.uint8)
-    for label in range(1, k):
-        other = total(label)
+    for label, other in enumerate(totals[1:], 1):
         is_lower = np.asarray(other < least).view(np.uint8)
         choice = is_lower if label == 1 else np.maximum(choice, is_lower * np.uint8(label))
-        np.minimum(least, other, out=least)
-    return least, choice
+        least = np.minimum(least, other)
+    return np.asarray(least), choice
 
 
 def _chosen_labels(choices: list[_Choice]) -> np.ndarray:

@@ -5,6 +5,7 @@ variable has when its turn comes. The best order is hard to find, so several rul
 """
 
 import heapq
+import itertools
 import math
 import random
 from collections.abc import Callable
@@ -23,7 +24,7 @@ _MOST_TRIES = 20
 _PAYBACK = 3  # A try needs tables so many times its own work, and as much again for each failure.
 _SWEEP_ENTRY_WORK, _QUICK_VARIABLE_WORK = 40, 1e4
 _CAREFUL_ENTRY_WORK, _CAREFUL_VARIABLE_WORK = 1e4, 5e4
-ENTRY_WORK = 4  # for each entry of a table
+ENTRY_WORK = 3  # for each entry of a table
 
 
 class Order(NamedTuple):
@@ -52,7 +53,7 @@ def find(neighbours: csr_array, k: int, most_width: int) -> Working[Order | None
 
     if n <= _MOST_GREEDY:
         yield next_try(_QUICK_VARIABLE_WORK * n)
-        orders.append(_greedy(neighbours, k, hopeful, _degree, seed=0))
+        orders.append(_greedy(neighbours, k, hopeful, _Filled.degree, seed=0))
 
     failures = 2 * (orders[0].width == orders[-1].width)  # Two rules that agree are seldom beaten.
     for tries in range(1, 1 + _MOST_TRIES * (n <= _MOST_CAREFUL)):
@@ -63,7 +64,8 @@ def find(neighbours: csr_array, k: int, most_width: int) -> Working[Order | None
         if is_hopeless or _PAYBACK ** (failures + 1) * try_work > ENTRY_WORK * best.entries:
             break
         yield next_try(try_work)
-        orders.append(_greedy(neighbours, k, min(best.width, hopeful), _new_edges, seed=tries))
+        widest = min(best.width, hopeful)
+        orders.append(_greedy(neighbours, k, widest, _Filled.new_edges, seed=tries))
         failures += orders[-1].entries >= best.entries
     narrow = [order for order in orders if order.width <= most_width]
     return min(narrow, key=lambda order: order.entries, default=None)
@@ -86,27 +88,46 @@ def _sweep(neighbours: csr_array, k: int) -> Order:
     return _order(variables.tolist(), front, k)
 
 
-_Score = Callable[[list[set[int]], int], int]
+class _Filled:
+    """A graph from which variables are eliminated. It holds each one's neighbours in two ways."""
+
+    def __init__(self, neighbours: csr_array) -> None:
+        columns = neighbours.indices.tolist()
+        spans = itertools.pairwise(neighbours.indptr.tolist())
+        self.around = [set(columns[first:end]) for first, end in spans]
+        self._bits = [sum(1 << one for one in around) for around in self.around]
+
+    def degree(self, variable: int) -> int:
+        """How many neighbours a variable has."""
+        return len(self.around[variable])
+
+    def new_edges(self, variable: int) -> int:
+        """Twice the edges that eliminating a variable would add."""
+        around = self.around[variable]
+        bits = self._bits
+        own = bits[variable]
+        joined = sum([(own & bits[one]).bit_count() for one in around])
+        return len(around) * (len(around) - 1) - joined
+
+    def eliminate(self, variable: int) -> None:
+        """Joins a variable's neighbours to each other, and parts them from it."""
+        around = self.around[variable]
+        for one in around:
+            self.around[one] |= around
+            self.around[one] -= {one, variable}
+            self._bits[one] |= self._bits[variable]
+            self._bits[one] ^= 1 << one | 1 << variable
 
 
-def _degree(adjacent: list[set[int]], variable: int) -> int:
-    return len(adjacent[variable])
-
-
-def _new_edges(adjacent: list[set[int]], variable: int) -> int:
-    """Twice the edges that eliminating a variable would add."""
-    around = adjacent[variable]
-    return len(around) * (len(around) - 1) - sum(len(around & adjacent[one]) for one in around)
+_Score = Callable[[_Filled, int], int]
 
 
 def _greedy(neighbours: csr_array, k: int, most_width: int, score: _Score, seed: int) -> Order:
     """Always takes the variable of the lowest score. It gives up beyond `most_width`."""
     n = neighbours.shape[0]
-    columns = neighbours.indices.tolist()
-    start = neighbours.indptr.tolist()
-    adjacent = [set(columns[start[i] : start[i + 1]]) for i in range(n)]
+    graph = _Filled(neighbours)
     tie = random.Random(seed).sample(range(n), n)
-    scores = [score(adjacent, variable) for variable in range(n)]
+    scores = [score(graph, variable) for variable in range(n)]
     waiting = sorted(zip(scores, tie, range(n), strict=True))
     variables = []
     widths = []
@@ -114,16 +135,14 @@ def _greedy(neighbours: csr_array, k: int, most_width: int, score: _Score, seed:
         its_score, _, variable = heapq.heappop(waiting)
         if its_score != scores[variable]:  # It is gone, or waits under a newer score.
             continue
-        around = adjacent[variable]
+        around = graph.around[variable]
         if len(around) > most_width:
             return Order([], n, math.inf)
         variables.append(variable)
         widths.append(len(around))
         scores[variable] = -1
+        graph.eliminate(variable)
         for one in around:
-            adjacent[one] |= around
-            adjacent[one] -= {one, variable}
-        for one in around:
-            scores[one] = score(adjacent, one)
+            scores[one] = score(graph, one)
             heapq.heappush(waiting, (scores[one], tie[one], one))
     return _order(variables, np.array(widths), k)
