@@ -2,12 +2,11 @@
 
 A *method* is a generator. It tells its block of the bounds and the answers that it finds, and
 before each piece of work it yields what that will cost. So its caller decides when it goes on, and
-can drop it between any two pieces. Work is in about nanoseconds of one core. A piece of no
-work is a short wait for a child process.
+can drop it between any two pieces. Work is in about nanoseconds of one core.
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -25,6 +24,8 @@ class Next(NamedTuple):
     work: float
     work_to_proof: float = math.inf  # All that is left, if that is sure to close the block.
     own_bound: float = -math.inf  # Its bound so far, if its trend tells when the block will close.
+    # If the piece is a short wait for a child process: says whether that has answered.
+    has_answered: Callable[[], bool] | None = None
 
 
 _Result = TypeVar("_Result")

@@ -44,7 +44,9 @@ class _Choice(NamedTuple):
     labels: np.ndarray
 
 
-def solve(block: Block, most_entries: float, cached_entries: int = _CACHED_ENTRIES) -> Working[None]:
+def solve(
+    block: Block, most_entries: float, cached_entries: int = _CACHED_ENTRIES
+) -> Working[None]:
     """The block's optimum, if there is an order in which no table has more entries."""
     form = block.form
     assert isinstance(form, Graph | Program)

@@ -23,7 +23,8 @@ _TOTAL_BITS = 60  # Real weights are rounded to whole numbers whose total has so
 _LARGEST_CAPACITY = 2**29  # SciPy counts in 32 bits, and an arc can take on its reverse's capacity.
 # Roof duality gains next to nothing unless the anchor has this share of the weight.
 _LEAST_FIELD_SHARE = 0.1
-_GAUGE_EDGE_WORK, _FLOW_EDGE_WORK, _CALL_WORK = 100, 2500, 1e6
+_GAUGE_EDGE_WORK, _FLOW_EDGE_WORK, _CALL_WORK = 100, 1200, 1e6
+_REAL_WEIGHTS_WORK = 3  # times that of whole ones, since they take several rounds
 _MOST_EDGES_AT_HOME = 100_000  # A flow through more can take seconds, and gets a child process.
 
 
@@ -45,7 +46,8 @@ class _Cut(NamedTuple):
 
 def work(graph: Graph) -> float:
     """About what one flow through the graph costs."""
-    return _CALL_WORK + _FLOW_EDGE_WORK * len(graph.w)
+    factor = 1 if _is_whole(graph) else _REAL_WEIGHTS_WORK
+    return _CALL_WORK + factor * _FLOW_EDGE_WORK * len(graph.w)
 
 
 def has_strong_fields(graph: Graph) -> bool:
@@ -65,7 +67,8 @@ def solve(block: Block, tools: Tools) -> Working[None]:
         if gauge is None:
             roof = yield from worker.call(roof_dual, (graph,), Next(2 * work(graph)))
         else:
-            roof = yield from worker.call(_in_gauge, (graph, gauge), Next(work(graph), work(graph)))
+            cost = work(graph)
+            roof = yield from worker.call(_in_gauge, (graph, gauge), Next(cost, cost))
     block.raise_bound(roof.bound)
     block.offer(np.where(roof.is_fixed, roof.labels, block.labels))
 
@@ -105,12 +108,15 @@ def _in_gauge(graph: Graph, gauge: np.ndarray) -> Roof:
     return Roof(bound, gauge ^ cut.labels, np.ones(graph.n, bool), error)
 
 
+def _is_whole(graph: Graph) -> bool:
+    return -graph.bound < rounding.EXACT_INTEGERS and bool((graph.w == np.rint(graph.w)).all())
+
+
 def _whole_weights(graph: Graph) -> tuple[np.ndarray, int, float]:
     """The weights as int64, the power of two that is their unit, and the total that is lost."""
-    total = -graph.bound
-    if total < rounding.EXACT_INTEGERS and (graph.w == np.rint(graph.w)).all():
+    if _is_whole(graph):
         return graph.w.astype(np.int64), 0, 0.0
-    unit = math.frexp(total)[1] - _TOTAL_BITS
+    unit = math.frexp(-graph.bound)[1] - _TOTAL_BITS
     scaled = np.ldexp(graph.w, -unit)
     whole = np.rint(scaled)
     # Twice the loss covers the rounding of its own sum.

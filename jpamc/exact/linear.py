@@ -19,13 +19,8 @@ _LONGEST_FOR_SIMPLEX = 4000
 _MOST_INTERIOR_STEPS = 40
 _LARGEST_COST = 2**14  # Costs are scaled to this, since HiGHS's tolerances are absolute.
 _PIECE_WORK = 4e7
-_CALL_WORK, _CALL_ENTRY_WORK, _STEP_WORK, _STEP_LINE_WORK, _INTERIOR_ENTRY_WORK = (
-    3e5,
-    60,
-    2e4,
-    15,
-    3e3,
-)
+_CALL_WORK, _CALL_ENTRY_WORK = 3e5, 60
+_STEP_WORK, _STEP_LINE_WORK, _INTERIOR_ENTRY_WORK = 2e4, 15, 3e3
 _WIDE = np.longdouble
 
 

@@ -30,7 +30,7 @@ _LEAST_COVERED, _WELL_COVERED = 0.8, 0.98
 _MOST_EDGES_AT_HOME = 4000
 # That happens where nearly all faces are frustrated, as in a triangulation with unit weights. But
 # there each is likely to find a partner next door, even under weights with this much noise.
-_MOSTLY_FRUSTRATED, _NOISE = 0.9, 0.25
+_MOSTLY_FRUSTRATED, _NOISE = 0.9, 0.1
 _MOST_RETRIES, _TIE_NOISE, _MOST_TIED_SIZES = 6, 1e-3, 16
 _MOST_WORK_AT_HOME = 3e8  # for the calls whose time can be foreseen
 _WEDGE_WORK, _MATCHING_EDGE_WORK, _PLANARITY_EDGE_WORK, _DRAWING_EDGE_WORK = 200, 6000, 2000, 5e4

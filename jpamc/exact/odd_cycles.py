@@ -5,8 +5,6 @@ even number of times. So for a cycle and an odd set F of its edges, the sum of x
 sum over its other edges, is at most |F| - 1. These are the *odd-cycle inequalities*.
 """
 
-import heapq
-import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from jpamc.exact import signs
 from jpamc.exact.block import Block, Next, Working
 from jpamc.exact.linear import LinearProgram
+from jpamc.exact.tree import Tree, recent_gain
 from jpamc.forms.graph import Graph
 
 # Gives inequalities that some values violate by more than the tolls of their edges. They are rows
@@ -40,78 +39,65 @@ _SEPARATION_EDGE_WORK = 3000
 class _Node(NamedTuple):
     """The assignments in which some edges are cut, and some others are not."""
 
-    bound: float
-    number: int
     edges: tuple[int, ...] = ()
     are_cut: tuple[bool, ...] = ()
 
 
 def solve(block: Block, separate: Separator) -> Working[None]:
-    """Raises the block's bound until it is closed, always at the node of the lowest bound."""
+    """Raises the block's bound until it is closed."""
     yield Next(_SEPARATION_EDGE_WORK * len(block.graph.w))
-    yield from _Tree(block, separate).search()
+    yield from _EdgeTree(block, separate).search(_Node(), _MOST_OPEN_NODES)
 
 
-class _Tree:
+class _EdgeTree(Tree[_Node]):
     def __init__(self, block: Block, separate: Separator) -> None:
-        self._block = block
+        super().__init__(block)
         self._graph = graph = block.graph
         self._separate = separate
         edges = len(graph.w)
         self._relaxed = LinearProgram(-2 * graph.w, np.zeros(edges), np.ones(edges))
         self._uncut_energy = math.fsum(graph.w.tolist())
         self._idle_rounds = np.zeros(0, np.int64)
-        self._numbers = itertools.count()
-        self._open = [_Node(graph.bound - graph.tolerance, next(self._numbers))]
-        self._lowest_closed = math.inf  # The lowest bound of a node that needs no more work.
+        size = np.abs(graph.w)
+        heavy = np.sort(size)[-min(graph.n, edges)]
+        self._first_tolls = _FIRST_TOLL * np.clip(heavy / size, 1, 1e6) ** _TOLL_POWER
 
-    def search(self) -> Working[None]:
-        while self._open and len(self._open) < _MOST_OPEN_NODES and not self._block.is_closed:
-            node = heapq.heappop(self._open)
-            bound = yield from self._cut(node)
-            edge = None if self._block.rules_out(bound) else self._branching_edge(node)
-            if edge is None:
-                self._lowest_closed = min(self._lowest_closed, bound)
-            for is_cut in () if edge is None else (False, True):
-                assert edge is not None
-                fixed = ((*node.edges, edge), (*node.are_cut, is_cut))
-                heapq.heappush(self._open, _Node(bound, next(self._numbers), *fixed))
-            self._report(math.inf)
+    def expand(self, node: _Node, bound: float) -> Working[tuple[float, list[_Node]]]:
+        graph = self._graph
+        bound = yield from self._cut(node, max(bound, graph.bound - graph.tolerance))
+        edge = None if self.block.rules_out(bound) else self._branching_edge(node)
+        if edge is None:
+            return bound, []
+        edges = (*node.edges, edge)
+        return bound, [_Node(edges, (*node.are_cut, is_cut)) for is_cut in (False, True)]
 
-    def _report(self, present: float) -> float:
-        """Tells the block the lowest bound of all nodes, given that of the present one."""
-        lowest = min(present, self._lowest_closed, self._open[0].bound if self._open else math.inf)
-        self._block.raise_bound(lowest)
-        return lowest
-
-    def _cut(self, node: _Node) -> Working[float]:
+    def _cut(self, node: _Node, bound: float) -> Working[float]:
         """Adds violated inequalities while that pays, and returns the node's bound."""
-        block = self._block
+        block = self.block
         relaxed = self._relaxed
         least = np.zeros(len(self._graph.w))
         most = np.ones(len(self._graph.w))
         least[list(node.edges)] = most[list(node.edges)] = node.are_cut
         relaxed.limit(least, most)
-        bounds = [node.bound]
+        bounds = [bound]
         while not block.rules_out(bounds[-1]):
-            yield from relaxed.pieces(self._report(bounds[-1]))
+            yield from relaxed.pieces(self.report(bounds[-1]))
             energy = self._uncut_energy + relaxed.bound()
             bounds.append(max(bounds[-1], energy - self._graph.tolerance))
             block.offer(signs.rounded(self._graph, relaxed.x))
             if block.rules_out(bounds[-1]) or self._has_tailed_off(node, bounds):
                 break
             work = _SEPARATION_EDGE_WORK * len(self._graph.w)
-            yield Next(work, own_bound=self._report(bounds[-1]))
+            yield Next(work, own_bound=self.report(bounds[-1]))
             if not self._add_violated():
                 break
         return bounds[-1]
 
     def _has_tailed_off(self, node: _Node, bounds: list[float]) -> bool:
-        if len(bounds) <= _ROUNDS_BACK + 1 or not self._fractions().any():
-            return False
-        gain = (bounds[-1] - bounds[-1 - _ROUNDS_BACK]) / _ROUNDS_BACK
+        gain = recent_gain(bounds[1:], _ROUNDS_BACK)
         rounds = _ROUNDS_AHEAD if node.edges else _ROOT_ROUNDS_AHEAD
-        return bounds[-1] + rounds * gain < self._block.needed_bound
+        is_hopeful = bounds[-1] + rounds * gain >= self.block.needed_bound
+        return not is_hopeful and bool(self._fractions().any())
 
     def _add_violated(self) -> bool:
         """Swaps idle rows for violated ones, and says whether there were any."""
@@ -133,14 +119,12 @@ class _Tree:
 
     def _violated(self, cut: np.ndarray) -> csr_array:
         graph = self._graph
-        size = np.abs(graph.w)
-        heavy = np.sort(size)[-min(graph.n, len(size))]
-        toll = _FIRST_TOLL * np.clip(heavy / size, 1, 1e6) ** _TOLL_POWER
+        toll = self._first_tolls
         while True:
             violated = self._separate(graph, cut, toll)
             if violated.shape[0] > _ENOUGH_ROWS * graph.n or toll.max() < _LEAST_TOLL:
                 return violated
-            toll /= _TOLL_FALL
+            toll = toll / _TOLL_FALL
 
     def _fractions(self) -> np.ndarray:
         """How far each edge is from 0 and 1."""

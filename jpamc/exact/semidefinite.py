@@ -36,11 +36,8 @@ _LANCZOS_STEPS, _FEW_LANCZOS_STEPS = 200, 15  # for the multipliers, and for the
 _LEAST_SCALE = 0.1  # A vertex's share of the shift is its multiplier, plus this much of its row.
 _PLANES = 16  # random ones, each of which rounds the vectors to labels
 _MANY_LABELS_WORK = 5  # times that of two
-_SLOT_WORK, _CELL_WORK, _SET_UP_EDGE_WORK = (
-    0.25,
-    0.015,
-    400,
-)  # The first two are for each dimension.
+_SLOT_WORK, _CELL_WORK = 0.25, 0.015  # for each dimension
+_SET_UP_EDGE_WORK = 400
 
 
 class _Couplings(NamedTuple):

@@ -35,16 +35,17 @@ class Worker:
     def call(
         self, function: Callable[..., _Result], arguments: tuple[Any, ...], cost: Next
     ) -> Working[_Result]:
-        """Yields the cost, then yields no work while it waits, and returns the result."""
+        """Yields the cost, then yields waits until the child answers, and returns the result."""
         yield cost
         if self._is_apart:
             try:
-                connection = yield from self._connection(cost._replace(work=0))
+                connection = yield from self._connection(cost.work_to_proof)
                 connection.send((function, arguments))
                 waited = 0.0
                 while not connection.poll(_WAIT):
                     waited += _WAIT * WORK_A_SECOND
-                    yield Next(0, max(cost.work_to_proof - waited, _OVERDUE_SHARE * waited))
+                    left = max(cost.work_to_proof - waited, _OVERDUE_SHARE * waited)
+                    yield Next(0, left, has_answered=connection.poll)
                 result: _Result = connection.recv()
                 return result
             except (OSError, EOFError):
@@ -65,7 +66,7 @@ class Worker:
             connection.close()
             self._child = None
 
-    def _connection(self, waiting: Next) -> Working[Connection]:
+    def _connection(self, work_to_proof: float) -> Working[Connection]:
         """The line to the child, which is started and has loaded its libraries."""
         if self._child:
             return self._child[1]
@@ -87,7 +88,7 @@ class Worker:
                 if own_end.poll(_WAIT):
                     own_end.recv()
                     return own_end
-            yield waiting
+            yield Next(0, work_to_proof, has_answered=own_end.poll)
 
 
 def serve(descriptor: int) -> None:

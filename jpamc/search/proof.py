@@ -15,7 +15,7 @@ from jpamc.exact import partition
 from jpamc.exact.block import Block, Next, Working
 from jpamc.exact.partition import Partition
 from jpamc.forms.base import Form
-from jpamc.search.claims import Bound
+from jpamc.search.claims import INFEASIBLE, Bound
 
 _MOST_DOUBLINGS = 100  # keeps a forecast within a float
 
@@ -50,14 +50,17 @@ class Proof:
 
     def new_answers(self) -> list[np.ndarray]:
         """The blocks' best answer, if it is feasible and beats all that came in or went out."""
-        if not self.is_split or self._total_energy() >= self._blocks_energy:
+        if not self.is_split:
             return []
-        if self._total_energy() > self.form.ceiling:
+        energy = self._total_energy()
+        if energy >= self._blocks_energy:
+            return []
+        if energy > self.form.ceiling:
             return []  # An infeasible one could even break a variable's encoding.
         is_closed = all(block.is_closed for block in self.partition.blocks)
         if self._answer_energy == math.inf and not is_closed:
             return []  # Until an anneal has given every block an answer, the whole is a poor one.
-        self._blocks_energy = self._total_energy()
+        self._blocks_energy = energy
         return [self.partition.labels()]
 
     def bound(self) -> Bound | None:
@@ -66,7 +69,7 @@ class Proof:
             return None
         bound, tolerance = self.partition.total()
         if bound > self.form.ceiling:
-            return Bound(math.inf)
+            return INFEASIBLE
         # The form's own count of an answer can be off by its tolerance, in either direction.
         allowed = tolerance + self.form.tolerance
         return Bound(bound + allowed, allowed + self.form.tolerance + 2 * self.form.error)

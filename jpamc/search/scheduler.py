@@ -35,7 +35,7 @@ class Scheduler:
             if reason is None:
                 self._search.lay_out()
             while reason is None:
-                reason = self._collect_side() or self._search.reason_to_stop() or self._next_turn()
+                reason = self._collect() or self._search.reason_to_stop() or self._next_turn()
         finally:
             self._side.stop()
             for course in self._search.proof.courses.values():
@@ -117,7 +117,7 @@ class Scheduler:
         """The plan's outcome; or why the search ended in the middle of its job."""
         if isinstance(plan, Computation):
             return plan.finish(plan.compute(self._budget_is_spent))
-        ending = self._driver.anneal(task.name, turn.formulation, plan.job, self._collect_side)
+        ending = self._driver.anneal(task.name, turn.formulation, plan.job, self._collect)
         return ending if isinstance(ending, StopReason) else plan.finish(ending)
 
     def _book(self, task: Task, turn: Turn, outcome: Outcome) -> StopReason | None:
@@ -163,6 +163,15 @@ class Scheduler:
     def _can_run_beside(self, task: Task, plan: Computation) -> bool:
         wants_to = plan.one_core and task.priority is Priority.URGENT
         return wants_to and self._search.has_spare_core and self._side.is_free
+
+    def _collect(self) -> StopReason | None:
+        """Books the work that has ended beside the anneals. Returns a reason to stop, if any."""
+        search = self._search
+        if prover := proving.answered(search, self._proving):
+            self._prove(prover)
+            if search.claims.closed:
+                return search.reason_to_stop()
+        return self._collect_side()
 
     def _collect_side(self) -> StopReason | None:
         """Books the turn that has ended on the side thread, if one has."""

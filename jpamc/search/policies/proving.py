@@ -26,10 +26,19 @@ def choose(search: Search, tasks: Sequence[ProvingTask]) -> ProvingTask | None:
         course = task.course(search)
         if _may_go_on(search, task):
             return task
-        if course.next and 0 < course.next.work <= _most_to_wait_for(search):
-            return None  # The later ones must not take the time that this one is waiting for.
+        if _is_worth_saving_for(search, course):
+            return None  # The later ones must not take the time that this one is saving up.
     rivals = [task for task in ready if task.is_open_ended and _may_go_on(search, task)]
     return min(rivals, key=lambda task: _service(search, task.course(search)), default=None)
+
+
+def answered(search: Search, tasks: Sequence[ProvingTask]) -> ProvingTask | None:
+    """A task whose child process has answered since the anneals took over, if there is one."""
+    for task in tasks:
+        course = search.proof.courses.get(task.name)
+        if course and course.next and course.next.has_answered and course.next.has_answered():
+            return task
+    return None
 
 
 def is_exhausted(search: Search, tasks: Sequence[ProvingTask]) -> bool:
@@ -54,7 +63,7 @@ def _may_go_on(search: Search, task: ProvingTask) -> bool:
     course = task.course(search)
     if course.next is None:
         return False
-    if course.next.work == 0 and not search.budget.by_the_clock:
+    if course.next.has_answered and not search.budget.by_the_clock:
         return True  # How long it has to wait must not change the run.
     needed = _proving_work(search) + course.next.work
     allowance = _allowance(search, task)
@@ -97,11 +106,13 @@ def _is_promising(search: Search, course: Course) -> bool:
     return course.work_to_proof <= most
 
 
-def _most_to_wait_for(search: Search) -> float:
-    """The largest piece of work for which the allowance will come to suffice."""
+def _is_worth_saving_for(search: Search, course: Course) -> bool:
+    """Whether the allowance will come to suffice for its next piece of work."""
+    if course.next is None or course.next.has_answered:
+        return False
     if search.budget.by_the_clock:
-        return work_left(search)
-    return search.parameters.proving.most_awaited_work
+        return course.next.work <= work_left(search)
+    return course.next.work <= search.parameters.proving.most_awaited_work
 
 
 def _whole_allowance(search: Search) -> float:

@@ -26,6 +26,8 @@ _MOST_PACKED_VERTICES = 4000  # A generated dense graph has to be listed to be b
 class MethodTask(ProvingTask):
     """A turn is one piece of its method's work."""
 
+    is_slow_to_start: ClassVar[bool] = True  # A search that is in a hurry leaves such a task out.
+
     @abc.abstractmethod
     def may_suit(self, search: Search, form: Form) -> bool:
         """Whether it could suit some block of the form. It has to answer at once."""
@@ -43,6 +45,8 @@ class MethodTask(ProvingTask):
     def is_ready(self, search: Search, formulation: Formulation) -> bool:
         if self.name in search.proof.courses:
             return self.course(search).next is not None
+        if self.is_slow_to_start and search.is_in_a_hurry:
+            return False
         return self.may_suit(search, formulation.form)
 
     def plan(self, turn: Turn) -> Computation:
@@ -67,7 +71,7 @@ class _SparseTask(MethodTask):
     most_degree: ClassVar[float]  # on average
 
     def may_suit(self, search: Search, form: Form) -> bool:
-        if not isinstance(form, Graph) or form.k > 2 or search.is_in_a_hurry:
+        if not isinstance(form, Graph) or form.k > 2:
             return False
         return 2 * len(form.w) <= self.most_degree * form.n
 
@@ -85,19 +89,20 @@ class Flow(_SparseTask):
 
 
 @dataclasses.dataclass(frozen=True)
-class Matching(_SparseTask):
+class Matching(MethodTask):
     """It solves planar graphs, and bounds those that lie on another surface."""
 
     name = "matching"
     is_exact = True
-    most_degree = 7
 
     fewest_vertices: int = 250  # Elimination solves fewer sooner than PyMatching is imported.
 
+    def may_suit(self, search: Search, form: Form) -> bool:
+        is_large = form.n >= self.fewest_vertices
+        return is_large and isinstance(form, Graph) and matching.may_suit(form)
+
     def start(self, search: Search, block: Block) -> Working[None] | None:
-        if block.form.n < self.fewest_vertices or not matching.may_suit(block.graph):
-            return None
-        return matching.solve(block, _tools(search))
+        return matching.solve(block, _tools(search)) if self.may_suit(search, block.form) else None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -106,19 +111,17 @@ class Elimination(MethodTask):
 
     name = "elimination"
     is_exact = True
+    is_slow_to_start = False
 
     most_entries: float = 2**25  # of a table. A larger one could not be stopped in time.
     most_entries_in_a_hurry: float = 2**21
-    most_degree_in_a_hurry: float = (
-        0.25  # as a share of the vertices; such a graph is rarely narrow
-    )
+    most_degree_in_a_hurry: float = 0.25  # times the vertices; a denser graph is rarely narrow
 
     def may_suit(self, search: Search, form: Form) -> bool:
         if not isinstance(form, Graph):
             return isinstance(form, Program) and not form.flows
-        return (
-            not search.is_in_a_hurry or 2 * len(form.w) <= self.most_degree_in_a_hurry * form.n**2
-        )
+        is_sparse = 2 * len(form.w) <= self.most_degree_in_a_hurry * form.n**2
+        return is_sparse or not search.is_in_a_hurry
 
     def start(self, search: Search, block: Block) -> Working[None]:
         in_a_hurry = search.is_in_a_hurry
@@ -131,6 +134,7 @@ class Relaxation(MethodTask):
     """It bounds a program by its linear relaxation."""
 
     name = "relaxation"
+    is_slow_to_start = False
 
     most_entries: int = 2_000_000  # Building a larger one could not be stopped in time.
 
@@ -158,7 +162,7 @@ class Semidefinite(MethodTask):
     def may_suit(self, search: Search, form: Form) -> bool:
         if isinstance(form, PackedGraph):
             return form.n <= _MOST_PACKED_VERTICES
-        return isinstance(form, Graph) and form.n <= self.most_vertices and not search.is_in_a_hurry
+        return isinstance(form, Graph) and form.n <= self.most_vertices
 
     def start(self, search: Search, block: Block) -> Working[None] | None:
         graph = block.graph
@@ -197,7 +201,7 @@ class Branching(MethodTask):
     def may_suit(self, search: Search, form: Form) -> bool:
         if isinstance(form, PackedGraph):
             return form.n <= self.most_vertices
-        return isinstance(form, Graph) and form.k == 2 and not search.is_in_a_hurry
+        return isinstance(form, Graph) and form.k == 2
 
     def start(self, search: Search, block: Block) -> Working[None] | None:
         return branching.solve(block) if block.form.n <= self.most_vertices else None
