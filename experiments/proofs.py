@@ -1,6 +1,8 @@
-"""How soon the default method proves an optimum, on instances whose variables are shuffled."""
+"""How soon the default method and other exact solvers prove an optimum, with shuffled variables."""
 
+import collections
 import functools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,7 +11,7 @@ import numpy as np
 from absl import flags
 
 import jpamc
-from experiments.common import harness, instances, runs
+from experiments.common import exact_peers, harness, instances, runs
 from experiments.common.harness import Results, Row
 from experiments.common.small_problems import PROVING_TASKS
 from jpamc.problem.quadratic import Ising, MaxCut, Quadratic, Qubo
@@ -19,6 +21,13 @@ _NETWORKS = instances.DATA.parent / "networks"
 _TORI = (11, 12, 13, 32, 33, 34, 57, 62, 65, 66, 67, 72, 77, 81)
 _STRUCTURED = ("rfim3d_L24", "denoise_300x350", "delaunay_n15")
 _SPARSE = ("road-euroroad", "ca-netscience", "bio-diseasome", "web-it-698", "power-US-Grid")
+_FIELDS: dict[str, Callable[[np.ndarray], np.ndarray]] = {  # from Gaussian numbers
+    "fields of ±2": lambda drawn: 2 * np.sign(drawn),
+    "fields of ±1": np.sign,
+    "Gaussian fields": lambda drawn: 1.5 * drawn,
+}
+_PLANAR_SIDES = (10, 30, 100)
+_WITH_PEERS = ("Biq Mac", "Networks", "Planar", "Width", "Stand-in")
 _BIQ_MAC = {  # Each group's beginnings of names, and its seconds. The rest have a minute.
     "Biq Mac, 2D lattices": (("t2g",), 10),
     "Biq Mac, 60 vertices": (("g05_60",), 10),
@@ -37,25 +46,25 @@ class Case(NamedTuple):
     known: float | None = None
 
 
-def _shuffled(problem: jpamc.Problem) -> jpamc.Problem:
-    assert isinstance(problem, Quadratic)
-    place = np.random.RandomState(0).permutation(len(problem.labels))
-    labels = range(len(place))
-    terms = (place[problem.u], place[problem.v], problem.w)
-    if isinstance(problem, MaxCut):
-        return MaxCut(labels, terms, problem.k)
-    if isinstance(problem, Qubo):
-        return Qubo(labels, terms, problem.offset, problem.maximize)
-    return Ising(labels, terms, problem.linear[np.argsort(place)], problem.offset, problem.maximize)
-
-
-def _magnet(side: int) -> jpamc.Problem:
-    """A square ferromagnet with Gaussian fields, as strong as its couplings and a half."""
+def _square(side: int) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of a square lattice with open borders."""
     site = np.arange(side**2).reshape(side, side)
-    u = np.append(site[:-1], site[:, :-1])
-    v = np.append(site[1:], site[:, 1:])
-    fields = 1.5 * np.random.RandomState(0).randn(side**2)
-    return Ising(range(side**2), (u, v, -np.ones(len(u))), fields)
+    return np.append(site[:-1], site[:, :-1]), np.append(site[1:], site[:, 1:])
+
+
+def _planar(side: int) -> jpamc.Problem:
+    """Max-Cut on a square lattice, with whole weights of either sign."""
+    u, v = _square(side)
+    random = np.random.RandomState(0)
+    w = random.choice([-1, 1], len(u)) * random.randint(1, 100, len(u))
+    return MaxCut(range(side**2), (u, v, w), 2)
+
+
+def _magnet(side: int, fields: str) -> jpamc.Problem:
+    """A square ferromagnet with couplings of 1, and with random fields."""
+    u, v = _square(side)
+    drawn = np.random.RandomState(0).randn(side**2)
+    return Ising(range(side**2), (u, v, -np.ones(len(u))), _FIELDS[fields](drawn))
 
 
 def _partial_tree(width: int) -> networkx.Graph:
@@ -99,19 +108,23 @@ def _cases() -> Iterator[Case]:
             yield Case("Networks: images, roads and others", name, read, 10, row["cut"])
     for shape in _NARROW:
         yield Case("Width 20, 200 spins", shape, functools.partial(_glass, shape), 2)
-    yield Case("Magnet of 1000 × 1000", "magnet", functools.partial(_magnet, 1000), 10)
+    for side in _PLANAR_SIDES:
+        yield Case("Planar lattices", f"{side} × {side}", functools.partial(_planar, side), 10)
+    for fields in _FIELDS:
+        magnet = functools.partial(_magnet, 1000, fields)
+        yield Case(f"Magnet of 1000 × 1000, {fields}", "magnet", magnet, 10)
     for row in instances.values("biqmac/values.csv"):
         name = row["file"].partition("/")[2]
         fitting = (
             (group, limit) for group, (starts, limit) in _BIQ_MAC.items() if name.startswith(starts)
         )
-        group, limit = next(fitting, ("The rest of Biq Mac", 60))
+        group, limit = next(fitting, ("Biq Mac, the rest", 60))
         load = functools.partial(instances.load, f"biqmac/{row['file']}")
         yield Case(group, name, load, limit, row["value"])
 
 
 def _run(case: Case, **_: Any) -> Row:
-    problem = _shuffled(case.make())
+    problem = instances.shuffled(case.make())
     with runs.task_statistics() as tasks:
         result = jpamc.solve(problem, time_limit=case.time_limit)
     sense = 1 if problem.maximize else -1
@@ -127,11 +140,44 @@ def _run(case: Case, **_: Any) -> Row:
         "proving_seconds": round(sum(tasks[name][1] for name in PROVING_TASKS if name in tasks), 3),
         # Real values are printed to about a ten-thousandth.
         "contradicts_known": bool(beyond > (0 if problem.whole else 1e-3)),
+        "peers": _peers(problem, case.time_limit) if case.group.startswith(_WITH_PEERS) else {},
     }
 
 
+def _peers(problem: Quadratic, time_limit: float) -> Row:
+    """For each other solver: its answer's value, recounted, and its seconds to a proof."""
+    import dimod
+
+    sense = -1 if problem.maximize else 1
+    if isinstance(problem, Qubo):
+        bqm = dimod.BQM.from_qubo(_terms(problem, sense))
+    elif isinstance(problem, MaxCut):
+        bqm = dimod.BQM.from_ising({}, _terms(problem, 1))
+    else:
+        assert isinstance(problem, Ising)
+        bqm = dimod.BQM.from_ising(sense * problem.linear, _terms(problem, sense))
+    bqm.change_vartype("BINARY")
+    found = {}
+    for solver in harness.scaled(exact_peers.SOLVERS, ["tree decomposition"]):
+        sample, proven, seconds = exact_peers.solve(solver, bqm, time_limit)
+        value = None
+        if sample is not None:
+            bits = np.array([sample.get(label, 0) for label in problem.labels])
+            value = problem.value(2 * bits - 1 if isinstance(problem, Ising) else bits)
+        in_time = proven and seconds <= time_limit
+        found[solver] = {"value": value, "seconds": round(seconds, 3) if in_time else None}
+    return found
+
+
+def _terms(problem: Quadratic, sense: int) -> dict[tuple[int, int], float]:
+    terms: dict[tuple[int, int], float] = collections.defaultdict(float)
+    for u, v, w in zip(problem.u.tolist(), problem.v.tolist(), problem.w.tolist(), strict=True):
+        terms[u, v] += sense * w
+    return terms
+
+
 def measure(results: Results) -> None:
-    stand_in = Case("Stand-in", "magnet", functools.partial(_magnet, 12), 2)
+    stand_in = Case("Stand-in", "magnet", functools.partial(_magnet, 5, "fields of ±2"), 2)
     for case in harness.scaled(_cases, lambda: [stand_in])():
         if case.group.startswith(tuple(_GROUPS.value or [""])) and harness.chosen([case.instance]):
             results.measure(functools.partial(_run, case), group=case.group, instance=case.instance)
@@ -158,6 +204,34 @@ def report(results: Results) -> None:
         body,
         f"{sum(results.column('contradicts_known'))} of the bounds contradict a known value.",
     )
+    _report_peers(results)
+
+
+def _report_peers(results: Results) -> None:
+    """Each cell has the proofs, and their median seconds."""
+    compared = [row for row in results.rows if row["peers"]]
+    if not compared:
+        return
+    solvers = list(compared[0]["peers"])
+    body = []
+    for group in dict.fromkeys(row["group"] for row in compared):
+        rows = results.where(group=group)
+        times = [[row["seconds"] for row in rows if row["proven"]]]
+        for solver in solvers:
+            ends = (row["peers"][solver]["seconds"] for row in rows)
+            times.append([seconds for seconds in ends if seconds is not None])
+        cells = [f"{len(own)} ({np.median(own):.2g} s)" if own else "0" for own in times]
+        body.append([group, len(rows), *cells])
+    differing = sum(
+        peer["seconds"] is not None and not math.isclose(peer["value"], row["value"], rel_tol=1e-9)
+        for row in compared
+        if row["proven"]
+        for peer in row["peers"].values()
+    )
+    note = (
+        f"Where jpamc and another solver both give a proof, their values differ {differing} times."
+    )
+    results.table(["Instances", "Count", "jpamc", *solvers], body, note, part="peers")
 
 
 if __name__ == "__main__":

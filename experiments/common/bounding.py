@@ -24,7 +24,15 @@ from jpamc.search.proof import Course, Proof
 
 Method = Callable[[Block], Working[None]]
 _MOST_PIECES = 5000
+_MOST_ENTRIES, _MOST_SMALL_VARIABLES, _SMALL_CACHE = 2**25, 14, 16
 _TOOLS = Tools()
+
+
+def _elimination(block: Block) -> Working[None]:
+    """Every other size of block gets a cache so small that its tables are taken in parts."""
+    if block.form.n % 2 and block.form.n <= _MOST_SMALL_VARIABLES:
+        return elimination.solve(block, _MOST_ENTRIES, cached_entries=_SMALL_CACHE)
+    return elimination.solve(block, _MOST_ENTRIES)
 
 
 def _branching(block: Block) -> Working[None]:
@@ -34,7 +42,7 @@ def _branching(block: Block) -> Working[None]:
 
 # Each with the most labels that it takes.
 GRAPH_METHODS: dict[str, tuple[Method, int]] = {
-    "elimination": (lambda block: elimination.solve(block, 2**25), 4),
+    "elimination": (_elimination, 4),
     "flow": (lambda block: flow.solve(block, _TOOLS), 2),
     "matching": (lambda block: matching.solve(block, _TOOLS), 2),
     "odd_cycles": (lambda block: odd_cycles.solve(block, host.odd_cycles), 2),

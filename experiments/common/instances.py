@@ -6,8 +6,11 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import jpamc
 from experiments.common.harness import ROOT, scaled
+from jpamc.problem.quadratic import Ising, MaxCut, Quadratic, Qubo
 
 DATA = Path(os.environ.get("JPAMC_DATA", ROOT.parent / "shared" / "data"))
 # One instance of each family, with its title.
@@ -82,3 +85,16 @@ def load(name: str, k: int = 2) -> jpamc.Problem:
         maximize="qbsolv/bqp" in path,
         index=int(index) if index else None,
     )
+
+
+def shuffled(problem: jpamc.Problem) -> Quadratic:
+    """The same quadratic problem, with its variables numbered in no order."""
+    assert isinstance(problem, Quadratic)
+    place = np.random.RandomState(0).permutation(len(problem.labels))
+    labels = range(len(place))
+    terms = (place[problem.u], place[problem.v], problem.w)
+    if isinstance(problem, MaxCut):
+        return MaxCut(labels, terms, problem.k)
+    if isinstance(problem, Qubo):
+        return Qubo(labels, terms, problem.offset, problem.maximize)
+    return Ising(labels, terms, problem.linear[np.argsort(place)], problem.offset, problem.maximize)

@@ -156,7 +156,7 @@ def _minimised(
     It takes one assignment of the first `outer` places at a time, so that sums stay in the cache.
     """
     shift = sum(factor.shift for group in groups for factor in group)
-    start = np.full((1,) * len(places), -shift, dtype)
+    start: np.ndarray = np.full((1,) * len(places), -shift, dtype)
     terms = [[_spread(factor, places, k) for factor in group] for group in groups]
     first = [sum((term[..., label] for term in terms[0]), start) for label in range(k)]
     if not outer:

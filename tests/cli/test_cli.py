@@ -41,6 +41,15 @@ def test_json_is_one_object_and_messages_go_elsewhere(jpamc):
     assert err.count("\n") == 1
 
 
+def test_a_gap_ends_the_run_and_the_bound_is_shown(jpamc):
+    command = ("solve", "--generate=random:300:3000", "--gap=0.18", "--steps=3000")
+    record = json.loads(jpamc(*command, "--json")[0])
+    assert record["stop_reason"] == "gap"
+    assert 0 < record["bound_gap"] == pytest.approx(1 - record["value"] / record["bound"])
+    assert record["bound_gap"] <= 0.18
+    assert f"bound       {record['bound']}, a gap of" in jpamc(*command)[0]
+
+
 def test_standard_input(jpamc, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(TRIANGLE.encode())))
     assert jpamc("solve", "-", "--k=3")[0].split()[:2] == ["cut", "3"]

@@ -15,8 +15,8 @@ from scipy.sparse import csr_array
 
 import jpamc
 from experiments.common import bounding
-from jpamc.exact import certificate, faces, flow, ordering
-from jpamc.exact.block import Next
+from jpamc.exact import certificate, elimination, faces, flow, ordering
+from jpamc.exact.block import Block, Next
 from jpamc.exact.partition import Partition
 from jpamc.exact.tools import Tools
 from jpamc.forms.graph import Graph
@@ -245,3 +245,32 @@ def test_a_worker_that_cannot_start_makes_the_call_itself(monkeypatch):
     monkeypatch.setattr("sys.executable", "/no/such/python")
     with Tools(may_start_processes=True).worker(True) as worker:
         assert finished(worker.call(math.hypot, (3, 4), Next(1))) == 5
+
+
+def test_branch_and_cut_agrees_with_enumeration_where_cycles_leave_a_gap():
+    """Odd cycles bound a complete graph's cut by two thirds of its edges, so it has to branch."""
+    assert alone("odd_cycles", shuffled(networkx.complete_graph(9), ones))[:3] == (True, False, 20)
+    for seed in range(3):
+        problem = shuffled(networkx.complete_graph(11), lambda r, m: r.randint(5, 10, m), seed=seed)
+        best = max(problem.value(row) for row in all_states(11))
+        assert best < 2 / 3 * problem.w.sum() - 5
+        assert alone("odd_cycles", problem)[:3] == (True, False, best)
+
+
+def test_a_triangulation_is_proven_by_counting_its_faces():
+    """All faces of the icosahedron are frustrated, and each broken edge serves two of the 20."""
+    assert alone("matching", shuffled(networkx.icosahedral_graph(), ones))[:3] == (True, False, 20)
+    for seed in range(10):
+        problem = shuffled(networkx.icosahedral_graph(), lambda r, m: r.randint(2, 5, m), seed=seed)
+        best = max(problem.value(row) for row in all_states(12))
+        assert alone("matching", problem)[:3] == (True, False, best)
+
+
+@pytest.mark.parametrize(("k", "n"), [(2, 10), (3, 6)])
+def test_elimination_in_parts_agrees_with_enumeration(k, n):
+    rows = np.array(list(itertools.product(range(k), repeat=n)), np.uint8)
+    for seed, cached_entries in itertools.product(range(4), (2, 9, 30)):
+        graph = graph_of(n, 0.7, seed, k)
+        block = Block(graph, None, 0.0)
+        finished(elimination.solve(block, 2**25, cached_entries))
+        assert block.energy == min(map(graph.energy, rows)) == pytest.approx(block.bound)

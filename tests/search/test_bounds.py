@@ -1,5 +1,6 @@
 """What `solve` and `bound` say of the optimum, and how bounds share a run with the anneals."""
 
+import dataclasses
 import itertools
 import json
 import logging
@@ -13,10 +14,12 @@ from dwave.samplers import TreeDecompositionSolver
 import jpamc
 from experiments.common.small_problems import PROVING_TASKS
 from jpamc.api import tuning
+from jpamc.exact.block import Next
 from jpamc.presolve.persistence import fix_persistent
+from jpamc.search.tasks import bounds
 from tests.checkpoint.version1_runs import real_qubo
 from tests.checkpoint.version2_runs import knapsack
-from tests.exact.test_methods import shuffled, signs, whole
+from tests.exact.test_methods import ones, shuffled, signs, whole
 from tests.search.watching import NO_BOUNDS
 
 LONG = 120  # seconds. Every run here ends for another reason.
@@ -77,8 +80,8 @@ def test_a_run_stops_at_its_gap(limits):
     result = jpamc.solve(HARD, gap=0.18, callback=seen.append, **limits)
     assert (result.stop_reason, result.proven) == ("gap", False)
     assert 0 < result.gap == (result.bound - result.value) / result.bound <= 0.18
-    bounds = [progress.bound for progress in seen]
-    assert bounds == sorted(bounds, reverse=True) and bounds[-1] >= result.bound
+    shown = [progress.bound for progress in seen]
+    assert shown == sorted(shown, reverse=True) and shown[-1] >= result.bound
 
 
 def test_a_gap_is_checked():
@@ -100,12 +103,16 @@ def test_with_no_method_each_term_counts_at_its_best():
     assert result.gap == pytest.approx(1 - result.value / result.bound)
 
 
-def test_the_relaxation_shows_that_a_model_is_infeasible():
+def contradictory():
     rows = np.random.RandomState(0).randint(1, 9, (2, 60))
     rules = [jpamc.Constraint(dict(enumerate(row)), high=100) for row in rows]
     both = jpamc.Constraint(dict(enumerate(rows.sum(axis=0))), low=201)
+    return jpamc.qubo(np.eye(60)).subject_to(*rules, both)
+
+
+def test_the_relaxation_shows_that_a_model_is_infeasible():
     with pytest.warns(UserWarning, match="contradict"):
-        result = jpamc.solve(jpamc.qubo(np.eye(60)).subject_to(*rules, both), time_limit=LONG)
+        result = jpamc.solve(contradictory(), time_limit=LONG)
     assert (result.stop_reason, result.bound, result.gap) == ("infeasible", math.inf, math.inf)
 
 
@@ -148,3 +155,74 @@ def test_the_callback_can_stop_a_long_proof():
 def test_a_torus_of_the_g_set_is_proven(data, name, optimum):
     result = jpamc.solve(jpamc.read(data / "gset" / name), time_limit=LONG)
     assert (result.value, result.proven) == (optimum, True)
+
+
+def test_a_generated_dense_graph_is_proven_as_its_listed_edges_are():
+    packed = jpamc.generate("dense:40")
+    u, v, w = packed.lower().edges()
+    pairs = zip(u.tolist(), v.tolist(), strict=True)
+    listed = jpamc.ising({}, dict(zip(pairs, w.tolist(), strict=True)))
+    result, other = (jpamc.solve(one, time_limit=LONG) for one in (packed, listed))
+    assert result.proven and other.proven
+    assert packed.value([int(other.assignment[i] > 0) for i in range(40)]) == result.value
+
+
+def test_roof_duality_keeps_an_optimum_under_real_weights():
+    dimod = pytest.importorskip("dimod")
+    strip = networkx.convert_node_labels_to_integers(networkx.grid_2d_graph(5, 50))
+    for seed in range(3):
+        random = np.random.RandomState(seed)
+        couplings = {edge: random.randn() for edge in strip.edges}
+        problem = jpamc.ising(dict(enumerate(0.7 * random.randn(250))), couplings)
+        graph = problem.lower()
+        fixed = fix_persistent(graph, math.inf)
+        assert 0 < fixed.form.n < graph.n
+
+        def optimum(form):
+            """The last two vertices are the anchors. Only the first has edges."""
+            pairs = zip(form.u.tolist(), form.v.tolist(), strict=True)
+            bqm = dimod.BQM.from_ising({}, dict(zip(pairs, form.w.tolist(), strict=True)))
+            spins = TreeDecompositionSolver().sample(bqm).first.sample
+            return np.array([spins.get(i) != spins[form.n] for i in range(form.n)], np.uint8)
+
+        lifted = fixed.lift(optimum(fixed.form))
+        assert graph.energy(lifted) == pytest.approx(graph.energy(optimum(graph)), rel=1e-12)
+
+
+def test_a_checkpoint_keeps_that_a_model_is_infeasible(tmp_path):
+    path = tmp_path / "run.npz"
+    with pytest.warns(UserWarning, match="contradict"):
+        jpamc.solve(contradictory(), time_limit=LONG, checkpoint=path)
+    with tuning.using(NO_BOUNDS), pytest.warns(UserWarning, match="contradict"):
+        again = jpamc.solve(contradictory(), time_limit=LONG, checkpoint=path)
+    assert (again.stop_reason, again.bound) == ("infeasible", math.inf)
+
+
+@dataclasses.dataclass(frozen=True)
+class Awaited(bounds.MethodTask):
+    """It knows the bound of a complete graph, but gives it only once it has been `asked` enough."""
+
+    name = "awaited"
+    is_exact = True
+
+    asked: list = dataclasses.field(default_factory=list)
+
+    def may_suit(self, search, form):
+        return True
+
+    def start(self, search, block):
+        def has_answered():
+            self.asked.append(search.runner.steps)
+            return search.runner.steps > 0
+
+        yield Next(math.inf, has_answered=has_answered)  # No allowance suffices for this.
+        block.raise_bound(-(block.form.n + 1) // 2)
+
+
+def test_a_child_s_answer_is_taken_while_the_anneals_run():
+    awaited = Awaited()
+    problem = shuffled(networkx.complete_graph(60), ones)
+    with tuning.using(dataclasses.replace(NO_BOUNDS, tasks=(*NO_BOUNDS.tasks, awaited))):
+        result = jpamc.solve(problem, time_limit=LONG)
+    assert (result.value, result.proven) == (900, True)
+    assert awaited.asked[0] == 0 < awaited.asked[-1]
