@@ -36,6 +36,7 @@ for name in names:
 
 
 @pytest.mark.parametrize("share", range(3))
+@pytest.mark.slow
 def test_quick_modes(share, tmp_path):
     names = [name for name in BINARIES if name not in TESTED_ELSEWHERE][share::3]
     printed = finish(start("-c", SCRIPT, tmp_path, *names)).split("finished")

@@ -227,6 +227,7 @@ def _jitted_short_run():
 @pytest.mark.parametrize(
     "switch", [jax.disable_jit, lambda: jax.debug_nans(True)], ids=["no jit", "nans"]
 )
+@pytest.mark.slow
 def test_the_core_under_jax_s_debugging_switches(switch):
     model = jpamc.make_model(jpamc.maxcut(MIXED, 3))
     arguments = (jax.random.key(0), jnp.arange(8.0), model, SHORT)

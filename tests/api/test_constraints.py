@@ -38,6 +38,7 @@ def knapsacks(seed, n=40, m=3):
     return linear(profits, maximize=True).subject_to(rules), profits, rows
 
 
+@pytest.mark.slow
 def test_random_models_equal_enumeration(exact_search):
     infeasible = 0
     for seed in range(300 if exact_search else 90):
@@ -188,6 +189,7 @@ def test_a_plain_contradiction_is_reported_at_once():
 
 @pytest.mark.parametrize("method", ["augmented", "pamc", "sa"])
 @pytest.mark.parametrize("kind", ["sums", "permutation"])
+@pytest.mark.slow
 def test_the_paper_s_methods(method, kind):
     problem = (
         knapsacks(0, 14)[0]
@@ -205,6 +207,7 @@ PROBLEMS = {
 
 
 @pytest.mark.parametrize("kind", PROBLEMS)
+@pytest.mark.slow
 def test_checkpoints_threads_and_devices_change_no_result(tmp_path, kind):
     problem, settings = PROBLEMS[kind], {"answers": 3, "sweeps": 2, "replicas": 70}
     for steps, more in ((7, {"threads": 1}), (31, {"devices": 2}), (60, {})):

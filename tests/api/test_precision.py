@@ -120,6 +120,7 @@ def test_sampling_refuses_what_it_cannot_resolve():
         jpamc.sample(one_of(np.arange(8), 10**16), 1)
 
 
+@pytest.mark.slow
 def test_small_problems_against_enumeration(exact_search):
     for seed in range(600 if exact_search else 150):
         case = small_problems.draw(seed)

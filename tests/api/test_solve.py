@@ -19,6 +19,7 @@ NAMES = ["a", 7, (1, 2), 2.5, None, frozenset({3}), "", -1, "z", (0,), True + 1,
 
 
 @pytest.mark.parametrize("k", [2, 3, 4])
+@pytest.mark.slow
 def test_max_k_cut_equals_brute_force(backend, k):
     n = {2: 12, 3: 9, 4: 7}[k]
     for seed, weights in enumerate(
@@ -34,6 +35,7 @@ def test_max_k_cut_equals_brute_force(backend, k):
 
 
 @pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.slow
 def test_ising_and_qubo_equal_brute_force(backend, maximize):
     x = all_states(10).astype(np.int64)
     s, pick = 2 * x - 1, np.max if maximize else np.min

@@ -1,3 +1,5 @@
+import pytest
+
 import jpamc
 from jpamc.api.check_cases import CHECK_CASES
 from jpamc.cli.main import main
@@ -12,6 +14,7 @@ def test_every_kernel_has_a_case():
     assert {kernel_for(models[name], one.rule) for name, one in CHECK_CASES.items()} == set(KERNELS)
 
 
+@pytest.mark.slow
 def test_check_passes_on_virtual_devices_and_catches_one_wrong_bit(capsys, monkeypatch):
     assert main(["check", "--devices=2", "weighted16"]) == 0
     assert "same bits" in capsys.readouterr().out

@@ -186,6 +186,7 @@ def test_every_format_has_a_sample_that_reads(read):
         assert len(read(contents, **options).labels) >= 3
 
 
+@pytest.mark.slow
 def test_damaged_files_are_read_or_refused_under_a_memory_cap(tmp_path):
     finish(start("-m", "experiments.damaged_files", "--quick", f"--out={tmp_path}"))
     rows = list(map(json.loads, (tmp_path / "damaged_files.jsonl").read_text().splitlines()))

@@ -108,6 +108,7 @@ def test_all_back_ends_agree(case, builds):
 
 
 @pytest.mark.parametrize("case", ["signed", "small integers", "no mirror"])
+@pytest.mark.slow
 def test_the_packed_sweep_in_a_gpu_s_layout_agrees(case):
     problem = jpamc.maxcut(CASES[case][0]())
     model = jpamc.make_model(problem, platform="cuda")

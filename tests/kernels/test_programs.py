@@ -143,6 +143,7 @@ def visible(result):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_all_back_ends_agree(case, builds):
     _, *given = prepared(case)
     expected = visible(swept("xla", None, *given))

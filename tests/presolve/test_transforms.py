@@ -85,6 +85,7 @@ def test_presolve_lifts_many_rows_as_it_lifts_one_and_projects_them_back(k):
         )
 
 
+@pytest.mark.slow
 def test_the_reduced_optimum_is_the_true_one_for_every_kind_of_weight():
     """It compares the reduced form's own optimum, which no later descent can mend."""
     shortened = 0

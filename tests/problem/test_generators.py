@@ -24,6 +24,7 @@ def test_the_dense_matrix_is_symmetric_balanced_and_random():
 
 
 @pytest.mark.parametrize("k", [2, 3])
+@pytest.mark.slow
 def test_a_dense_answer_is_recounted_from_its_edges(backend, k):
     problem = jpamc.generate("dense:150", k)
     edges = list(zip(*jpamc.generate("dense:150").lower().edges(), strict=True))

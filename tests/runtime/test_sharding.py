@@ -30,6 +30,7 @@ AUGMENTED = {"method": "augmented", "steps": 75, "sweeps": 1, "replicas": 300, "
         ("dense:71", 2, "xla"),
     ],
 )
+@pytest.mark.slow
 def test_one_two_and_eight_devices_agree(spec, k, backend):
     problem, runs = jpamc.generate(spec, k), []
     for devices in (1, 2, 8) if backend == "native" else (1, 2):

@@ -153,6 +153,7 @@ def test_a_shared_task_need_not_anneal(caplog):
 
 
 @pytest.mark.parametrize("name", ["window", "blend", "core", "walk", "guided_rugged", "pamc"])
+@pytest.mark.slow
 def test_planning_changes_nothing(name):
     """Each task plans twice here, and must leave all that a checkpoint holds as it was."""
 
