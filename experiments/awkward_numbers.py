@@ -10,16 +10,20 @@ from experiments.common.awkward_models import FAULTS
 from experiments.common.harness import Results, Row
 
 _BATCH = 1000
-_BATCHES = {True: 20, False: 2}  # with the exact search, and without
+_MIXED = "HiGHS"  # The linear models get an idle continuous variable, and so are not annealed.
+_BATCHES = {True: 20, False: 2, _MIXED: 5}  # with the exact search, without it, and mixed
 _STEPS = 20  # An anneal of an infeasible model would otherwise take its full ten seconds.
 _COUNTED = ("models", "refused", "feasible", "proven", "infeasible", "dimod disagrees")
 
 
-def _judge(seed: int) -> list[str]:
+def _judge(seed: int, is_mixed: bool) -> list[str]:
     """The columns in which one model counts."""
     model = awkward_models.draw(seed)
+    problem = awkward_models.as_mixed_cqm(model) if is_mixed else awkward_models.as_problem(model)
+    if problem is None:
+        return []
     try:
-        result = jpamc.solve(awkward_models.as_problem(model), seed, steps=_STEPS)
+        result = jpamc.solve(problem, seed, steps=_STEPS)
     except jpamc.InputError:
         return ["models", "refused"]
     holds = {
@@ -28,21 +32,23 @@ def _judge(seed: int) -> list[str]:
         "proven": result.proven,
         "infeasible": result.stop_reason == "infeasible",
         "dimod disagrees": result.feasible
-        and not awkward_models.as_cqm(model).check_feasible(result.assignment),
+        and not awkward_models.as_cqm(model).check_feasible(
+            dict(enumerate(awkward_models.values_of(model, result)))
+        ),
     }
     fault = awkward_models.fault(model, result)
     return [name for name in holds if holds[name]] + ([fault] if fault else [])
 
 
-def _batch(exact_search: bool, first_seed: int) -> Row:
+def _batch(exact_search: bool | str, first_seed: int) -> Row:
     counts: collections.Counter[str] = collections.Counter()
     faulty = []
     searching = contextlib.nullcontext() if exact_search else small_problems.without_exact_search()
     with searching, warnings.catch_warnings(action="ignore", category=UserWarning):
         for seed in range(first_seed, first_seed + harness.scaled(_BATCH, 2)):
-            columns = _judge(seed)
+            columns = _judge(seed, exact_search == _MIXED)
             counts.update(columns)
-            if columns[-1] in FAULTS:
+            if columns and columns[-1] in FAULTS:
                 faulty.append(seed)
     return {**counts, "faulty_seeds": faulty}
 
@@ -54,7 +60,7 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    def total(on: bool, *names: str) -> str:
+    def total(on: bool | str, *names: str) -> str:
         rows = results.where(exact_search=on)
         return f"{sum(row.get(name, 0) for row in rows for name in names):,}"
 
@@ -62,7 +68,7 @@ def report(results: Results) -> None:
         ["Exact search", *(name.capitalize() for name in _COUNTED), "False claims"],
         (
             [word, *(total(on, name) for name in _COUNTED), total(on, *FAULTS)]
-            for word, on in (("on", True), ("off", False))
+            for word, on in (("on", True), ("off", False), (_MIXED, _MIXED))
         ),
     )
 

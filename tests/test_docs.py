@@ -53,7 +53,7 @@ def public_callables():
     for module in (jpamc, jpamc.analysis, jpamc.interop):
         yield from (getattr(module, name) for name in module.__all__)
     yield from (jpamc.Config.paper, jpamc.Problem.value, jpamc.Problem.subject_to)
-    yield jpamc.interop.SimulatedAnnealingSampler.sample
+    yield from (jpamc.interop.PulpSolver, jpamc.interop.SimulatedAnnealingSampler.sample)
     sampler = jpamc.interop.PopulationAnnealingSampler
     yield from (sampler.sample, sampler.sample_cqm, sampler.sample_dqm, sampler.sample_poly)
 

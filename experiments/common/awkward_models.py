@@ -106,6 +106,17 @@ def as_cqm(model: Model) -> Any:
     return cqm
 
 
+def as_mixed_cqm(model: Model) -> Any:
+    """A linear model with one more variable, which is continuous and has no cost; or else None."""
+    if any(
+        len(key) > 1 for terms in (model.objective, *(r.terms for r in model.rows)) for key in terms
+    ):
+        return None
+    cqm = as_cqm(model)
+    cqm.add_variable("REAL", "idle", lower_bound=0, upper_bound=0.5)
+    return cqm
+
+
 def as_problem(model: Model) -> Any:
     """The model in jpamc's own terms if it is over bits, and else in dimod's."""
     is_linear = all(len(key) == 1 for row in model.rows for key in row.terms)

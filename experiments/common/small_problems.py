@@ -12,11 +12,15 @@ import numpy as np
 
 import jpamc
 from jpamc.api import tuning
-from jpamc.search.task import Priority
+from jpamc.search.task import ProvingTask
 
 KINDS = ("qubo", "ising", "maxcut", "maxcut3", "maxcut4")
 WEIGHTS = ("tied", "decimal", "real", "spread", "two scales", "whole and spread")
-PROVING_TASKS = [task.name for task in tuning.Tuning().tasks if task.priority is Priority.PROVING]
+PROVING_TASKS = [  # Those that share the time with the anneals.
+    task.name
+    for task in tuning.Tuning().tasks
+    if isinstance(task, ProvingTask) and not task.runs_beside
+]
 _MOST_VARIABLES = {2: 14, 3: 9, 4: 7}
 
 

@@ -16,6 +16,7 @@ from jpamc.model.layout import Layout
 from jpamc.model.program import ProgramModel
 from jpamc.problem.base import Problem
 from jpamc.problem.encodings import OneHot
+from jpamc.problem.mixed import require_discrete
 from jpamc.problem.ocean import as_problem
 
 
@@ -42,6 +43,7 @@ def make_model(
     """
     check_not_forked()
     problem = as_problem(problem)
+    require_discrete(problem, "make_model")
     graph = problem.lower()
     if dense and graph.k != 2:
         raise InputError(f"a dense model needs k = 2, got k = {graph.k}")

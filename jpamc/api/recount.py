@@ -65,7 +65,7 @@ def best_answers(search: Search) -> Recounted:
     budget = search.budget
     if search.finalists is not None:
         return Recounted(*_rank(problem, search.finalists, wanted, budget), "enumeration")
-    if wanted > 1 and budget.steps != 0:
+    if wanted > 1 and budget.steps != 0 and search.is_annealed:
         search.archive.widen(lambda: budget.overdue(budget.reserve / 2))
     return Recounted(*_rank(problem, _candidates(search), wanted, budget), _DESCENT)
 

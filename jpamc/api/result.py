@@ -11,7 +11,7 @@ class Answer(NamedTuple):
     """An assignment, and its value recounted on the problem as it was stated."""
 
     value: int | float
-    assignment: dict[Any, int]
+    assignment: dict[Any, Any]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,10 +21,12 @@ class Result:
     Attributes:
         value: The objective of `assignment`, recounted on the problem as it was stated. It is an
             int if all the weights are whole.
-        assignment: A dict from each variable's label to its value.
+        assignment: A dict from each variable's label to its value, which is an int unless the
+            variable is continuous.
         stop_reason: Why the run ended: "time_limit", "steps", "target", "gap", "interrupted" (by
-            Ctrl-C or the callback), "infeasible" (no assignment can keep the constraints), or
-            "converged" (the answer is proven, or several anneals agree on it, which is no proof).
+            Ctrl-C or the callback), "infeasible" (no assignment can keep the constraints),
+            "unbounded" (there is no end to how good a value can be), or "converged" (the answer is
+            proven, or several anneals agree on it, which is no proof).
         answers: The best distinct answers, best first, each with a `value` and an `assignment`.
             There are at most as many as were asked for.
         seconds: The time of the whole call.
@@ -50,7 +52,7 @@ class Result:
     """
 
     value: int | float
-    assignment: dict[Any, int] = dataclasses.field(repr=False)
+    assignment: dict[Any, Any] = dataclasses.field(repr=False)
     stop_reason: str
     answers: list[Answer] = dataclasses.field(repr=False)
     seconds: float

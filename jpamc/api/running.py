@@ -5,6 +5,8 @@ import time
 from collections.abc import Hashable
 from typing import Any
 
+import jax
+
 from jpamc.api import recount, tuning
 from jpamc.api.recount import Recounted
 from jpamc.api.result import Result
@@ -18,6 +20,7 @@ from jpamc.presolve import pipeline
 from jpamc.presolve.pipeline import Allowance, Prepared
 from jpamc.presolve.presolved import Presolved
 from jpamc.presolve.transform import Keep
+from jpamc.problem.mixed import require_discrete
 from jpamc.runtime.budget import Budget, StopReason
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.signals import catching_signals
@@ -37,6 +40,7 @@ _MOST_NAMED = 5  # broken constraints in a warning
 @isolated
 def run_request(request: Request, began: float) -> Result:
     """Presolves, searches and recounts. The time limit counts from `began`, a `perf_counter`."""
+    _require_a_method_for(request)
     tuned = tuning.in_use()
     budget = _budget(request, tuned.parameters, began)
     recount.require_room(request.problem, request.settings.answers)
@@ -49,6 +53,16 @@ def run_request(request: Request, began: float) -> Result:
         reason = Scheduler(search, tasks, Driver(search, checkpoint, saved.population)).run()
         recounted = recount.best_answers(search)
     return _result(search, reason, recounted)
+
+
+def _require_a_method_for(request: Request) -> None:
+    """Refuses the settings that only an anneal could serve, if the problem cannot be annealed."""
+    if not request.settings.is_auto:
+        require_discrete(request.problem, f"the method {request.settings.method}")
+    if request.mean_field:
+        require_discrete(request.problem, "mean_field")
+    if jax.process_count() > 1:
+        require_discrete(request.problem, "a run on several processes")
 
 
 def _budget(request: Request, parameters: Parameters, began: float) -> Budget:
@@ -102,7 +116,7 @@ def _open_checkpoint(request: Request, presolved: Presolved) -> tuple[Checkpoint
 def _result(search: Search, reason: StopReason, recounted: Recounted) -> Result:
     best = recounted.answers[0]
     feasible = not recounted.violations
-    kernel_error = search.final_model.host.rounding.error
+    kernel_error = search.final_model.host.rounding.error if search.is_annealed else 0.0
     verdict = search.claims.verdict(best.value, feasible, kernel_error)
     if not feasible and not search.request.wants_only_the_bound:
         _warn_of_violations(recounted.violations, verdict)
@@ -152,7 +166,9 @@ def _warn_of_violations(violations: dict[Hashable, int | float], verdict: Verdic
 
 
 def _beta_range(search: Search) -> tuple[float, float]:
-    """The given range, or else the measured one, or else the estimate."""
+    """The given range, or else the measured one, or else the estimate. Zeros if none is needed."""
+    if not search.is_annealed:
+        return 0.0, 0.0
     loaded = search.final_model
     betas: Any = search.settings.beta_range
     if betas is None and search.main.temperatures:
@@ -168,7 +184,9 @@ def _settings_used(search: Search, beta_range: tuple[float, float]) -> dict[str,
     engine = search.engine
     limits = search.request.limits
     used = settings.as_dict()
-    if settings.is_auto:
+    if not search.is_annealed:
+        used["replicas"] = 0
+    elif settings.is_auto:
         used["replicas"] = settings.replicas or engine.population(search.final_model)
         used["rule"] = settings.rule or AUTO_RULE
     else:

@@ -18,6 +18,7 @@ from jpamc.model.program import ProgramModel
 from jpamc.presolve.presolved import Presolved
 from jpamc.presolve.transform import Keep
 from jpamc.problem.base import Problem
+from jpamc.problem.mixed import require_discrete
 from jpamc.problem.ocean import as_problem
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.devices import to_host
@@ -115,6 +116,7 @@ def sample(
             rounding the weights would change the probabilities.
     """
     problem = as_problem(problem)
+    require_discrete(problem, "sample")
     beta = check_number("beta", beta, 0)
     seed = check_seed(seed)
     steps = check_count("steps", steps, 2)

@@ -58,6 +58,9 @@ def solve(
     unless there is a `gap` to reach, or after 10 s. The other methods then make 2,000 steps, or
     20,000 if there is a target.
 
+    A linear model with continuous or unbounded variables is not annealed. HiGHS searches it, and
+    `steps` then limits the nodes of its tree.
+
     Args:
         problem: A `Problem` from `maxcut`, `ising`, `qubo`, `polynomial`, `read` or `generate`; or
             one of dimod's models.

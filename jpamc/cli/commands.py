@@ -26,9 +26,11 @@ from jpamc.kernels.backend import resolve
 from jpamc.kernels.native import library
 from jpamc.limits import available_cores
 from jpamc.problem.constrained import Constrained
+from jpamc.problem.mixed import Mixed
 from jpamc.runtime.devices import Devices
 from jpamc.runtime.signals import handling
 
+_LAST_DIGITS, _OTHER_SOLVERS_ERROR = 1e-12, 1e-6  # shares by which a claimed value may be off
 _GPU_WORDS = 16  # of 32 replicas, on each GPU in `jpamc check`
 
 
@@ -92,6 +94,8 @@ def _solve(operands: list[str], options: Options) -> int:
         time_limit=options.get("time_limit"),
     )
     problem = _problem(operands, options, "solve FILE, or jpamc solve --generate=SPEC")
+    if "output" in options:
+        solution.check_fits(options["output"], problem)
     settings = _pick(options, flags.SEARCH)
     if "start" in options:
         settings["start"] = solution.values_for(
@@ -138,12 +142,13 @@ def _verify(operands: list[str], options: Options) -> int:
     states = problem.variables.encode(solution.values_for(problem, claimed, operands[-1]), "")
     value, violations = problem.evaluate(states), problem.violations(states)
     record = {"value": value, **report.comparison(problem, value)}
-    record |= report.feasibility(violations) if isinstance(problem, Constrained) else {}
+    record |= report.feasibility(violations) if isinstance(problem, Constrained | Mixed) else {}
     print(json.dumps(record) if options.get("json") else report.value_lines(problem, record))
-    stated = claimed.get("value", value)
-    if not isinstance(stated, int | float) or abs(stated - value) > 1e-12 * abs(value) * isinstance(
-        value, float
-    ):
+    stated = claimed.get("value", claimed.get("rough_value", value))
+    allowed = _LAST_DIGITS * abs(value) if isinstance(value, float) else 0
+    if "rough_value" in claimed:
+        allowed = _OTHER_SOLVERS_ERROR * max(abs(value), 1)
+    if not isinstance(stated, int | float) or abs(stated - value) > allowed:
         print(printable(f"jpamc: {operands[-1]} claims the value {stated}"), file=sys.stderr)
         return 1
     return 3 if violations else 0

@@ -86,7 +86,7 @@ Hardware
   --backend=auto|native|xla  --threads=N  --devices=D
   --distributed  [--coordinator=HOST:PORT --processes=P --process_id=I]
 Output
-  --json  --output=FILE.json|FILE.csv  --plot=FILE.png  --quiet
+  --json  --output=FILE.json|FILE.csv|FILE.sol  --plot=FILE.png  --quiet
   --checkpoint=FILE  --checkpoint_interval=30    (a file that exists is resumed)
 
 Examples

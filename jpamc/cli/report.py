@@ -11,18 +11,19 @@ from jpamc.api.result import Result
 from jpamc.errors import printable
 from jpamc.io import gset, solution
 from jpamc.problem.base import Problem
-from jpamc.search.progress import Progress
+from jpamc.search.progress import GainLog, Progress
 
 _MOST_SHOWN = 200  # An assignment of more variables is printed only with --json.
 _MOST_NAMED = 10  # broken constraints
 
 
 class Watcher:
-    """The callback of a run: a progress bar on a terminal, and the history that a plot needs."""
+    """The callback of a run: a progress bar or else a log, and the history that a plot needs."""
 
     def __init__(self, plot: str | None, shown: bool, time_limit: float | None) -> None:
         self._plot, self._shown, self._time_limit = plot, shown, time_limit
         self._history: list[Progress] = []
+        self._log = GainLog(sys.stderr) if shown and not sys.stderr.isatty() else None
         if plot:
             plots.check_can_draw(plot)
 
@@ -49,6 +50,8 @@ class Watcher:
         self._bar.update(
             min(progress.search_seconds, self._time_limit or float("inf")) - self._bar.n
         )
+        if self._log:
+            self._log(progress)
         if self._plot:
             self._history.append(progress)
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
+from jpamc.forms.integer import IntegerProgram
 from jpamc.forms.program import Program
 
 WORK_A_SECOND = 1e9
@@ -49,9 +50,10 @@ class Block:
         self.form = form
         self.spacing = spacing
         self.tolerance = tolerance
-        self.labels = np.zeros(form.n, np.uint8)
+        self.labels: np.ndarray = np.zeros(form.n, form.dtype)
         self.energy = form.energy(self.labels)
         self.bound = -math.inf
+        self.has_ray = False  # Whether the energy falls without end, if any answer is feasible.
         self.raise_bound(form.bound - form.tolerance)
 
     @property
@@ -64,6 +66,12 @@ class Block:
     def program(self) -> Program:
         """`form`, for a method that takes only programs."""
         assert isinstance(self.form, Program)
+        return self.form
+
+    @property
+    def integer_program(self) -> IntegerProgram:
+        """`form`, for a method that takes only integer programs."""
+        assert isinstance(self.form, IntegerProgram)
         return self.form
 
     @property
@@ -84,7 +92,7 @@ class Block:
         """Keeps an assignment if it is the best so far."""
         energy = self.form.energy(labels)
         if energy < self.energy:
-            self.labels = labels.astype(np.uint8)
+            self.labels = labels.astype(self.form.dtype)
             self.energy = energy
 
     def raise_bound(self, bound: float) -> None:

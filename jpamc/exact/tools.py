@@ -24,6 +24,7 @@ class Tools:
     loading: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
     # How much more work the bounds will be allowed, if no proof is in sight.
     work_left: Callable[[], float] = lambda: math.inf
+    seconds_left: Callable[[], float] = lambda: math.inf  # of the whole run
     may_start_processes: bool = False
 
     def worker(self, may_take_long: bool, *libraries: str) -> contextlib.closing[Worker]:

@@ -1,13 +1,17 @@
 """Calls libraries that cannot be stopped. A long call is made in a child process, which can."""
 
+import collections
 import contextlib
 import importlib
+import math
 import os
+import queue
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection, Pipe
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from jpamc.exact.block import WORK_A_SECOND, Next, Working
 
@@ -15,6 +19,25 @@ _Result = TypeVar("_Result")
 _WAIT = 0.05  # seconds
 _OVERDUE_SHARE = 1 / 3  # A call that is overdue is expected to need this much more of its time.
 _SERVING = "import sys; from jpamc.exact.worker import serve; serve(int(sys.argv[1]))"
+
+
+class Line(NamedTuple):
+    """How a function talks to its caller while it runs."""
+
+    tell: Callable[[Any], None]
+    latest: Callable[[], Any]  # The last thing that it was sent; None if it has seen that.
+
+
+class _Call(NamedTuple):
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    has_line: bool = False
+
+
+class _Note(NamedTuple):
+    """A message in the middle of a call."""
+
+    content: Any
 
 
 class Worker:
@@ -40,7 +63,7 @@ class Worker:
         if self._is_apart:
             try:
                 connection = yield from self._connection(cost.work_to_proof)
-                connection.send((function, arguments))
+                connection.send(_Call(function, arguments))
                 waited = 0.0
                 while not connection.poll(_WAIT):
                     waited += _WAIT * WORK_A_SECOND
@@ -50,11 +73,36 @@ class Worker:
                 return result
             except (OSError, EOFError):
                 self.close()
-        if not self._is_loaded:
-            with self._loading():
-                _load(self._libraries)
-            self._is_loaded = True
-        return function(*arguments)
+        return self._call_at_home(function, arguments)
+
+    def converse(
+        self,
+        function: Callable[..., _Result],
+        arguments: tuple[Any, ...],
+        listen: Callable[[Any], None],
+        news: Callable[[], Any],
+    ) -> Working[_Result]:
+        """`call` for a function whose last argument is a `Line`.
+
+        `listen` gets what it tells. Whatever `news` gives, unless that is None, is sent to it.
+        """
+        yield Next(0)
+        if self._is_apart:
+            try:
+                connection = yield from self._connection(math.inf)
+                connection.send(_Call(function, arguments, has_line=True))
+                while True:
+                    yield Next(0, has_answered=connection.poll)
+                    message = connection.recv()
+                    if not isinstance(message, _Note):
+                        result: _Result = message
+                        return result
+                    listen(message.content)
+                    if (content := news()) is not None:
+                        connection.send(_Note(content))
+            except (OSError, EOFError):
+                self.close()
+        return self._call_at_home(function, (*arguments, Line(listen, lambda: None)))
 
     def close(self) -> None:
         """Ends the child, whatever it is doing."""
@@ -65,6 +113,15 @@ class Worker:
             process.wait()
             connection.close()
             self._child = None
+
+    def _call_at_home(
+        self, function: Callable[..., _Result], arguments: tuple[Any, ...]
+    ) -> _Result:
+        if not self._is_loaded:
+            with self._loading():
+                _load(self._libraries)
+            self._is_loaded = True
+        return function(*arguments)
 
     def _connection(self, work_to_proof: float) -> Working[Connection]:
         """The line to the child, which is started and has loaded its libraries."""
@@ -82,22 +139,40 @@ class Worker:
                 start_new_session=True,  # Ctrl-C is for the search to answer.
             )
         self._child = (process, own_end)
-        own_end.send((_load, (self._libraries,)))
+        own_end.send(_Call(_load, (self._libraries,)))
         while True:
             with self._loading():
                 if own_end.poll(_WAIT):
                     own_end.recv()
                     return own_end
-            yield Next(0, work_to_proof, has_answered=own_end.poll)
+            yield Next(0, work_to_proof, has_answered=lambda: True)  # It is always waited for.
 
 
 def serve(descriptor: int) -> None:
-    """The child's loop. It ends when the parent hangs up."""
+    """The child's loop. A thread does all the reading, so that the parent never has to wait."""
     connection = Connection(descriptor)
-    with contextlib.suppress(EOFError):
-        while True:
-            function, arguments = connection.recv()
-            connection.send(function(*arguments))
+    calls: queue.SimpleQueue[_Call] = queue.SimpleQueue()
+    notes: collections.deque[Any] = collections.deque(maxlen=1)
+
+    def read() -> None:
+        try:
+            while True:
+                message = connection.recv()
+                if isinstance(message, _Note):
+                    notes.append(message.content)
+                else:
+                    calls.put(message)
+        finally:
+            os._exit(0)  # The parent has hung up.
+
+    threading.Thread(target=read, daemon=True).start()
+    line = Line(
+        tell=lambda content: connection.send(_Note(content)),
+        latest=lambda: notes.pop() if notes else None,
+    )
+    while True:
+        function, arguments, has_line = calls.get()
+        connection.send(function(*arguments, line) if has_line else function(*arguments))
 
 
 def _load(libraries: Sequence[str]) -> None:

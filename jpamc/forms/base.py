@@ -3,7 +3,7 @@
 import abc
 import hashlib
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,12 +13,13 @@ class Form(abc.ABC):
 
     n: int
     k: int
+    dtype: ClassVar[type] = np.uint8  # of its labels
     offset: float  # The problem's energy is this plus the form's, which it could drown.
     error: float  # Rounding has moved no assignment's energy by more, apart from a constant.
 
     @abc.abstractmethod
     def energy(self, labels: np.ndarray) -> float:
-        """The energy of one assignment, uint8[n]."""
+        """The energy of one assignment, which is a row of n labels."""
 
     @abc.abstractmethod
     def label_costs(self, labels: np.ndarray) -> np.ndarray:

@@ -130,6 +130,14 @@ class Sums:
         return self.sizes + np.bincount(self.pairs.row, minlength=len(self))
 
     @functools.cached_property
+    def smallest(self) -> np.ndarray:
+        """The size of each one's smallest coefficient; infinite if it has none."""
+        row, w = self.coefficients
+        smallest = np.full(len(self), np.inf)
+        np.minimum.at(smallest, row[w != 0], np.abs(w[w != 0]))
+        return smallest
+
+    @functools.cached_property
     def has_whole_terms(self) -> np.ndarray:
         """Which sums have only whole coefficients."""
         row, w = self.coefficients

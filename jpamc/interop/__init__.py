@@ -1,13 +1,37 @@
-"""Samplers for dimod, so that an Ocean script changes one line. They need the extra `dimod`."""
+"""jpamc in the shapes that other tools expect, so that a script changes one line.
 
-try:
-    import dimod  # noqa: F401
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        "jpamc.interop needs dimod; install jpamc with the extra [dimod]", name="dimod"
-    ) from error
+The samplers need the extra `dimod`, and `PulpSolver` needs the extra `pulp`.
+"""
 
-from jpamc.interop.annealing import SimulatedAnnealingSampler
-from jpamc.interop.population import PopulationAnnealingSampler
+import importlib
+from typing import TYPE_CHECKING, Any
 
+if TYPE_CHECKING:
+    from jpamc.interop.annealing import SimulatedAnnealingSampler
+    from jpamc.interop.population import PopulationAnnealingSampler
+    from jpamc.interop.pulp_solver import PulpSolver as PulpSolver
+
+# `PulpSolver` is left out, so that a star import needs dimod alone.
 __all__ = ["PopulationAnnealingSampler", "SimulatedAnnealingSampler"]
+# Each class's module, and the package that it needs.
+_HOMES = {
+    "PopulationAnnealingSampler": ("population", "dimod"),
+    "SimulatedAnnealingSampler": ("annealing", "dimod"),
+    "PulpSolver": ("pulp_solver", "pulp"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jpamc.interop' has no attribute {name!r}")
+    home, package = _HOMES[name]
+    try:
+        importlib.import_module(package)
+    except ModuleNotFoundError as error:
+        message = f"jpamc.interop.{name} needs {package}; install jpamc with the extra [{package}]"
+        raise ModuleNotFoundError(message, name=package) from error
+    return getattr(importlib.import_module(f"jpamc.interop.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -14,6 +14,7 @@ from jpamc.api.running import run_request
 from jpamc.errors import InputError, check_number, check_optional_count, check_seed
 from jpamc.interop.arguments import initial_states_of, require_model, samples_of
 from jpamc.problem.base import Problem
+from jpamc.problem.mixed import Mixed
 from jpamc.problem.ocean import from_bqm, from_dimod
 from jpamc.search.request import MOST_ANSWERS, Limits, Request, Settings, check_beta_range
 
@@ -108,6 +109,8 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initial
         self,
         cqm: dimod.ConstrainedQuadraticModel,
         time_limit: float | None = None,
+        *,
+        initial_states: Any = None,
         **options: Any,
     ) -> dimod.SampleSet:
         """Searches for the best feasible assignments of a constrained quadratic model.
@@ -115,6 +118,7 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initial
         Args:
             cqm: The model.
             time_limit: The seconds after which to stop, without compiling.
+            initial_states: Assignments to start from, in any of dimod's forms of samples.
             **options: `num_reads`, `seed` and `label`, as for `sample`.
 
         Returns:
@@ -123,7 +127,7 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initial
         Raises:
             InputError: If `cqm` is another kind of model, or it or an option cannot be used.
         """
-        samples, info = self._solve(cqm, "sample_cqm", time_limit, **options)
+        samples, info = self._solve(cqm, "sample_cqm", time_limit, initial_states, **options)
         found = dimod.SampleSet.from_samples_cqm(samples, cqm)
         found.info.update(info)
         return found
@@ -144,7 +148,7 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initial
         Raises:
             InputError: If `dqm` is another kind of model, or it or an option cannot be used.
         """
-        samples, info = self._solve(dqm, "sample_dqm", time_limit, **options)
+        samples, info = self._solve(dqm, "sample_dqm", time_limit, None, **options)
         return dimod.SampleSet.from_samples(samples, "INTEGER", dqm.energies(samples), info)
 
     def sample_poly(
@@ -163,7 +167,7 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initial
         Raises:
             InputError: If `polynomial` is another kind of model, or it or an option cannot be used.
         """
-        (values, labels), info = self._solve(polynomial, "sample_poly", time_limit, **options)
+        (values, labels), info = self._solve(polynomial, "sample_poly", time_limit, None, **options)
         samples = values.astype(np.int8), labels
         energies = polynomial.energies(samples)
         return dimod.SampleSet.from_samples(samples, polynomial.vartype, energies, info)
@@ -173,6 +177,8 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initial
         model: Any,
         method: str,
         time_limit: float | None,
+        given: Any,
+        /,
         num_reads: int | None = None,
         seed: int | None = None,
         label: str | None = None,
@@ -185,7 +191,12 @@ class PopulationAnnealingSampler(dimod.Sampler, dimod.PolySampler, dimod.Initial
         seed, problem = secrets.randbits(32) if seed is None else seed, from_dimod(model)
         assert problem
         reads = check_optional_count("num_reads", num_reads, 1) or 1
-        return _search(problem, time_limit, reads, seed, label, None)
+        start = None
+        if given is not None:
+            rows, labels = dimod.as_samples(given)
+            samples = [dict(zip(labels, row, strict=True)) for row in rows.tolist()]
+            start = problem.variables.encode_several(samples, "initial_states") if samples else None
+        return _search(problem, time_limit, reads, seed, label, start)
 
 
 def _search(
@@ -200,7 +211,8 @@ def _search(
     began = time.perf_counter()
     settings = Settings(seed=seed, answers=min(reads, MOST_ANSWERS))
     result = run_request(Request(problem, settings, _limits(problem, time_limit), start), began)
-    rows = np.array([list(answer.assignment.values()) for answer in result.answers], np.int64)
+    dtype = np.float64 if isinstance(problem, Mixed) else np.int64
+    rows: np.ndarray = np.array([list(one.assignment.values()) for one in result.answers], dtype)
     rows = rows[np.maximum(np.arange(len(rows) - reads, len(rows)), 0)]
     info = {
         "beta_range": list(result.beta_range),

@@ -12,11 +12,12 @@ from jpamc.errors import InputError
 from jpamc.exact.enumeration import never
 from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
+from jpamc.forms.integer import IntegerProgram
 from jpamc.forms.program import Program
 from jpamc.presolve.dominance import shorten_graph, shorten_qubo
 from jpamc.presolve.orient import orient
 from jpamc.presolve.propagate import FREE
-from jpamc.presolve.restrict import fix
+from jpamc.presolve.restrict import Narrowing, fix
 from jpamc.presolve.simplify import simplify
 from jpamc.presolve.transform import Chain, Exactness, Keep, Restatement, Transform
 from jpamc.problem.base import Problem
@@ -35,7 +36,7 @@ class Presolved:
 
     problem: Problem
     chain: Chain  # From the problem's own form to the one that is searched.
-    frozen: np.ndarray  # uint8[variables]: the states of the fixed variables, and 0 elsewhere
+    frozen: np.ndarray  # The states of the fixed variables, and 0 elsewhere
     movable: np.ndarray  # bool[variables]
     contradiction: bool = False  # Whether propagation has ruled every assignment out.
 
@@ -49,7 +50,7 @@ class Presolved:
     ) -> "Presolved":
         """Freezes the fixed variables, and takes the steps that cost little on any problem."""
         places, states = problem.variables.encode_some({} if fixed is None else fixed, "fixed")
-        frozen = np.zeros(problem.variables.size, np.uint8)
+        frozen: np.ndarray = np.zeros(problem.variables.size, problem.variables.dtype)
         frozen[places] = states
         movable = np.ones(problem.variables.size, bool)
         movable[places] = False
@@ -97,6 +98,8 @@ class Presolved:
     def is_relaxed(self) -> bool:
         """Whether the form may take an assignment for feasible that the problem's rule does not."""
         source = self.chain.source
+        if isinstance(source, IntegerProgram):
+            return True
         return isinstance(source, Program) and bool(source.sums.tolerance.any())
 
     def is_feasible(self, labels: np.ndarray) -> bool:
@@ -165,7 +168,7 @@ class Presolved:
     def _energies_give_values(self) -> bool:
         """Whether there are no constraints, and all numbers are whole and small."""
         source = self.chain.source
-        if isinstance(source, Program) or not self.problem.whole:
+        if isinstance(source, Program | IntegerProgram) or not self.problem.whole:
             return False
         if not self.keeps_energies or self.form.error:
             return False
@@ -183,6 +186,8 @@ class Presolved:
             return simplified.then(Restatement(simplified.program.as_graph(), Exactness.EXACT))
         if self.movable.all():
             return self
+        if isinstance(self.form, IntegerProgram):
+            return self.then(Narrowing(self.form.with_values(~self.movable, self.frozen)))
         if not isinstance(self.form, Graph):
             raise InputError("a generated dense problem cannot have fixed variables")
         return self.then(fix(self.form, np.flatnonzero(self.movable), self.frozen, Exactness.EXACT))

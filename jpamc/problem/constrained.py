@@ -13,7 +13,7 @@ from jpamc.forms import rounding
 from jpamc.forms.program import Program
 from jpamc.forms.sums import Sums
 from jpamc.problem.base import Problem
-from jpamc.problem.constraints import Constraint, as_rules
+from jpamc.problem.constraints import as_rules, flattened
 from jpamc.problem.rules import Rules
 from jpamc.problem.variables import Variables
 
@@ -59,8 +59,7 @@ class Constrained(Problem):
         if not hard.any():
             return {}
         excess = np.where(hard, self.rules.excess(self.variables.atoms(states)), 0)
-        broken = zip(np.flatnonzero(excess).tolist(), excess[excess > 0].tolist(), strict=True)
-        return {self.rules.names[i]: int(x) if x.is_integer() else x for i, x in broken}
+        return self.rules.by_name(excess)
 
     def numbers(self) -> tuple[np.ndarray, ...]:
         return *self.objective.numbers(), *self.rules.sums.numbers(), self.rules.squares
@@ -121,11 +120,7 @@ class Constrained(Problem):
 
 def constrain(problem: Problem, given: Iterable[Any]) -> Problem:
     """See `Problem.subject_to`."""
-    constraints = [
-        rule for item in given for rule in (item if isinstance(item, Iterable) else [item])
-    ]
-    if stray := [rule for rule in constraints if not isinstance(rule, Constraint)]:
-        raise InputError(f"subject_to takes Constraints, got {stray[0]!r:.60}")
+    constraints = flattened(given)
     if not constraints:
         return problem
     new = copy.copy(problem) if isinstance(problem, Constrained) else Constrained(problem)

@@ -69,6 +69,16 @@ class Constraint:
             raise InputError(f"the name of {what} must be hashable")
 
 
+def flattened(given: Iterable[Any]) -> list[Constraint]:
+    """The constraints among the arguments of `subject_to`, each of which is one or several."""
+    constraints = [
+        rule for item in given for rule in (item if isinstance(item, Iterable) else [item])
+    ]
+    if stray := [rule for rule in constraints if not isinstance(rule, Constraint)]:
+        raise InputError(f"subject_to takes Constraints, got {stray[0]!r:.60}")
+    return constraints
+
+
 def as_rules(constraints: Sequence[Constraint], variables: Variables, first: int) -> Rules:
     """The arrays of some constraints, the first of which has the index `first`."""
     names = [first + i if rule.name is None else rule.name for i, rule in enumerate(constraints)]

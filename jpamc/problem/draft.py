@@ -4,7 +4,7 @@ import dataclasses
 import enum
 import itertools
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,9 @@ from jpamc.errors import InputError
 from jpamc.forms.sums import Pairs, Sums
 from jpamc.problem.base import Problem
 from jpamc.problem.constrained import Constrained
+from jpamc.problem.encodings import LARGEST_BOUND, NotDiscreteError
 from jpamc.problem.implied import bounded_integers
+from jpamc.problem.mixed import Mixed, Numbers
 from jpamc.problem.polynomial import Polynomial
 from jpamc.problem.rules import Rules
 
@@ -43,6 +45,11 @@ class Column:
     def is_bit(self) -> bool:
         """Whether it is an integer that can be nothing but 0 or 1."""
         return self.kind is Kind.INTEGER and self.low >= 0 and self.high <= 1
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether it is an integer with bounds of its own."""
+        return self.kind is Kind.INTEGER and max(abs(self.low), abs(self.high)) <= LARGEST_BOUND
 
 
 @dataclasses.dataclass(slots=True)
@@ -122,11 +129,57 @@ class Draft:
         return place
 
     def problem(self) -> Problem:
-        """The problem. It changes the draft, and refuses variables that jpamc cannot take."""
+        """The problem: over bits if they can stand for its variables. It changes the draft."""
+        could_be_mixed = not all(column.is_discrete for column in self.columns) and self._is_linear
+        mixed = self._mixed() if could_be_mixed else None
+        try:
+            return self._discrete()
+        except NotDiscreteError:
+            if mixed is None:
+                raise
+            return mixed()
+
+    def problem_with_every_column(self) -> Problem:
+        """`problem`, with no variable taken out, not even one that is only a row's slack."""
+        for column in self.columns:
+            is_whole_constant = column.low == column.high and float(column.low).is_integer()
+            if column.kind is not Kind.INTEGER and not is_whole_constant:
+                if not self._is_linear:
+                    raise NotDiscreteError.because(f"the variable {column.name!r} is continuous")
+                return self._mixed()()
+        return self.problem()
+
+    @property
+    def _is_linear(self) -> bool:
+        has_products = self.objective.products or any(row.terms.products for row in self.rows)
+        has_conditions = self.sets or any(row.indicator for row in self.rows)
+        has_gaps = any(column.kind is Kind.SEMI for column in self.columns)
+        return not (has_products or has_conditions or has_gaps)
+
+    def _mixed(self) -> Callable[[], Mixed]:
+        """What makes the model a `Mixed`, as it stands now."""
+        n = len(self.columns)
+        labels = [column.name for column in self.columns]
+        low = [column.low for column in self.columns]
+        high = [column.high for column in self.columns]
+        is_integer = [column.kind is Kind.INTEGER for column in self.columns]
+        costs = _sums([Row(None, self.objective)], np.arange(n), n).matrix.toarray()[0]
+        offset = self.objective.constant
+        sums = _sums(self.rows, np.arange(n), n)
+        written_bounds = _bounds(self.rows)
+
+        def make() -> Mixed:
+            rules = Rules(sums, _names(self.rows), written_bounds=written_bounds)
+            variables = Numbers(labels, low, high, is_integer)
+            return Mixed(variables, costs, offset, self.maximize, rules)
+
+        return make
+
+    def _discrete(self) -> Problem:
         kept = _without_continuous_columns(self)
         for ordered_set in self.sets:
             self.rows += _rows_of_set(self, ordered_set)
-        written_bounds = np.array([(row.low, row.high) for row in self.rows]).reshape(-1, 2).T
+        written_bounds = _bounds(self.rows)
         rows = [stated for row in self.rows for stated in _unconditional(self, row)]
         if len(rows) > len(self.rows):
             repeats = [len(_sides(row)) if row.indicator else 1 for row in self.rows]
@@ -141,7 +194,6 @@ class Draft:
             [column.high for column in columns],
             sums,
         )
-        names = [place if row.name is None else row.name for place, row in enumerate(rows)]
         goal = _sums([Row(None, self.objective)], new_place, len(columns))
         objective = Polynomial.of_pairs(
             variables,
@@ -150,7 +202,16 @@ class Draft:
             self.objective.constant,
             self.maximize,
         )
-        return Constrained(objective, Rules(sums, names, written_bounds=written_bounds))
+        return Constrained(objective, Rules(sums, _names(rows), written_bounds=written_bounds))
+
+
+def _names(rows: list[Row]) -> list[Hashable]:
+    return [place if row.name is None else row.name for place, row in enumerate(rows)]
+
+
+def _bounds(rows: list[Row]) -> np.ndarray:
+    """[2, rows]."""
+    return np.array([(row.low, row.high) for row in rows]).reshape(-1, 2).T
 
 
 def _sums(rows: list[Row], new_place: np.ndarray, n: int) -> Sums:
@@ -206,9 +267,7 @@ def _without_continuous_columns(draft: Draft) -> np.ndarray:
             continue
         is_slack = len(rows) <= 1 and not draft.objective.linear.get(place)
         if place in entangled or not (is_fixed or is_slack):
-            raise InputError(
-                f"the variable {column.name!r} is continuous; jpamc needs bits or bounded integers"
-            )
+            raise NotDiscreteError.because(f"the variable {column.name!r} is continuous")
         _move_into_bounds(draft, column, place, rows)
         kept[place] = False
     return kept

@@ -15,6 +15,16 @@ from jpamc.problem.variables import BITS, MOST_VARIABLES, Variables
 LARGEST_BOUND = 2**40  # of an integer's bounds. Beyond it a variable is unbounded in all but name.
 
 
+class NotDiscreteError(InputError):
+    """Bits cannot stand for a variable. A linear model then becomes one of mixed.py."""
+
+    @classmethod
+    def because(cls, cause: str) -> "NotDiscreteError":
+        """The error, with what a model needs to be taken all the same."""
+        needed = "no products, indicators, ordered sets or soft constraints"
+        return cls(f"{cause}, which jpamc takes only in a model with {needed}")
+
+
 class Encoded(Variables):
     """Variable i has the bits from `start[i]` to `start[i + 1]`, and those are the states."""
 
@@ -105,10 +115,7 @@ class Integers(Encoded):
                 ~((np.abs(low) <= LARGEST_BOUND) & (np.abs(high) <= LARGEST_BOUND))
             )
         ):
-            raise InputError(
-                f"the integer variable {labels[bad[0]]!r} is unbounded; give it a lower and an "
-                "upper bound"
-            )
+            raise NotDiscreteError.because(f"the integer variable {labels[bad[0]]!r} is unbounded")
         if len(bad := np.flatnonzero(low > high)):
             raise InputError(
                 f"the variable {labels[bad[0]]!r} has no whole value between its bounds"

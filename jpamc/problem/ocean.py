@@ -12,12 +12,15 @@ from jpamc.forms.sums import Pairs, Sums
 from jpamc.problem.base import Problem
 from jpamc.problem.constrained import Constrained
 from jpamc.problem.constructors import polynomial
-from jpamc.problem.encodings import OneHot
+from jpamc.problem.encodings import NotDiscreteError, OneHot
 from jpamc.problem.implied import bounded_integers
+from jpamc.problem.mixed import Mixed, Numbers
 from jpamc.problem.polynomial import Polynomial
 from jpamc.problem.quadratic import Binary, Ising, Qubo
 from jpamc.problem.rules import Rules
 from jpamc.problem.variables import Variables
+
+_NO_BOUND = 2**53 - 1  # dimod gives an integer this bound if the user gives it none.
 
 
 def from_dimod(model: Any) -> Problem | None:
@@ -31,7 +34,7 @@ def from_dimod(model: Any) -> Problem | None:
     if isinstance(model, dimod.DiscreteQuadraticModel):
         return _from_dqm(model)
     if isinstance(model, dimod.QuadraticModel):
-        return _objective(model, _variables(model, Sums.none(len(model.variables))))
+        return _from_parts(model, model, None)
     return from_cqm(model) if isinstance(model, dimod.ConstrainedQuadraticModel) else None
 
 
@@ -64,7 +67,27 @@ def from_cqm(cqm: Any) -> Problem:
     )
     squared = [rule.lhs.is_soft() and rule.lhs.penalty() == "quadratic" for rule in rules]
     stated = Rules(sums, list(cqm.constraints), np.array(squared, bool), np.array([right, right]))
-    return Constrained(_objective(cqm.objective, _variables(cqm, sums)), stated)
+    return _from_parts(cqm, cqm.objective, stated)
+
+
+def _from_parts(model: Any, objective: Any, rules: Rules | None) -> Problem:
+    """The problem over bits, if they can stand for the model's variables; and else a mixed one."""
+    sums = rules.sums if rules else Sums.none(len(model.variables))
+    try:
+        discrete = _objective(objective, _variables(model, sums))
+    except NotDiscreteError:
+        has_spins = any(model.vartype(label).name == "SPIN" for label in model.variables)
+        if objective.num_interactions or has_spins or not (sums.linear & sums.hard).all():
+            raise
+        labels = list(model.variables)
+        is_integer = [model.vartype(label).name != "REAL" for label in labels]
+        low, high = (np.array(bounds) for bounds in _bounds(model))
+        low[low <= -_NO_BOUND] = -np.inf
+        high[high >= _NO_BOUND] = np.inf
+        variables = Numbers(labels, low, high, is_integer)
+        costs = _linear(objective, variables)
+        return Mixed(variables, costs, objective.offset, False, rules or Rules(sums, []))
+    return Constrained(discrete, rules) if rules else discrete
 
 
 def from_bqm(bqm: Any, order: list[Hashable] | None = None) -> Binary:
@@ -91,20 +114,27 @@ def _variables(model: Any, sums: Sums) -> Variables:
     """The model's variables. A continuous one has to be fixed at a whole number."""
     labels = list(model.variables)
     kinds = [model.vartype(label).name for label in labels]
-    low = [float(model.lower_bound(label)) for label in labels]
-    high = [float(model.upper_bound(label)) for label in labels]
+    low, high = _bounds(model)
     for label, kind, least, most in zip(labels, kinds, low, high, strict=True):
         if kind == "REAL" and not (least == most and least.is_integer()):
-            raise InputError(
-                f"the variable {label!r} is continuous; jpamc needs bits or bounded integers"
-            )
+            raise NotDiscreteError.because(f"the variable {label!r} is continuous")
     return bounded_integers(labels, low, high, sums, [1 + (kind == "SPIN") for kind in kinds])
 
 
-def _objective(expression: Any, variables: Variables) -> Problem:
+def _bounds(model: Any) -> tuple[list[float], list[float]]:
+    low = [float(model.lower_bound(label)) for label in model.variables]
+    return low, [float(model.upper_bound(label)) for label in model.variables]
+
+
+def _linear(expression: Any, variables: Variables) -> np.ndarray:
     linear = np.zeros(len(variables.labels))
     for label, bias in expression.iter_linear():
         linear[variables.index[label]] = bias
+    return linear
+
+
+def _objective(expression: Any, variables: Variables) -> Problem:
+    linear = _linear(expression, variables)
     u, v, w = _pairs(expression, variables.index)
     return Polynomial.of_pairs(variables, linear, u, v, w, expression.offset)
 

@@ -1,9 +1,9 @@
 """A problem's constraints as arrays, and the one rule that says whether an assignment keeps them.
 
-A row whose coefficients and bounds are all whole is exact at any size. Another may miss a bound by
-the smaller of 1e-6 and dimod's tolerance, plus the rounding of the terms that are not zero in the
-assignment. A coefficient that a float holds exactly, such as 3 or 0.25, brings no rounding. A row
-may never miss by as much as half of its smallest coefficient.
+A row whose variables, coefficients and bounds are all whole is exact at any size. Another may miss
+a bound by the smaller of 1e-6 and dimod's tolerance, plus the rounding of the terms that are not
+zero in the assignment. On an integer, a coefficient that a float holds exactly, such as 3 or 0.25,
+brings no rounding. A row may never miss by as much as half of its smallest coefficient.
 """
 
 import dataclasses
@@ -95,6 +95,19 @@ class Rules:
             excess[row] = max((miss for miss, most in exact if miss > most), default=0)
         return excess
 
+    def by_name(self, excess: np.ndarray) -> dict[Hashable, int | float]:
+        """The excesses that are not zero, under their constraints' names."""
+        broken = zip(np.flatnonzero(excess).tolist(), excess[excess > 0].tolist(), strict=True)
+        return {self.names[i]: int(x) if x.is_integer() else x for i, x in broken}
+
+    def tolerance(self, holds_continuous: np.ndarray) -> np.ndarray:
+        """What each sum may miss either of its bounds by, apart from the rounding of its terms."""
+        sums = self.sums
+        over_integers = self._allowed(np.zeros(len(sums)))
+        with_continuous = np.minimum(self._tolerance, self._most_allowed)
+        allowed = np.where(holds_continuous, with_continuous, over_integers)
+        return np.where(np.isfinite([sums.low, sums.high]), allowed, _MOST_TOLERANCE).min(axis=0)
+
     def exact_misses(self, row: int, atoms: np.ndarray) -> tuple[Fraction, Fraction]:
         """By how much a sum is below its lower bound, and above its upper; -1 where it has none."""
         total = self.sums.exact_total(row, atoms)
@@ -167,10 +180,7 @@ class Rules:
     @functools.cached_property
     def _most_allowed(self) -> np.ndarray:
         """Half of each hard sum's smallest coefficient; and 0 for a soft one."""
-        row, w = self.sums.coefficients
-        smallest = np.full(len(self.sums), np.inf)
-        np.minimum.at(smallest, row[w != 0], np.abs(w[w != 0]))
-        return np.where(self.sums.hard, smallest / 2, 0)
+        return np.where(self.sums.hard, self.sums.smallest / 2, 0)
 
     def _allowed(self, size: np.ndarray) -> np.ndarray:
         """[2, sums]: what each side may miss by, if its rounded terms' sizes add up to `size`."""

@@ -3,7 +3,7 @@
 import functools
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
@@ -23,6 +23,7 @@ class Variables:
     `what` is always the name that an error gives to the assignment.
     """
 
+    dtype: ClassVar[type] = np.uint8  # of its states
     redundant = False  # Whether two rows of states can mean one assignment.
 
     def __init__(self, labels: Sequence[Hashable], values: np.ndarray) -> None:
@@ -100,7 +101,7 @@ class Variables:
         return self.states_of(np.arange(len(values)), values, what)[1]
 
     def encode_several(self, given: Any, what: str) -> np.ndarray:
-        """States, uint8[some, n], from one assignment or a sequence of them."""
+        """Rows of states, from one assignment or a sequence of them."""
         if is_frame(given):
             given = [row for _, row in given.iterrows()]
         listed = not (isinstance(given, Mapping) or is_series(given)) and np.iterable(given)

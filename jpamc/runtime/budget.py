@@ -24,6 +24,7 @@ class StopReason(enum.Enum):
     STEPS = "steps"
     CONVERGED = "converged"
     INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
     INTERRUPTED = "interrupted"
 
 

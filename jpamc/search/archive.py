@@ -27,7 +27,7 @@ class Archive:
     def __init__(self, presolved: Presolved, size: int) -> None:
         self.form = form = presolved.form
         self.size = size
-        self.best = np.zeros(form.n, np.uint8)
+        self.best: np.ndarray = np.zeros(form.n, form.dtype)
         self.lowest = math.inf  # The energy of `best`.
         self._presolved = presolved
         self._up_to_renaming = presolved.interchangeable
@@ -43,9 +43,9 @@ class Archive:
 
     @property
     def labels(self) -> np.ndarray:
-        """uint8[len(self), n], best first."""
+        """[len(self), n], best first."""
         rows = bytearray().join(entry.labels for entry in sorted(self._heap, reverse=True))
-        return np.frombuffer(rows, np.uint8).reshape(len(self), self.form.n)
+        return np.frombuffer(rows, self.form.dtype).reshape(len(self), self.form.n)
 
     @property
     def bar(self) -> float:

@@ -57,6 +57,7 @@ class Claims:
         self.bound = NO_BOUND
         self.value: int | float = math.nan  # The best feasible one, recounted.
         self._earlier_bound = self.no_bound  # on the value, from before the run was resumed
+        self._has_ray = False
         if presolved.contradiction:
             self.take_bound(INFEASIBLE)
 
@@ -64,6 +65,11 @@ class Claims:
     def infeasible(self) -> bool:
         """Whether no assignment can keep the constraints."""
         return self.bound.energy == math.inf
+
+    @property
+    def unbounded(self) -> bool:
+        """Whether there are feasible assignments whose values are as good as one likes."""
+        return self._has_ray and not math.isnan(self.value)
 
     @property
     def closed(self) -> bool:
@@ -117,6 +123,10 @@ class Claims:
             return False
         self.bound = bound
         return True
+
+    def take_ray(self) -> None:
+        """Notes that the energy falls without end from any feasible assignment."""
+        self._has_ray = True
 
     def resume(self, value_bound: float) -> None:
         """Takes over the `value_bound` of an earlier run on the same problem."""

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
@@ -41,6 +41,22 @@ class Progress:
     steps: int
     info: Info
     bound: float = math.nan
+
+
+class GainLog:
+    """A callback that writes a line whenever the value or the bound has changed."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._last = ""
+
+    def __call__(self, progress: Progress) -> None:
+        value = "none" if math.isnan(progress.value) else f"{progress.value:.12g}"
+        standing = f"best {value}, bound {progress.bound:.12g}"
+        if standing != self._last:
+            self._last = standing
+            line = f"jpamc: {progress.search_seconds:.2f} s: {standing}"
+            print(line, file=self._stream, flush=True)
 
 
 class Reporter:

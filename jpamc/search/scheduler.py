@@ -1,5 +1,6 @@
 """The one loop of a search: pick a task, let it plan, run the plan, and book the outcome."""
 
+import time
 from collections.abc import Sequence
 
 from jpamc.exact.block import WORK_A_SECOND
@@ -13,6 +14,8 @@ from jpamc.search.restated import Restated
 from jpamc.search.search import Search
 from jpamc.search.task import Anneal, Computation, Outcome, Priority, ProvingTask, SharedTask, Task
 from jpamc.search.turn import Turn
+
+_MOMENT = 0.002  # seconds
 
 
 class Scheduler:
@@ -32,7 +35,7 @@ class Scheduler:
         """Gives out turns until the search is over, and returns why it is."""
         try:
             reason = self._open() or self._prove_before_annealing()
-            if reason is None:
+            if reason is None and self._search.is_annealed:
                 self._search.lay_out()
             while reason is None:
                 reason = self._collect() or self._search.reason_to_stop() or self._next_turn()
@@ -59,7 +62,7 @@ class Scheduler:
         search = self._search
         while not self._budget_is_spent() and (task := proving.choose(search, self._proving)):
             self._prove(task)
-            if search.claims.closed:
+            if search.claims.closed or not search.is_annealed:
                 return search.reason_to_stop()
         return None
 
@@ -85,6 +88,8 @@ class Scheduler:
         if prover := proving.choose(search, self._proving):
             self._prove(prover)
             return None
+        if not search.is_annealed:
+            return self._wait_for_children()
         if search.request.wants_only_the_bound and proving.is_exhausted(search, self._proving):
             return StopReason.CONVERGED
         formulation = formulations.choose(search)
@@ -97,6 +102,19 @@ class Scheduler:
         fair_share = self._fair_share(formulation)
         task, effort = short_limit.choose(search, formulation, self._shared) or fair_share.choose()
         return self._take(task, Turn(search, formulation, effort))
+
+    def _wait_for_children(self) -> StopReason | None:
+        """With nothing to anneal: waits a moment, or says why there is nothing to wait for."""
+        search = self._search
+        if search.claims.infeasible:
+            return StopReason.INFEASIBLE
+        if search.claims.closed:
+            return StopReason.CONVERGED
+        if proving.have_ended(search, self._proving):
+            return StopReason.CONVERGED if search.budget.by_the_clock else StopReason.STEPS
+        self._driver.look_around()
+        time.sleep(_MOMENT)
+        return None
 
     def _take(self, task: Task, turn: Turn) -> StopReason | None:
         """Plans one turn and runs it. Returns a reason if the search is over."""
@@ -136,6 +154,8 @@ class Scheduler:
                     incumbent.adopt(turn, labels)
         if outcome.bound is not None:
             search.offer_bound(turn.formulation, task.name, outcome.bound)
+        if outcome.has_ray:
+            search.claims.take_ray()
         if outcome.finalists is not None:
             search.finalists = outcome.finalists
         return outcome.stop_reason

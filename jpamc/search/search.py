@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from jpamc.checkpoint.snapshot import Population, Snapshot
+from jpamc.forms.integer import IntegerProgram
 from jpamc.presolve.penalties.ruggedness import with_compound_moves
 from jpamc.presolve.pipeline import Prepared
 from jpamc.presolve.transform import Transform
@@ -67,6 +68,11 @@ class Search:
             return None
         stopping = self.parameters.stopping
         return stopping.patience if limits.target is None else stopping.patience_with_target
+
+    @property
+    def is_annealed(self) -> bool:
+        """Whether a kernel takes its form. Otherwise only a library searches it."""
+        return not isinstance(self.main.form, IntegerProgram)
 
     @property
     def has_spare_core(self) -> bool:
@@ -159,6 +165,8 @@ class Search:
             return None
         if self.goal.is_met_by(self.archive.best, self.archive.lowest):
             return StopReason.TARGET
+        if self.claims.unbounded:
+            return StopReason.UNBOUNDED
         if self.goal.stops_at_bound and self.claims.closed:
             return StopReason.CONVERGED
         if self.goal.gap is not None and self.claims.gap <= self.goal.gap:

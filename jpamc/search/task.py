@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     answers: Sequence[np.ndarray] = ()
     bound: Bound | None = None
     work: float = 0.0
+    has_ray: bool = False  # See `Block.has_ray`.
     from_incumbent: bool = False  # Whether the answers have the incumbent's good regions already.
     # States of the problem among which its best answers are sure to be. Only the recount can rank
     # them, since rounding has blurred their energies.
@@ -101,6 +102,8 @@ class ProvingTask(Task):
     # Whether it soon gives up on a form that it cannot solve or nearly solve. It needs no answer.
     is_exact: ClassVar[bool] = False
     is_open_ended: ClassVar[bool] = False  # Whether it goes on for as long as it is let.
+    # Whether a child process does its work. It then has no share, and a turn whenever it needs one.
+    runs_beside: ClassVar[bool] = False
 
     @abc.abstractmethod
     def course(self, search: Search) -> Course:

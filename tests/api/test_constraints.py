@@ -305,8 +305,8 @@ def with_variable(kind, **bounds):
         (lambda: jpamc.maxcut([(0, 1)], 3).subject_to(Constraint([0], 1)), r"\(vertex, part\)"),
         (lambda: jpamc.polynomial({"ab": 1}), "tuples of labels"),
         (lambda: jpamc.polynomial({("a",): np.nan}), r"\('a',\) is nan"),
-        (lambda: jpamc.solve(with_variable("REAL")), "'price' is continuous"),
-        (lambda: jpamc.solve(with_variable("INTEGER")), "'price' is unbounded"),
+        (lambda: jpamc.sample(with_variable("REAL"), 1), "'price' is continuous"),
+        (lambda: jpamc.solve(with_variable("INTEGER"), method="sa"), "'price' is unbounded"),
         (
             lambda: jpamc.solve(with_variable("INTEGER", upper_bound=5), start={"price": 6}),
             "expected 0 to 5",

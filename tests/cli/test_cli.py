@@ -218,7 +218,56 @@ def test_labels_cannot_command_the_terminal(jpamc, tmp_path):
         assert "\x1b" not in printed and "a\\x1b[2J" in printed
 
 
-@pytest.mark.parametrize("name", ["best.sol", "best.npy", "best.json.gz"])
+@pytest.mark.parametrize("name", ["best.mst", "best.npy", "best.json.gz"])
 def test_an_output_is_never_of_another_format_than_its_suffix(jpamc, tmp_path, name):
     _, err = jpamc("solve", "graph", f"--output={name}", status=2)
-    assert "end the name in .json or .csv" in err and not (tmp_path / name).exists()
+    assert "end the name in .json, .csv or .sol" in err and not (tmp_path / name).exists()
+
+
+MIXED = "Minimize\n 3 n + y\nSubject To\n need: 2 n + y >= 4.5\nBounds\n y <= 1\nGeneral\n n\nEnd\n"
+
+
+@pytest.mark.parametrize("name", ["best.sol", "best.json", "best.csv"])
+def test_an_answer_with_continuous_values_verifies_and_starts_a_run(jpamc, tmp_path, name):
+    (tmp_path / "model.lp").write_text(MIXED)
+    assert json.loads(jpamc("solve", "model.lp", f"--output={name}", "--json")[0])["value"] == 6.5
+    record = json.loads(jpamc("verify", "model.lp", name, "--json")[0])
+    assert (record["value"], record["feasible"]) == (6.5, True)
+    again = json.loads(jpamc("solve", "model.lp", f"--start={name}", "--steps=0", "--json")[0])
+    assert again["assignment"] == [2, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("text", "status"),
+    [
+        ("=obj= 9\nn 3\n", 0),
+        ("# Objective value = 9.0000001\nn 2.9999999\ny -1e-9\n", 0),
+        ("solution status: optimal\nobjective value:  9\nn   3 \t(obj:3)\n", 0),
+        ("=obj= 8\nn 3\n", 1),
+        ("n 1\n", 3),
+        ("n 2.5\n", 2),
+        ("n 3\nn 3\n", 2),
+        ("m 3\n", 2),
+        ("n three\n", 2),
+    ],
+)
+def test_other_solvers_sol_files(jpamc, tmp_path, text, status):
+    (tmp_path / "model.lp").write_text(MIXED)
+    (tmp_path / "theirs.sol").write_text(text)
+    out, err = jpamc("verify", "model.lp", "theirs.sol", status=status)
+    assert "theirs.sol" in err if status in (1, 2) else out.startswith("value")
+
+
+def test_a_sol_file_of_a_graph_verifies_and_one_that_could_not_is_refused(jpamc, tmp_path):
+    jpamc("solve", "graph", "--output=cut.sol")
+    assert jpamc("verify", "graph", "cut.sol")[0].split() == ["cut", "2"]
+    (tmp_path / "named.csv").write_text("source,target\nNew York,Rome\n")
+    assert "'New York'" in jpamc("solve", "named.csv", "--output=cut.sol", status=2)[1]
+
+
+def test_gains_are_logged_where_there_is_no_terminal(jpamc):
+    command = ("solve", "--generate=random:300:3000", "--steps=50")
+    lines = [line for line in jpamc(*command)[1].splitlines() if " s: best " in line]
+    standings = [line.partition(" s: ")[2] for line in lines]
+    assert standings and len(set(standings)) == len(standings)
+    assert not jpamc(*command, "--quiet")[1]

@@ -18,6 +18,10 @@ def choose(search: Search, tasks: Sequence[ProvingTask]) -> ProvingTask | None:
     if search.claims.closed or search.claims.infeasible:
         return None
     ready = [task for task in tasks if task.is_ready(search, search.main)]
+    for task in ready:
+        if task.runs_beside and _needs_a_turn(task.course(search)):
+            return task
+    ready = [task for task in ready if not task.runs_beside]
     if not len(search.archive):  # The others need an answer to prune by.
         ready = [task for task in ready if task.is_exact]
     for task in ready:
@@ -47,11 +51,24 @@ def is_exhausted(search: Search, tasks: Sequence[ProvingTask]) -> bool:
     return has_answer and not any(task.is_ready(search, search.main) for task in tasks)
 
 
+def have_ended(search: Search, tasks: Sequence[ProvingTask]) -> bool:
+    """Whether a task that runs beside the others has come to its end, which leaves them nothing."""
+    courses = (search.proof.courses.get(task.name) for task in tasks if task.runs_beside)
+    return any(course and course.next is None for course in courses)
+
+
 def work_left(search: Search) -> float:
     """What the tasks may still do without a proof in sight. A step budget sets no such end."""
     if not search.budget.by_the_clock:
         return math.inf
     return _whole_allowance(search) - _proving_work(search)
+
+
+def _needs_a_turn(course: Course) -> bool:
+    """Whether its next piece is anything but a wait that would go on."""
+    if course.next is None:
+        return False
+    return course.next.has_answered is None or course.next.has_answered()
 
 
 def _service(search: Search, course: Course) -> float:

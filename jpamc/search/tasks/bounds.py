@@ -59,7 +59,7 @@ class MethodTask(ProvingTask):
             work = course.next.work
             proof.take_answer(search.archive.best, search.archive.lowest)
             course.advance()
-            return Outcome(proof.new_answers(), proof.bound(), work)
+            return Outcome(proof.new_answers(), proof.bound(), work, proof.has_ray)
 
         return Computation.at_once(advance)
 
@@ -85,7 +85,7 @@ class Flow(_SparseTask):
     most_degree = 400
 
     def start(self, search: Search, block: Block) -> Working[None]:
-        return flow.solve(block, _tools(search))
+        return flow.solve(block, tools_of(search))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,7 +102,9 @@ class Matching(MethodTask):
         return is_large and isinstance(form, Graph) and matching.may_suit(form)
 
     def start(self, search: Search, block: Block) -> Working[None] | None:
-        return matching.solve(block, _tools(search)) if self.may_suit(search, block.form) else None
+        return (
+            matching.solve(block, tools_of(search)) if self.may_suit(search, block.form) else None
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -170,7 +172,7 @@ class Semidefinite(MethodTask):
             return None
         if block.energy - block.bound <= -self.least_gap * graph.bound:
             return None
-        return semidefinite.solve(block, _tools(search))
+        return semidefinite.solve(block, tools_of(search))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -207,12 +209,14 @@ class Branching(MethodTask):
         return branching.solve(block) if block.form.n <= self.most_vertices else None
 
 
-def _tools(search: Search) -> Tools:
+def tools_of(search: Search) -> Tools:
+    """What a search lends to a method."""
     compiler = search.engine.compiler
     return Tools(
         compiler.program,
         compiler.compiling,
         work_left=lambda: proving.work_left(search),
+        seconds_left=lambda: search.budget.seconds_left,
         # Several hosts could not agree on when their children have ended.
         may_start_processes=search.engine.devices.mesh is None,
     )

@@ -8,6 +8,7 @@ from jpamc.search.tasks import (
     crossover,
     enumeration,
     explore,
+    integer_programs,
     mean_field,
     paper,
     pilot,
@@ -26,6 +27,7 @@ AUTO_TASKS: tuple[Task, ...] = (
     enumeration.Enumeration(),
     start.Start(),
     constant.Constant(),
+    integer_programs.Corners(),
     # Urgent
     mean_field.MeanField(),
     survey.Survey(),
@@ -40,6 +42,8 @@ AUTO_TASKS: tuple[Task, ...] = (
     bounds.Semidefinite(),
     bounds.OddCycles(),
     bounds.Branching(),
+    integer_programs.Highs(),
+    integer_programs.Neighbourhoods(),
     # Shared
     restart.Restart(),
     core.Core(),

@@ -30,6 +30,6 @@ class Start(Task):
 def begin_from(search: Search, starts: np.ndarray) -> Outcome:
     """Makes some labels of the main form the answers that the first anneals build on."""
     search.start = starts
-    if search.settings.is_auto:
+    if search.settings.is_auto and search.is_annealed:
         search.main.memory.start_from(starts)
     return Outcome(list(starts))

@@ -1,0 +1,105 @@
+"""Improves an integer program's answer. Again and again, HiGHS sets some of its integers anew.
+
+The other integers keep their values, and the continuous variables are always free. Each way of
+choosing has its own share of the integers, which grows while HiGHS finishes and shrinks if not.
+"""
+
+import dataclasses
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from jpamc.exact import highs
+from jpamc.exact.block import Block, Next, Working
+from jpamc.exact.highs import Options, Status
+from jpamc.exact.tools import Tools
+from jpamc.forms.integer import IntegerProgram
+
+_CENTRES = 3  # so that values can move between places that share no sum
+_WALK_STEPS = 6  # In most programs that reaches a large share of the variables.
+
+
+@dataclasses.dataclass(frozen=True)
+class NeighbourhoodParameters:
+    """The sizes of the neighbourhoods, and their time."""
+
+    first_share: float = 0.3  # of the integers
+    change: float = 1.25  # A share grows or shrinks by this factor.
+    seconds: float = 0.3  # Many small tries gain more than a few large ones...
+    seconds_an_entry: float = 2e-6  # ...but HiGHS needs time to take a large program in...
+    patience: float = 1.05  # ...and after each try that fails, the next gets this much longer.
+
+
+def improve(
+    block: Block, tools: Tools, seed: int, parameters: NeighbourhoodParameters
+) -> Working[None]:
+    """It never ends."""
+    program = block.integer_program
+    yield Next(0, has_answered=lambda: block.energy <= program.ceiling)
+    chooser = _Chooser(program, np.random.default_rng(seed))
+    ways: list[Callable[[np.ndarray], np.ndarray]] = [
+        chooser.through_sums,
+        chooser.around_values,
+        chooser.at_random,
+    ]
+    shares = [parameters.first_share] * len(ways)
+    integers = np.flatnonzero(program.is_integer)
+    least_seconds = parameters.seconds + parameters.seconds_an_entry * program.sums.matrix.nnz
+    seconds = least_seconds
+    with tools.worker(True, "highspy", highs.__name__) as worker:
+        for number in itertools.count():
+            way = number % len(ways)
+            before = block.energy
+            values = block.labels.copy()
+            order = np.argsort(ways[way](values)[integers])
+            is_free = ~program.is_integer
+            is_free[integers[order[: 1 + int(shares[way] * len(integers))]]] = True
+
+            options = Options(seed + number, seconds, is_brief=True)
+            arguments = (program.restrict(is_free, values), values[is_free], options)
+            finding = yield from worker.call(highs.run, arguments, Next(0))
+            if finding.values is not None:
+                values[is_free] = finding.values
+                block.offer(values)
+
+            if finding.status is Status.STOPPED:
+                shares[way] /= parameters.change
+            elif block.energy == before:
+                shares[way] = min(shares[way] * parameters.change, 1)
+            seconds = least_seconds if block.energy < before else seconds * parameters.patience
+
+
+class _Chooser:
+    """Each way takes the answer, and ranks the variables. Those of the lowest ranks are freed."""
+
+    def __init__(self, program: IntegerProgram, random: np.random.Generator) -> None:
+        self._program = program
+        self._random = random
+        self._rows = program.sums.matrix.astype(bool).astype(np.float64)
+        self._columns = self._rows.T.tocsr()
+
+    def at_random(self, values: np.ndarray) -> np.ndarray:
+        """Any variables."""
+        return self._random.random(len(values))
+
+    def through_sums(self, values: np.ndarray) -> np.ndarray:
+        """The variables that are nearest to one of them."""
+        return self._near(self._random.choice(np.flatnonzero(self._program.is_integer), 1))
+
+    def around_values(self, values: np.ndarray) -> np.ndarray:
+        """Those that are nearest to a few which the answer has moved off their lower bounds."""
+        program = self._program
+        is_used = program.is_integer & (values != program.low)
+        used = np.flatnonzero(is_used if is_used.any() else program.is_integer)
+        return self._near(self._random.choice(used, _CENTRES))
+
+    def _near(self, centres: np.ndarray) -> np.ndarray:
+        """Ranks by how likely a short walk from the centres, through the sums, is to end there."""
+        sizes = np.maximum(self._program.sums.sizes, 1)
+        degrees = np.maximum(np.diff(self._columns.indptr), 1)
+        chance = np.bincount(centres, minlength=self._program.n).astype(np.float64)
+        for _ in range(_WALK_STEPS):
+            chance += self._columns @ (self._rows @ (chance / degrees) / sizes)
+        noise = self._random.random(len(chance))
+        return np.where(chance > 0, -chance / degrees * (1 + noise), noise)

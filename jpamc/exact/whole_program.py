@@ -1,0 +1,141 @@
+"""Gives HiGHS a whole integer program, and decides how much of what it says to believe.
+
+Its answers are counted again, so they need no trust. Its bounds rest on its tolerances. They are
+taken only where the program's numbers are of sizes that those tolerances suit.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from jpamc.exact import highs
+from jpamc.exact.block import Block, Next, Working
+from jpamc.exact.highs import Finding, Options, Status
+from jpamc.exact.tools import Tools
+from jpamc.exact.worker import Worker
+from jpamc.forms.integer import IntegerProgram
+
+_TOLERANCE = 1e-6  # HiGHS's own, for a value of size 1
+_SMALLEST, _LARGEST = 1e-5, 1e7  # coefficients, costs and bounds of sums with which it is believed
+_WIDEST_RATIO = 1e6  # within one sum. Beyond it, a bit that is nearly 0 can hide a whole term.
+_LARGEST_BOUND = 1e9  # of a variable
+# A small program first gets a moment in this process, which is quicker than starting another.
+_MOST_ENTRIES_AT_HOME, _SECONDS_AT_HOME = 2000, 0.1
+_ENTRY_WORK = 100
+
+
+def solve(block: Block, tools: Tools, seed: int, most_nodes: int | None) -> Working[None]:
+    """Runs HiGHS until it ends with a feasible answer or a proof, or has seen so many nodes.
+
+    If its end does not stand up to the recount, it runs again with more care.
+    """
+    program = block.integer_program
+    yield Next(_ENTRY_WORK * program.sums.matrix.nnz)
+    with tools.loading():
+        import highspy  # noqa: F401
+    is_counted = most_nodes is not None
+    exchange = _Exchange(block)
+    with tools.worker(True, "highspy", highs.__name__) as worker:
+        for attempt in itertools.count():
+            options = Options(seed + attempt, nodes=most_nodes, is_careful=attempt % 2 == 1)
+            finding = yield from _attempt(program, options, exchange, worker, tools)
+            if exchange.is_settled_by(finding) or (is_counted and finding.status is Status.STOPPED):
+                return
+            if attempt and (is_counted or block.energy <= program.ceiling):
+                return
+
+
+def _attempt(
+    program: IntegerProgram, options: Options, exchange: "_Exchange", worker: Worker, tools: Tools
+) -> Working[Finding]:
+    """One run of HiGHS, whose findings the block gets."""
+    yield Next(0)
+    if program.sums.matrix.nnz + program.n <= _MOST_ENTRIES_AT_HOME:
+        seconds = min(_SECONDS_AT_HOME, tools.seconds_left())
+        finding = highs.run(program, exchange.start(), options._replace(seconds=seconds))
+        # Under a limit of nodes, how far that moment went must not change the run.
+        if finding.status is not Status.STOPPED or options.nodes is None:
+            exchange.take(finding)
+        if finding.status is not Status.STOPPED:
+            return finding
+    arguments = (program, exchange.start(), options._replace(seconds=tools.seconds_left()))
+    finding = yield from worker.converse(highs.run, arguments, exchange.take, exchange.news)
+    exchange.take(finding)
+    return finding
+
+
+def is_well_scaled(program: IntegerProgram) -> bool:
+    """Whether HiGHS's bounds are to be believed."""
+    sums = program.sums
+
+    def all_lie(numbers: np.ndarray, test: Callable[[np.ndarray], np.ndarray]) -> bool:
+        sizes = np.abs(numbers)
+        return bool(test(sizes[(sizes > 0) & (sizes < math.inf)]).all())
+
+    coefficients = np.append(sums.matrix.data, program.costs)
+    return (
+        all_lie(coefficients, lambda size: (size >= _SMALLEST) & (size <= _LARGEST))
+        and all_lie(np.append(sums.low, sums.high), lambda size: size <= _LARGEST)
+        and all_lie(np.append(program.low, program.high), lambda size: size <= _LARGEST_BOUND)
+        and all_lie(sums.matrix.data / sums.smallest[sums.owner], lambda x: x <= _WIDEST_RATIO)
+    )
+
+
+class _Exchange:
+    """Passes answers both ways between a block and HiGHS, and bounds one way."""
+
+    def __init__(self, block: Block) -> None:
+        self._block = block
+        self._program = block.integer_program
+        self._is_believed = is_well_scaled(self._program)
+        self._known = math.inf  # The best energy that HiGHS has seen.
+
+    def start(self) -> np.ndarray | None:
+        """For a new run: the block's answer, if it is feasible."""
+        self._known = math.inf
+        return self.news()
+
+    def news(self) -> np.ndarray | None:
+        """The block's answer, if it is feasible and better than all that HiGHS has seen."""
+        block = self._block
+        if block.energy >= self._known or block.energy > self._program.ceiling:
+            return None
+        self._known = block.energy
+        return block.labels
+
+    def take(self, finding: Finding) -> None:
+        """Gives the block an answer and a bound, unless its own answer contradicts the bound."""
+        block = self._block
+        if finding.values is not None:
+            block.offer(finding.values)
+            self._known = min(self._known, self._program.energy(finding.values))
+        if not self._is_believed:
+            return
+        is_feasible = block.energy <= self._program.ceiling
+        if finding.status is Status.UNBOUNDED:
+            block.has_ray = True
+        elif finding.status is Status.INFEASIBLE:
+            block.raise_bound(-math.inf if is_feasible else math.inf)
+        elif self._meets_optimum(finding):
+            block.raise_bound(block.energy)
+        elif math.isfinite(finding.bound) and finding.bound - _leeway(finding) < block.energy:
+            block.raise_bound(finding.bound - _leeway(finding))
+
+    def is_settled_by(self, finding: Finding) -> bool:
+        """Whether another run could add nothing to one that has been taken."""
+        block = self._block
+        if finding.status is Status.UNBOUNDED:
+            return block.energy <= self._program.ceiling
+        return block.is_closed or self._meets_optimum(finding)
+
+    def _meets_optimum(self, finding: Finding) -> bool:
+        if finding.status is not Status.OPTIMAL:
+            return False
+        return abs(self._block.energy - finding.bound) <= _leeway(finding)
+
+
+def _leeway(finding: Finding) -> float:
+    """By how much HiGHS's tolerances may have moved its bound."""
+    return _TOLERANCE * (1 + _TOLERANCE**0.5 * abs(finding.bound))

@@ -1,0 +1,97 @@
+"""A mixed-integer linear program. Its labels are the variables' own values, as floats."""
+
+import dataclasses
+import functools
+import math
+
+import numpy as np
+
+from jpamc.forms import rounding
+from jpamc.forms.base import Form, digest_of
+from jpamc.forms.sums import Sums
+
+MANY_VALUES = 2**53  # Stands for the count of a variable's values, which may have no end.
+_CEILING = 1e200  # No cost and no value may reach its root, so every objective is far below it.
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class IntegerProgram(Form):
+    """Minimise `costs @ x` with `low <= x <= high`, subject to hard, linear sums."""
+
+    costs: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    is_integer: np.ndarray
+    sums: Sums
+    offset: float = 0.0
+    error: float = 0.0
+    k = MANY_VALUES
+    dtype = np.float64
+
+    @property
+    def n(self) -> int:  # type: ignore[override]
+        return len(self.costs)
+
+    def excess(self, x: np.ndarray) -> np.ndarray:
+        """How far each sum lies outside its bounds; 0 within its tolerance and its rounding."""
+        sums = self.sums
+        excess = sums.excess_at(sums.totals(x))
+        size = self._sizes.totals(np.abs(x))
+        allowed = sums.tolerance + (sums.sizes + 3) * rounding.EPSILON * size
+        return np.where(excess > np.minimum(allowed, sums.smallest / 2), excess, 0)
+
+    def energy(self, labels: np.ndarray) -> float:
+        """The objective. An infeasible assignment is above `ceiling`, the more so the worse."""
+        violation = self.excess(labels).sum() + np.abs(labels - self.nearest(labels)).sum()
+        if violation:
+            return _CEILING * (2 + math.log1p(violation))
+        return math.fsum((self.costs * labels).tolist())
+
+    def nearest(self, x: np.ndarray) -> np.ndarray:
+        """The closest values that the variables can take. Adding 0 turns -0 into 0."""
+        return np.clip(np.where(self.is_integer, np.rint(x), x), self.low, self.high) + 0.0
+
+    def label_costs(self, labels: np.ndarray) -> np.ndarray:
+        raise TypeError("the values of an integer program's variable cannot be listed")
+
+    def digest(self) -> str:
+        return digest_of(self.costs, self.low, self.high, self.is_integer, *self.sums.numbers())
+
+    @property
+    def ceiling(self) -> float:
+        return _CEILING
+
+    @functools.cached_property
+    def bound(self) -> float:
+        """Each term at its least, less the rounding of the products."""
+        counts = self.costs != 0
+        terms = self.costs[counts] * np.where(self.costs > 0, self.low, self.high)[counts]
+        return float(terms.sum() - (len(terms) + 1) * rounding.EPSILON * np.abs(terms).sum())
+
+    def with_values(self, is_held: np.ndarray, x: np.ndarray) -> "IntegerProgram":
+        """The same variables, of which some can only have their values in `x`."""
+        low = np.where(is_held, x, self.low)
+        return dataclasses.replace(self, low=low, high=np.where(is_held, x, self.high))
+
+    def restrict(self, is_free: np.ndarray, x: np.ndarray) -> "IntegerProgram":
+        """The program on some variables, and on the sums that hold one. The others stay at `x`."""
+        held = np.where(is_free, 0, x)
+        shift = self.sums.totals(held)
+        sums = dataclasses.replace(
+            self.sums,
+            matrix=self.sums.matrix[:, is_free],
+            low=self.sums.low - shift,
+            high=self.sums.high - shift,
+        )
+        return IntegerProgram(
+            self.costs[is_free],
+            self.low[is_free],
+            self.high[is_free],
+            self.is_integer[is_free],
+            sums.take(sums.sizes > 0),
+            self.offset + float(self.costs @ held),
+        )
+
+    @functools.cached_property
+    def _sizes(self) -> Sums:
+        return self.sums.with_coefficients(np.abs)
