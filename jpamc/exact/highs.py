@@ -46,7 +46,7 @@ class Finding(NamedTuple):
 def run(
     program: IntegerProgram, start: np.ndarray | None, options: Options, line: Line | None = None
 ) -> Finding:
-    """Solves the program. On a line it tells of each gain, and takes the answers that it is sent."""
+    """Solves the program. On a line it tells of each gain, and takes answers."""
     solver = _loaded(program, options)
     if solver is None:
         return Finding(None, -math.inf)
@@ -56,7 +56,9 @@ def run(
         _connect(solver, program, line)
     solver.run()
     status = _status(solver)
-    if status is Status.UNBOUNDED and program.costs.any():
+    if status is Status.UNBOUNDED:
+        if program.bound > -math.inf:  # HiGHS has left open which of the two it is.
+            return Finding(None, -math.inf, Status.INFEASIBLE)
         anything = run(dataclasses.replace(program, costs=0 * program.costs), start, options)
         if anything.status is Status.INFEASIBLE:
             return anything
@@ -110,18 +112,16 @@ def _loaded(program: IntegerProgram, options: Options) -> Any:
 
 def _connect(solver: Any, program: IntegerProgram, line: Line) -> None:
     """Lets a solver send its answers and its bound along the line, and take answers from it."""
-    told = -math.inf
     next_telling = 0.0
 
     def tell_answer(event: Any) -> None:
         line.tell(Finding(_mended(program, np.array(event.data_out.mip_solution)), -math.inf))
 
     def tell_bound(event: Any) -> None:
-        nonlocal told, next_telling
-        bound = event.data_out.mip_dual_bound
-        if told < bound < math.inf and time.monotonic() >= next_telling:
-            line.tell(Finding(None, bound))
-            told = bound
+        """Even an unchanged one is told, since answers come only in reply."""
+        nonlocal next_telling
+        if time.monotonic() >= next_telling:
+            line.tell(Finding(None, event.data_out.mip_dual_bound))
             next_telling = time.monotonic() + _SECONDS_BETWEEN_BOUNDS
 
     def take_answer(event: Any) -> None:
@@ -143,7 +143,7 @@ def _status(solver: Any) -> Status:
 
 
 def _mended(program: IntegerProgram, values: np.ndarray) -> np.ndarray:
-    """HiGHS's values with whole integers. If that breaks a sum, a linear program sets the others."""
+    """HiGHS's values with whole integers. If that breaks a sum, it sets the others again."""
     values = program.nearest(np.nan_to_num(values, posinf=0, neginf=0))
     is_continuous = ~program.is_integer
     if not is_continuous.any() or not program.excess(values).any():

@@ -1,4 +1,4 @@
-"""Solution files: JSON, CSV or `.sol` as jpamc writes them, and bare lists of values as others do."""
+"""Solution files: JSON, CSV and `.sol`, which jpamc writes too, and bare lists of values."""
 
 import csv
 import io
@@ -15,7 +15,7 @@ from jpamc.io import sol_file, source
 from jpamc.problem.base import Problem
 
 FORMAT, VERSION = "jpamc solution", 1
-# These name formats that jpamc does not write. Under any other suffix but .csv and .sol it writes JSON.
+# These name formats that jpamc does not write. An unknown suffix gets JSON.
 _OTHER_SUFFIXES = re.compile(
     r"\.(mst|lp|mps|opb|w?cnf|np[yz]|mat|h5|hdf5|pkl|pickle|parquet|xlsx?|tsv|xml|ya?ml|toml"
     r"|html?|png|pdf|svg|gz|xz|bz2|zst|zip)$",

@@ -34,9 +34,11 @@ class Scheduler:
     def run(self) -> StopReason:
         """Gives out turns until the search is over, and returns why it is."""
         try:
-            reason = self._open() or self._prove_before_annealing()
+            reason = self._open()
             if reason is None and self._search.is_annealed:
-                self._search.lay_out()
+                reason = self._prove_before_annealing()
+                if reason is None:
+                    self._search.lay_out()
             while reason is None:
                 reason = self._collect() or self._search.reason_to_stop() or self._next_turn()
         finally:
@@ -62,7 +64,7 @@ class Scheduler:
         search = self._search
         while not self._budget_is_spent() and (task := proving.choose(search, self._proving)):
             self._prove(task)
-            if search.claims.closed or not search.is_annealed:
+            if search.claims.closed:
                 return search.reason_to_stop()
         return None
 
@@ -111,7 +113,10 @@ class Scheduler:
         if search.claims.closed:
             return StopReason.CONVERGED
         if proving.have_ended(search, self._proving):
-            return StopReason.CONVERGED if search.budget.by_the_clock else StopReason.STEPS
+            if not search.budget.by_the_clock:
+                return StopReason.STEPS
+            if search.archive.lowest <= search.main.form.ceiling:
+                return StopReason.CONVERGED
         self._driver.look_around()
         time.sleep(_MOMENT)
         return None
