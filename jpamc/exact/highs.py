@@ -100,10 +100,12 @@ def _loaded(program: IntegerProgram, options: Options) -> Any:
 
     sums = program.sums
     matrix = sums.matrix
+    # Over integers, what a sum may miss by can let whole assignments in.
+    room = np.where(program.holds_continuous, 0, sums.tolerance)
     status = solver.passModel(
         *(program.n, len(sums), matrix.nnz),
         *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0),
-        *(program.costs, program.low, program.high, sums.low, sums.high),
+        *(program.costs, program.low, program.high, sums.low - room, sums.high + room),
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
         program.is_integer.astype(np.int32),
     )
@@ -143,10 +145,12 @@ def _status(solver: Any) -> Status:
 
 
 def _mended(program: IntegerProgram, values: np.ndarray) -> np.ndarray:
-    """HiGHS's values with whole integers. If that breaks a sum, it sets the others again."""
+    """HiGHS's values with whole integers. If a sum is then missed, it sets the others again."""
     values = program.nearest(np.nan_to_num(values, posinf=0, neginf=0))
     is_continuous = ~program.is_integer
-    if not is_continuous.any() or not program.excess(values).any():
+    totals = program.sums.totals(values)
+    misses = np.maximum(program.sums.low - totals, totals - program.sums.high)
+    if not is_continuous.any() or misses.max(initial=0) <= _TIGHT:
         return values
     solver = _loaded(program.restrict(is_continuous, values), Options(0))
     if solver is None:

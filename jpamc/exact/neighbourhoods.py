@@ -36,6 +36,7 @@ def improve(
 ) -> Working[None]:
     """It never ends."""
     program = block.integer_program
+    yield Next(0)  # A turn brings the block the search's best answer.
     yield Next(0, has_answered=lambda: block.energy <= program.ceiling)
     chooser = _Chooser(program, np.random.default_rng(seed))
     ways: list[Callable[[np.ndarray], np.ndarray]] = [

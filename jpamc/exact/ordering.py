@@ -8,7 +8,6 @@ import heapq
 import itertools
 import math
 import random
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ _MOST_CAREFUL = 600  # variables, for the rule that counts new edges
 _HOPEFUL_WIDTH = 1.4  # That rule can save about so much beside the quick ones.
 _MOST_TRIES = 20
 _PAYBACK = 3  # A try needs tables so many times its own work, and as much again for each failure.
-_SWEEP_ENTRY_WORK, _QUICK_VARIABLE_WORK = 40, 1e4
+_SWEEP_ENTRY_WORK, _QUICK_VARIABLE_WORK = 40, 2e4
 _CAREFUL_ENTRY_WORK, _CAREFUL_VARIABLE_WORK = 1e4, 5e4
 ENTRY_WORK = 3  # for each entry of a table
 
@@ -53,7 +52,7 @@ def find(neighbours: csr_array, k: int, most_width: int) -> Working[Order | None
 
     if n <= _MOST_GREEDY:
         yield next_try(_QUICK_VARIABLE_WORK * n)
-        orders.append(_greedy(neighbours, k, hopeful, _Filled.degree, seed=0))
+        orders.append(_greedy(_Filled(neighbours), k, hopeful, seed=0))
 
     failures = 2 * (orders[0].width == orders[-1].width)  # Two rules that agree are seldom beaten.
     for tries in range(1, 1 + _MOST_TRIES * (n <= _MOST_CAREFUL)):
@@ -65,7 +64,7 @@ def find(neighbours: csr_array, k: int, most_width: int) -> Working[Order | None
             break
         yield next_try(try_work)
         widest = min(best.width, hopeful)
-        orders.append(_greedy(neighbours, k, widest, _Filled.new_edges, seed=tries))
+        orders.append(_greedy(_CarefullyFilled(neighbours), k, widest, seed=tries))
         failures += orders[-1].entries >= best.entries
     narrow = [order for order in orders if order.width <= most_width]
     return min(narrow, key=lambda order: order.entries, default=None)
@@ -89,25 +88,16 @@ def _sweep(neighbours: csr_array, k: int) -> Order:
 
 
 class _Filled:
-    """A graph from which variables are eliminated. It holds each one's neighbours in two ways."""
+    """A graph from which variables are eliminated. Its `score` is their degree."""
 
     def __init__(self, neighbours: csr_array) -> None:
         columns = neighbours.indices.tolist()
         spans = itertools.pairwise(neighbours.indptr.tolist())
         self.around = [set(columns[first:end]) for first, end in spans]
-        self._bits = [sum(1 << one for one in around) for around in self.around]
 
-    def degree(self, variable: int) -> int:
-        """How many neighbours a variable has."""
+    def score(self, variable: int) -> int:
+        """The lower it is, the sooner a variable should go."""
         return len(self.around[variable])
-
-    def new_edges(self, variable: int) -> int:
-        """Twice the edges that eliminating a variable would add."""
-        around = self.around[variable]
-        bits = self._bits
-        own = bits[variable]
-        joined = sum([(own & bits[one]).bit_count() for one in around])
-        return len(around) * (len(around) - 1) - joined
 
     def eliminate(self, variable: int) -> None:
         """Joins a variable's neighbours to each other, and parts them from it."""
@@ -115,19 +105,34 @@ class _Filled:
         for one in around:
             self.around[one] |= around
             self.around[one] -= {one, variable}
+
+
+class _CarefullyFilled(_Filled):
+    """Its `score` is twice the edges that eliminating a variable would add."""
+
+    def __init__(self, neighbours: csr_array) -> None:
+        super().__init__(neighbours)
+        self._bits = [sum(1 << one for one in around) for around in self.around]  # quick to count
+
+    def score(self, variable: int) -> int:
+        around = self.around[variable]
+        bits = self._bits
+        own = bits[variable]
+        joined = sum([(own & bits[one]).bit_count() for one in around])
+        return len(around) * (len(around) - 1) - joined
+
+    def eliminate(self, variable: int) -> None:
+        super().eliminate(variable)
+        for one in self.around[variable]:
             self._bits[one] |= self._bits[variable]
             self._bits[one] ^= 1 << one | 1 << variable
 
 
-_Score = Callable[[_Filled, int], int]
-
-
-def _greedy(neighbours: csr_array, k: int, most_width: int, score: _Score, seed: int) -> Order:
+def _greedy(graph: _Filled, k: int, most_width: int, seed: int) -> Order:
     """Always takes the variable of the lowest score. It gives up beyond `most_width`."""
-    n = neighbours.shape[0]
-    graph = _Filled(neighbours)
+    n = len(graph.around)
     tie = random.Random(seed).sample(range(n), n)
-    scores = [score(graph, variable) for variable in range(n)]
+    scores = [graph.score(variable) for variable in range(n)]
     waiting = sorted(zip(scores, tie, range(n), strict=True))
     variables = []
     widths = []
@@ -143,6 +148,6 @@ def _greedy(neighbours: csr_array, k: int, most_width: int, score: _Score, seed:
         scores[variable] = -1
         graph.eliminate(variable)
         for one in around:
-            scores[one] = score(graph, one)
+            scores[one] = graph.score(one)
             heapq.heappush(waiting, (scores[one], tie[one], one))
     return _order(variables, np.array(widths), k)

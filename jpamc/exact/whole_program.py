@@ -20,7 +20,7 @@ from jpamc.forms.integer import IntegerProgram
 _TOLERANCE = 1e-6  # HiGHS's own, for a value of size 1
 _SMALLEST, _LARGEST = 1e-5, 1e7  # coefficients, costs and bounds of sums with which it is believed
 _WIDEST_RATIO = 1e6  # within one sum. Beyond it, a bit that is nearly 0 can hide a whole term.
-_LARGEST_BOUND = 1e9  # of a variable
+_LARGEST_BOUND, _FARTHEST_RANGE = 1e9, 1e6  # of a variable; the second is its distance from 0
 # A small program first gets a moment in this process, which is quicker than starting another.
 _MOST_ENTRIES_AT_HOME, _SECONDS_AT_HOME = 2000, 0.1
 _ENTRY_WORK = 100
@@ -36,10 +36,13 @@ def solve(block: Block, tools: Tools, seed: int, most_nodes: int | None) -> Work
     with tools.loading():
         import highspy  # noqa: F401
     is_counted = most_nodes is not None
+    # On badly scaled numbers HiGHS's presolve can run for ever, and nothing here could stop it.
+    needs_care = _is_small(program) and not is_well_scaled(program)
     exchange = _Exchange(block)
     with tools.worker(True, "highspy", highs.__name__) as worker:
         for attempt in itertools.count():
-            options = Options(seed + attempt, nodes=most_nodes, is_careful=attempt % 2 == 1)
+            is_careful = needs_care or attempt % 2 == 1
+            options = Options(seed + attempt, nodes=most_nodes, is_careful=is_careful)
             finding = yield from _attempt(program, options, exchange, worker, tools)
             if exchange.is_settled_by(finding) or (is_counted and finding.status is Status.STOPPED):
                 return
@@ -52,7 +55,7 @@ def _attempt(
 ) -> Working[Finding]:
     """One run of HiGHS, whose findings the block gets."""
     yield Next(0)
-    if program.sums.matrix.nnz + program.n <= _MOST_ENTRIES_AT_HOME:
+    if _is_small(program):
         seconds = min(_SECONDS_AT_HOME, tools.seconds_left())
         finding = highs.run(program, exchange.start(), options._replace(seconds=seconds))
         # Under a limit of nodes, how far that moment went must not change the run.
@@ -64,6 +67,10 @@ def _attempt(
     finding = yield from worker.converse(highs.run, arguments, exchange.take, exchange.news)
     exchange.take(finding)
     return finding
+
+
+def _is_small(program: IntegerProgram) -> bool:
+    return program.sums.matrix.nnz + program.n <= _MOST_ENTRIES_AT_HOME
 
 
 def is_well_scaled(program: IntegerProgram) -> bool:
@@ -79,6 +86,7 @@ def is_well_scaled(program: IntegerProgram) -> bool:
         all_lie(coefficients, lambda size: (size >= _SMALLEST) & (size <= _LARGEST))
         and all_lie(np.append(sums.low, sums.high), lambda size: size <= _LARGEST)
         and all_lie(np.append(program.low, program.high), lambda size: size <= _LARGEST_BOUND)
+        and all_lie(program.nearest(np.zeros(program.n)), lambda size: size <= _FARTHEST_RANGE)
         and all_lie(sums.matrix.data / sums.smallest[sums.owner], lambda x: x <= _WIDEST_RATIO)
     )
 

@@ -68,6 +68,11 @@ class IntegerProgram(Form):
         terms = self.costs[counts] * np.where(self.costs > 0, self.low, self.high)[counts]
         return float(terms.sum() - (len(terms) + 1) * rounding.EPSILON * np.abs(terms).sum())
 
+    @functools.cached_property
+    def holds_continuous(self) -> np.ndarray:
+        """Which sums have a continuous variable."""
+        return self.sums.hold(~self.is_integer)
+
     def with_values(self, is_held: np.ndarray, x: np.ndarray) -> "IntegerProgram":
         """The same variables, of which some can only have their values in `x`."""
         low = np.where(is_held, x, self.low)

@@ -162,6 +162,10 @@ class Sums:
         is_exact = self.has_whole_terms & (most - least < EXACT_INTEGERS)
         return np.where(is_exact, 0, (2 * self.term_counts + 4) * EPSILON * (most - least))
 
+    def hold(self, is_marked: np.ndarray) -> np.ndarray:
+        """Which sums have a linear term of a marked variable."""
+        return np.bincount(self.owner[is_marked[self.matrix.indices]], minlength=len(self)) > 0
+
     def numbers(self) -> tuple[np.ndarray, ...]:
         """All that define them."""
         entries = (self.matrix.indptr.astype(np.int64), self.matrix.indices.astype(np.int64))

@@ -102,10 +102,10 @@ def _problem(lp: pulp.LpProblem, has_integers: bool) -> Problem:
     if lp.objective is not None:
         draft.objective = Expression(terms(lp.objective), constant=lp.objective.constant)
     draft.maximize = lp.sense == pulp.LpMaximize
-    for name, rule in lp._constraints.items():  # As PuLP's own solvers do.
+    for rule in lp.constraints():
         low = -math.inf if rule.getLb() is None else rule.getLb()
         high = math.inf if rule.getUb() is None else rule.getUb()
-        draft.rows.append(Row(name, Expression(terms(rule)), low, high))
+        draft.rows.append(Row(rule.name, Expression(terms(rule)), low, high))
     for width, sets in ((1, lp.sos1), (2, lp.sos2)):
         for name, weights in sets.items():
             members = [(w, place) for place, w in terms(weights).items()]

@@ -56,16 +56,23 @@ def prepare(
     """Shrinks a graph, and looks for penalties in it unless enumeration can finish it."""
     if not isinstance(presolved.form, Graph):
         return Prepared(presolved)
+    is_sparse = not is_dense(presolved.graph)
     shrunk = Prepared(presolved)
-    if not is_dense(presolved.graph):
+    if is_sparse:
         shrunk = _shrink(presolved, answers, allowance.work, parameters)
-    if shrunk.enumerable or not look_for_penalties:
+    if shrunk.enumerable:
         return shrunk
-    if parameters.penalties.work_a_coupling * len(presolved.graph.w) > allowance.work:
-        return shrunk
-    # The reductions would take a penalty apart, so a graph that has some stays whole.
-    guess = guess_penalties(presolved.graph, parameters.penalties, allowance.should_stop)
-    return Prepared(presolved, guess=guess) if guess else shrunk
+    look_work = parameters.penalties.work_a_coupling * len(presolved.graph.w)
+    if look_for_penalties and look_work <= allowance.work:
+        # The reductions would take a penalty apart, so a graph that has some stays whole.
+        guess = guess_penalties(presolved.graph, parameters.penalties, allowance.should_stop)
+        if guess:
+            return Prepared(presolved, guess=guess)
+    # Under a step budget, where work has no limit, a released seed keeps its run.
+    may_fix = is_sparse and answers == 1 and math.isfinite(allowance.work)
+    if may_fix and (fixed := fix_persistent(shrunk.presolved.graph, allowance.work)):
+        return _shrink(shrunk.presolved.then(fixed), answers, allowance.work, parameters)
+    return shrunk
 
 
 def _shrink(
@@ -77,9 +84,6 @@ def _shrink(
     at_once = _is_best_enumerated_at_once(presolved, allowed, limits)
     if answers == 1 and not at_once:
         presolved = _reduced(presolved, work, parameters)
-        # Under a step budget, where work has no limit, a released seed keeps its run.
-        if math.isfinite(work) and (fixed := fix_persistent(presolved.graph, work)):
-            presolved = _reduced(presolved.then(fixed), work, parameters)
     graph = presolved.graph
 
     # With several answers, renaming one component's parts gives another, unless all are renamed.

@@ -107,8 +107,9 @@ class Mixed(Problem):
         """Names a variable that bits cannot stand for."""
         variables = self.variables
         if not variables.is_integer.all():
-            return f"the variable {self.labels[np.argmin(variables.is_integer)]!r} is continuous"
-        widest = self.labels[np.argmax(variables.largest_atoms())]
+            first = self.labels[int(np.argmin(variables.is_integer))]
+            return f"the variable {first!r} is continuous"
+        widest = self.labels[int(np.argmax(variables.largest_atoms()))]
         return f"the integer variable {widest!r} is unbounded"
 
     @property
@@ -126,7 +127,7 @@ class Mixed(Problem):
 
     def violations(self, states: np.ndarray) -> dict[Hashable, int | float]:
         over_integers = self.rules.excess(np.where(self.variables.is_integer, states, 0))
-        excess = np.where(self._holds_continuous, self._form.excess(states), over_integers)
+        excess = np.where(self._form.holds_continuous, self._form.excess(states), over_integers)
         return self.rules.by_name(excess)
 
     def subject_to(self, *constraints: Any) -> Problem:
@@ -142,17 +143,10 @@ class Mixed(Problem):
         return *columns, np.atleast_1d(self.offset), *self.rules.sums.numbers()
 
     @functools.cached_property
-    def _holds_continuous(self) -> np.ndarray:
-        """Which constraints have a continuous variable."""
-        sums = self.rules.sums
-        is_continuous = ~self.variables.is_integer[sums.matrix.indices]
-        return np.bincount(sums.owner[is_continuous], minlength=len(sums)) > 0
-
-    @functools.cached_property
     def _form(self) -> IntegerProgram:
         sign = self.value_line[0]
         variables = self.variables
-        tolerance = self.rules.tolerance(self._holds_continuous)
+        tolerance = self.rules.tolerance(self.rules.sums.hold(~variables.is_integer))
         sums = dataclasses.replace(self.rules.sums, tolerance=tolerance)
         columns = (variables.low, variables.high, variables.is_integer)
         return IntegerProgram(sign * self.costs, *columns, sums, sign * self.offset)

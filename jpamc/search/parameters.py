@@ -55,6 +55,11 @@ class ProvingParameters:
     share_before_an_answer: float = 0.6
     trial_share: float = 0.25  # Of the bounds' time, for a method that stays far behind another.
     most_work_unasked: float = 2e9  # A run with no limit waits two seconds at most for a proof.
+    head_start: float = 1e9  # With a target, the anneals' first second earns the bounds nothing.
+    # Under a limit of so few seconds, the bounds begin only if their share is so many times the
+    # work of making the blocks. Otherwise they would cost value, and get nowhere.
+    brief_seconds: float = 0.5
+    least_block_makings: float = 10
     lead: float = 9  # A promising method gets so many times the work of the anneals, or of a rival.
     annealing_work_ratio: float = 2.5  # On two cores, the anneals do so much more work a second.
     most_awaited_work: float = 1e10  # Under a step budget, a larger piece holds up no other method.

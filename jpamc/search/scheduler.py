@@ -87,11 +87,11 @@ class Scheduler:
     def _next_turn(self) -> StopReason | None:
         """Picks a formulation and a task, and gives that task its turn."""
         search = self._search
+        if not search.is_annealed:
+            return self._next_library_turn()
         if prover := proving.choose(search, self._proving):
             self._prove(prover)
             return None
-        if not search.is_annealed:
-            return self._wait_for_children()
         if search.request.wants_only_the_bound and proving.is_exhausted(search, self._proving):
             return StopReason.CONVERGED
         formulation = formulations.choose(search)
@@ -105,8 +105,8 @@ class Scheduler:
         task, effort = short_limit.choose(search, formulation, self._shared) or fair_share.choose()
         return self._take(task, Turn(search, formulation, effort))
 
-    def _wait_for_children(self) -> StopReason | None:
-        """With nothing to anneal: waits a moment, or says why there is nothing to wait for."""
+    def _next_library_turn(self) -> StopReason | None:
+        """With nothing to anneal: gives out a turn, or waits a moment, or says why it is over."""
         search = self._search
         if search.claims.infeasible:
             return StopReason.INFEASIBLE
@@ -117,8 +117,11 @@ class Scheduler:
                 return StopReason.STEPS
             if search.archive.lowest <= search.main.form.ceiling:
                 return StopReason.CONVERGED
-        self._driver.look_around()
-        time.sleep(_MOMENT)
+        if prover := proving.choose(search, self._proving):
+            self._prove(prover)
+        else:
+            self._driver.look_around()
+            time.sleep(_MOMENT)
         return None
 
     def _take(self, task: Task, turn: Turn) -> StopReason | None:

@@ -94,7 +94,8 @@ def test_random_models_equal_a_linear_program_for_each_assignment_of_their_bits(
 
 def test_no_false_claim_among_models_with_awkward_numbers():
     proven = 0
-    for seed in range(40):
+    # HiGHS's own tolerances fail on four of the last five, and its presolve hangs on the fifth.
+    for seed in (*range(40), 374, 448, 602, 760, 5226):
         drawn = awkward_models.draw(seed)
         if (cqm := awkward_models.as_mixed_cqm(drawn)) is not None:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -106,7 +107,8 @@ def test_no_false_claim_among_models_with_awkward_numbers():
 
 def test_a_badly_scaled_model_gets_its_answer_and_no_proof():
     result = jpamc.solve(lot_sizes(1e9), time_limit=LONG)
-    assert result.feasible and result.bound <= 555 <= result.value + 1e-9 and not result.proven
+    assert result.feasible and result.bound < 555 <= result.value + 1e-9
+    assert (result.stop_reason, result.proven) == ("converged", False)
 
 
 def test_an_unbounded_model_says_so_only_if_it_is_feasible():

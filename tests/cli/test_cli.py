@@ -38,7 +38,9 @@ def test_json_is_one_object_and_messages_go_elsewhere(jpamc):
     assert record["spin_updates"] >= 50 * 100 * 512 * 4
     assert record["settings"]["replicas"] == 512
     assert "labels" not in record
-    assert err.count("\n") == 1
+    assert err.startswith("read graph as gset") and all(
+        " s: best " in x for x in err.splitlines()[1:]
+    )
 
 
 def test_a_gap_ends_the_run_and_the_bound_is_shown(jpamc):

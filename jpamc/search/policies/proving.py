@@ -7,6 +7,7 @@ a proof, which would end the run. Under a step budget counted work stands in for
 import math
 from collections.abc import Sequence
 
+from jpamc.exact import partition
 from jpamc.exact.block import WORK_A_SECOND
 from jpamc.search.proof import Course
 from jpamc.search.search import Search
@@ -22,6 +23,8 @@ def choose(search: Search, tasks: Sequence[ProvingTask]) -> ProvingTask | None:
         if task.runs_beside and _needs_a_turn(task.course(search)):
             return task
     ready = [task for task in ready if not task.runs_beside]
+    if _is_too_brief(search):
+        return None
     if not len(search.archive):  # The others need an answer to prune by.
         ready = [task for task in ready if task.is_exact]
     for task in ready:
@@ -64,6 +67,16 @@ def work_left(search: Search) -> float:
     return _whole_allowance(search) - _proving_work(search)
 
 
+def _is_too_brief(search: Search) -> bool:
+    """Whether a short time limit leaves too little for any method to get far."""
+    parameters = search.parameters.proving
+    budget = search.budget
+    if not budget.by_the_clock or (budget.time_limit or 0) >= parameters.brief_seconds:
+        return False
+    least_work = parameters.least_block_makings * partition.work(search.main.form)
+    return _whole_allowance(search) < least_work
+
+
 def _needs_a_turn(course: Course) -> bool:
     """Whether its next piece is anything but a wait that would go on."""
     if course.next is None:
@@ -98,6 +111,8 @@ def _allowance(search: Search, task: ProvingTask) -> float:
     """The work that all proving may have done by now, though no proof is in sight."""
     share = _share(search)
     annealed = _annealing_work(search)
+    if search.request.limits.target is not None:
+        annealed = max(annealed - search.parameters.proving.head_start, 0)
     earned = share / (1 - share) * annealed
     if not _plans_ahead(search):
         return earned
