@@ -118,7 +118,7 @@ def solve(
 
     Warns:
         UserWarning: If no feasible answer was found, if rounding hides some of the weights from the
-            search, or if a checkpoint cannot be saved.
+            search, if a library has crashed, or if a checkpoint cannot be saved.
     """
     began = time.perf_counter()
     problem = as_problem(problem)

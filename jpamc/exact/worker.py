@@ -6,10 +6,11 @@ import importlib
 import math
 import os
 import queue
+import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, NamedTuple, TypeVar
 
@@ -19,6 +20,10 @@ _Result = TypeVar("_Result")
 _WAIT = 0.05  # seconds
 _OVERDUE_SHARE = 1 / 3  # A call that is overdue is expected to need this much more of its time.
 _SERVING = "import sys; from jpamc.exact.worker import serve; serve(int(sys.argv[1]))"
+
+
+class ChildDiedError(Exception):
+    """A library has crashed, or run out of memory. The same call must not be made at home."""
 
 
 class Line(NamedTuple):
@@ -60,20 +65,18 @@ class Worker:
     ) -> Working[_Result]:
         """Yields the cost, then yields waits until the child answers, and returns the result."""
         yield cost
-        if self._is_apart:
-            try:
-                connection = yield from self._connection(cost.work_to_proof)
-                connection.send(_Call(function, arguments))
-                waited = 0.0
-                while not connection.poll(_WAIT):
-                    waited += _WAIT * WORK_A_SECOND
-                    left = max(cost.work_to_proof - waited, _OVERDUE_SHARE * waited)
-                    yield Next(0, left, has_answered=connection.poll)
-                result: _Result = connection.recv()
-                return result
-            except (OSError, EOFError):
-                self.close()
-        return self._call_at_home(function, arguments)
+        connection = yield from self._connection(cost.work_to_proof)
+        if connection is None:
+            return self._call_at_home(function, arguments)
+        with _noticing_death():
+            connection.send(_Call(function, arguments))
+            waited = 0.0
+            while not connection.poll(_WAIT):
+                waited += _WAIT * WORK_A_SECOND
+                left = max(cost.work_to_proof - waited, _OVERDUE_SHARE * waited)
+                yield Next(0, left, has_answered=connection.poll)
+            result: _Result = connection.recv()
+            return result
 
     def converse(
         self,
@@ -87,22 +90,20 @@ class Worker:
         `listen` gets what it tells. Whatever `news` gives, unless that is None, is sent to it.
         """
         yield Next(0)
-        if self._is_apart:
-            try:
-                connection = yield from self._connection(math.inf)
-                connection.send(_Call(function, arguments, has_line=True))
-                while True:
-                    yield Next(0, has_answered=connection.poll)
-                    message = connection.recv()
-                    if not isinstance(message, _Note):
-                        result: _Result = message
-                        return result
-                    listen(message.content)
-                    if (content := news()) is not None:
-                        connection.send(_Note(content))
-            except (OSError, EOFError):
-                self.close()
-        return self._call_at_home(function, (*arguments, Line(listen, lambda: None)))
+        connection = yield from self._connection(math.inf)
+        if connection is None:
+            return self._call_at_home(function, (*arguments, Line(listen, lambda: None)))
+        with _noticing_death():
+            connection.send(_Call(function, arguments, has_line=True))
+            while True:
+                yield Next(0, has_answered=connection.poll)
+                message = connection.recv()
+                if not isinstance(message, _Note):
+                    result: _Result = message
+                    return result
+                listen(message.content)
+                if (content := news()) is not None:
+                    connection.send(_Note(content))
 
     def close(self) -> None:
         """Ends the child, whatever it is doing."""
@@ -123,10 +124,16 @@ class Worker:
             self._is_loaded = True
         return function(*arguments)
 
-    def _connection(self, work_to_proof: float) -> Working[Connection]:
-        """The line to the child, which is started and has loaded its libraries."""
-        if self._child:
-            return self._child[1]
+    def _connection(self, work_to_proof: float) -> Working[Connection | None]:
+        """The line to the child, which has loaded its libraries; None if none can be had."""
+        if self._is_apart and not self._child:
+            try:
+                yield from self._start(work_to_proof)
+            except (OSError, EOFError):
+                self.close()
+        return self._child[1] if self._child else None
+
+    def _start(self, work_to_proof: float) -> Working[None]:
         own_end, other_end = Pipe()
         with other_end:
             process = subprocess.Popen(
@@ -144,8 +151,16 @@ class Worker:
             with self._loading():
                 if own_end.poll(_WAIT):
                     own_end.recv()
-                    return own_end
+                    return
             yield Next(0, work_to_proof, has_answered=lambda: True)  # It is always waited for.
+
+
+@contextlib.contextmanager
+def _noticing_death() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError) as error:
+        raise ChildDiedError from error
 
 
 def serve(descriptor: int) -> None:
@@ -163,7 +178,7 @@ def serve(descriptor: int) -> None:
                 else:
                     calls.put(message)
         finally:
-            os._exit(0)  # The parent has hung up.
+            os.kill(os.getpid(), signal.SIGKILL)  # The parent has hung up.
 
     threading.Thread(target=read, daemon=True).start()
     line = Line(

@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jpamc.errors import warn
 from jpamc.exact import partition
 from jpamc.exact.block import Block, Next, Working
 from jpamc.exact.partition import Partition
+from jpamc.exact.worker import ChildDiedError
 from jpamc.forms.base import Form
 from jpamc.search.claims import INFEASIBLE, Bound
 
@@ -170,5 +172,7 @@ class Course:
                     yield piece
                     if block.is_closed:
                         break
+            except ChildDiedError:
+                warn("a library has crashed or run out of memory; the search goes on without it")
             finally:
                 pieces.close()

@@ -3,6 +3,7 @@
 import collections
 import itertools
 import math
+import os
 import time
 
 import networkx
@@ -274,3 +275,15 @@ def test_elimination_in_parts_agrees_with_enumeration(k, n):
         block = Block(graph, None, 0.0)
         finished(elimination.solve(block, 2**25, cached_entries))
         assert block.energy == min(map(graph.energy, rows)) == pytest.approx(block.bound)
+
+
+def test_a_child_that_crashes_ends_its_method_and_not_this_process():
+    def crashing(block):
+        with Tools(may_start_processes=True).worker(True, "os") as worker:
+            yield from worker.call(os._exit, (1,), Next(1))
+
+    with pytest.warns(UserWarning, match="crashed"):
+        verdict, _ = bounding.run_alone(
+            shuffled(networkx.cycle_graph(5), ones), None, crashing, Graph
+        )
+    assert not verdict.proven

@@ -12,6 +12,7 @@ import pytest
 from dwave.samplers import TreeDecompositionSolver
 
 import jpamc
+from experiments.common import runs
 from experiments.common.small_problems import PROVING_TASKS
 from jpamc.api import tuning
 from jpamc.exact.block import Next
@@ -127,6 +128,13 @@ def test_a_step_budget_fixes_the_bound_and_gives_it_a_tenth_of_the_work(caplog):
         record.task: record.figures.work for record in caplog.records if hasattr(record, "task")
     }
     assert 0 < sum(work.get(task, 0) for task in PROVING_TASKS) <= 0.1 * sum(work.values())
+
+
+@pytest.mark.parametrize("limits", [{"steps": 60, "target": 10**6}, {"time_limit": 0.1}])
+def test_the_bounds_leave_a_brief_run_and_the_start_of_one_with_a_target_alone(limits):
+    with runs.task_statistics() as tasks:
+        jpamc.solve(jpamc.generate("random:1000:10000"), **limits)
+    assert tasks and not tasks.keys() & PROVING_TASKS
 
 
 def test_a_checkpoint_keeps_the_bound(tmp_path):

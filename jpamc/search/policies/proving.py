@@ -73,6 +73,8 @@ def _is_too_brief(search: Search) -> bool:
     budget = search.budget
     if not budget.by_the_clock or (budget.time_limit or 0) >= parameters.brief_seconds:
         return False
+    if search.request.wants_only_the_bound:
+        return False
     least_work = parameters.least_block_makings * partition.work(search.main.form)
     return _whole_allowance(search) < least_work
 

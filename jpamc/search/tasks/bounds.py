@@ -102,9 +102,9 @@ class Matching(MethodTask):
         return is_large and isinstance(form, Graph) and matching.may_suit(form)
 
     def start(self, search: Search, block: Block) -> Working[None] | None:
-        return (
-            matching.solve(block, tools_of(search)) if self.may_suit(search, block.form) else None
-        )
+        if not self.may_suit(search, block.form):
+            return None
+        return matching.solve(block, tools_of(search))
 
 
 @dataclasses.dataclass(frozen=True)
