@@ -209,7 +209,7 @@ def report(results: Results) -> None:
 
 def _report_peers(results: Results) -> None:
     """Each cell has the proofs, and their median seconds."""
-    compared = [row for row in results.rows if row["peers"]]
+    compared = [row for row in results.rows if row.get("peers")]
     if not compared:
         return
     solvers = list(compared[0]["peers"])

@@ -44,9 +44,9 @@ class Compiler:
         leaves, structure = jax.tree.flatten(arguments)
         key = (function, mesh, structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves))
         if key not in PROGRAMS:
-            if len(PROGRAMS) >= _MOST_PROGRAMS:
-                del PROGRAMS[next(iter(PROGRAMS))]
             with self.compiling():
+                if len(PROGRAMS) >= _MOST_PROGRAMS:  # Freeing one takes milliseconds.
+                    del PROGRAMS[next(iter(PROGRAMS))]
                 if mesh:
                     sharded = jax.shard_map(
                         function, mesh=mesh, in_specs=specs[0], out_specs=specs[1]

@@ -1,5 +1,6 @@
 """The cache of compiled programs saves time, and can change nothing else."""
 
+import contextlib
 import os
 
 import numpy as np
@@ -109,3 +110,23 @@ for replicas in (32, 64):
 assert counts[1] - counts[0] < (held - counts[0]) / 2, (counts, held)
 """
     finish(start("-c", script))
+
+
+def test_freeing_a_program_counts_as_compiling(monkeypatch):
+    """Otherwise each run of a process that has met many shapes loses milliseconds of its limit."""
+    compiler, counted_when_freed = programs.Compiler("xla"), []
+
+    class Old:
+        def __del__(self):
+            counted_when_freed.append(compiler.is_counting)
+
+    @contextlib.contextmanager
+    def compiling():
+        compiler.is_counting = True
+        yield
+        compiler.is_counting = False
+
+    compiler.compiling, compiler.is_counting = compiling, False
+    monkeypatch.setattr(programs, "PROGRAMS", {number: Old() for number in range(1000)})
+    compiler.program(lambda x: x + 1, (np.zeros(3, np.float32),))
+    assert counted_when_freed == [True]
