@@ -58,6 +58,12 @@ def report(results: Results) -> None:
             for row in results.rows
         ),
         f"The geometric mean of here over there is {statistics.geometric_mean(ratios):.2f}.",
+        part="runs",
+    )
+    differing = "; ".join(results.column("run", identical=False))
+    results.table(
+        ["Runs", "With the same answers and counters", "The others"],
+        [[len(results.rows), len(results.where(identical=True)), differing or None]],
     )
 
 
