@@ -17,9 +17,7 @@ from jpamc.search.task import ProvingTask
 KINDS = ("qubo", "ising", "maxcut", "maxcut3", "maxcut4")
 WEIGHTS = ("tied", "decimal", "real", "spread", "two scales", "whole and spread")
 PROVING_TASKS = [  # Those that share the time with the anneals.
-    task.name
-    for task in tuning.Tuning().tasks
-    if isinstance(task, ProvingTask) and not task.runs_beside
+    task.name for task in tuning.Tuning().tasks if isinstance(task, ProvingTask)
 ]
 _MOST_VARIABLES = {2: 14, 3: 9, 4: 7}
 

@@ -75,6 +75,11 @@ class Block:
         return self.form
 
     @property
+    def is_feasible(self) -> bool:
+        """Whether its answer is."""
+        return self.energy <= self.form.ceiling
+
+    @property
     def is_closed(self) -> bool:
         """Whether its answer has met its bound."""
         return self.rules_out(self.bound)

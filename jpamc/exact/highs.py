@@ -12,7 +12,7 @@ from jpamc.exact.worker import Line
 from jpamc.forms.integer import IntegerProgram
 
 _SECONDS_BETWEEN_BOUNDS = 0.1
-_MOST_NODES = 2**31 - 1
+_LARGEST_OPTION = 2**31 - 1
 _TIGHT = 1e-9  # HiGHS's tolerances, where its usual ones would let a constraint be broken
 
 
@@ -80,9 +80,9 @@ def _loaded(program: IntegerProgram, options: Options) -> Any:
     solver = highspy.Highs()
     solver.silent()
     settings: dict[str, Any] = {
-        "random_seed": options.seed % _MOST_NODES,
+        "random_seed": options.seed % _LARGEST_OPTION,
         "time_limit": float(max(options.seconds, 0)),
-        "mip_max_nodes": min(options.nodes or _MOST_NODES, _MOST_NODES),
+        "mip_max_nodes": min(options.nodes or _LARGEST_OPTION, _LARGEST_OPTION),
         "mip_rel_gap": 0.0,
         "mip_abs_gap": 0.0,
     }

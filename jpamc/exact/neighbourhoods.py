@@ -24,6 +24,8 @@ _WALK_STEPS = 6  # In most programs that reaches a large share of the variables.
 class NeighbourhoodParameters:
     """The sizes of the neighbourhoods, and their time."""
 
+    first_seconds: float = 0.5  # Until then, answers improve too fast to be worth building on.
+    compared_answers: int = 4  # so few that they agree on most variables
     first_share: float = 0.3  # of the integers
     change: float = 1.25  # A share grows or shrinks by this factor.
     seconds: float = 0.3  # Many small tries gain more than a few large ones...
@@ -32,30 +34,31 @@ class NeighbourhoodParameters:
 
 
 def improve(
-    block: Block, tools: Tools, seed: int, parameters: NeighbourhoodParameters
+    block: Block,
+    good_answers: Callable[[], list[np.ndarray]],
+    tools: Tools,
+    seed: int,
+    parameters: NeighbourhoodParameters,
 ) -> Working[None]:
-    """It never ends."""
+    """Works on a block whose answer is feasible. It never ends."""
     program = block.integer_program
-    yield Next(0)  # A turn brings the block the search's best answer.
-    yield Next(0, has_answered=lambda: block.energy <= program.ceiling)
-    chooser = _Chooser(program, np.random.default_rng(seed))
+    chooser = _Chooser(program, good_answers, np.random.default_rng(seed))
     ways: list[Callable[[np.ndarray], np.ndarray]] = [
+        chooser.where_answers_differ,
         chooser.through_sums,
         chooser.around_values,
         chooser.at_random,
     ]
     shares = [parameters.first_share] * len(ways)
-    integers = np.flatnonzero(program.is_integer)
     least_seconds = parameters.seconds + parameters.seconds_an_entry * program.sums.matrix.nnz
     seconds = least_seconds
     with tools.worker(True, "highspy", highs.__name__) as worker:
         for number in itertools.count():
+            yield Next(0)  # The search decides when it goes on, and brings its best answer.
             way = number % len(ways)
             before = block.energy
             values = block.labels.copy()
-            order = np.argsort(ways[way](values)[integers])
-            is_free = ~program.is_integer
-            is_free[integers[order[: 1 + int(shares[way] * len(integers))]]] = True
+            is_free = chooser.freed(ways[way](values), shares[way])
 
             options = Options(seed + number, seconds, is_brief=True)
             arguments = (program.restrict(is_free, values), values[is_free], options)
@@ -74,11 +77,36 @@ def improve(
 class _Chooser:
     """Each way takes the answer, and ranks the variables. Those of the lowest ranks are freed."""
 
-    def __init__(self, program: IntegerProgram, random: np.random.Generator) -> None:
+    def __init__(
+        self,
+        program: IntegerProgram,
+        good_answers: Callable[[], list[np.ndarray]],
+        random: np.random.Generator,
+    ) -> None:
+        self._good_answers = good_answers
         self._program = program
         self._random = random
         self._rows = program.sums.matrix.astype(bool).astype(np.float64)
         self._columns = self._rows.T.tocsr()
+
+    def freed(self, ranks: np.ndarray, share: float) -> np.ndarray:
+        """A mask of that share of the integers, and of the variables that have to follow them."""
+        program = self._program
+        is_slack = program.is_slack
+        integers = np.flatnonzero(program.is_integer & ~is_slack)
+        chosen = integers[np.argsort(ranks[integers])[: 1 + int(share * len(integers))]]
+        is_free = ~program.is_integer & ~is_slack
+        is_free[chosen] = True
+        can_change = program.sums.hold(is_free)
+        return is_free | (is_slack & (self._columns @ can_change > 0))
+
+    def where_answers_differ(self, values: np.ndarray) -> np.ndarray:
+        """Those on which other good answers differ from it, and then the nearest to them."""
+        differing = sum((other != values for other in self._good_answers()), np.zeros(len(values)))
+        if not differing.any():
+            return self.around_values(values)
+        nearness = self._near(np.flatnonzero(differing))
+        return np.where(differing > 0, nearness.min() - differing, 0) + nearness
 
     def at_random(self, values: np.ndarray) -> np.ndarray:
         """Any variables."""

@@ -15,7 +15,6 @@ from jpamc.exact.block import Block
 from jpamc.forms import rounding
 from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
-from jpamc.forms.integer import IntegerProgram
 from jpamc.forms.packed import PackedGraph
 from jpamc.forms.program import Program
 
@@ -46,8 +45,6 @@ def work(form: Form) -> float:
     """About what making a `Partition` costs."""
     if isinstance(form, Program):
         return _WORK + _EDGE_WORK * (form.sums.matrix.nnz + form.quadratic.nnz)
-    if isinstance(form, IntegerProgram):
-        return _WORK + _EDGE_WORK * form.sums.matrix.nnz
     if not isinstance(form, Graph):
         return _WORK + _EDGE_WORK * form.n**2
     return _WORK + len(form.w) * (_SPLIT_EDGE_WORK if _is_worth_splitting(form) else _EDGE_WORK)
@@ -62,9 +59,6 @@ class Partition:
         self._placed: list[_Placed] = []
         self._n = form.n
         self._is_two_state = form.k == 2 and not isinstance(form, Program)
-        if isinstance(form, IntegerProgram):
-            self.blocks = [Block(form, None, 0.0)]
-            return
         if isinstance(form, Program):
             step = spacing.of_program(form)
             self.blocks = [Block(form, step, 0.0 if step else _TOLERANCE * form.ceiling / 2)]
@@ -85,8 +79,6 @@ class Partition:
     def total(self) -> Total:
         """No energy of the form is below this bound."""
         bound = math.fsum(block.bound for block in self.blocks) / self._factor
-        if isinstance(self.blocks[0].form if self.blocks else None, IntegerProgram):
-            return Total(bound, 0.0)  # Nothing was added up or divided.
         error = self._error
         if self._error or not all(block.spacing for block in self.blocks):
             error += 4 * rounding.EPSILON * abs(bound) if math.isfinite(bound) else 0

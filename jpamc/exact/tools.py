@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from jpamc.exact.worker import Worker
+from jpamc.exact.worker import Loading, Worker
 
 
 def _jit(function: Callable[..., Any], _: tuple[Any, ...]) -> Any:
@@ -21,13 +21,15 @@ class Tools:
     # Compiles a JAX function for arguments like some given ones.
     compile: Callable[[Callable[..., Any], tuple[Any, ...]], Any] = _jit
     # The time within it, which goes into importing a library, does not count as search.
-    loading: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext
+    loading: Loading = contextlib.nullcontext
     # How much more work the bounds will be allowed, if no proof is in sight.
     work_left: Callable[[], float] = lambda: math.inf
     seconds_left: Callable[[], float] = lambda: math.inf  # of the whole run
     may_start_processes: bool = False
+    has_other_work: bool = False  # Whether the search goes on while a child process starts.
 
     def worker(self, may_take_long: bool, *libraries: str) -> contextlib.closing[Worker]:
         """What makes calls of libraries: a process of their own, if one could take long."""
         is_apart = may_take_long and self.may_start_processes
-        return contextlib.closing(Worker(libraries, self.loading, is_apart))
+        loading = None if self.has_other_work and is_apart else self.loading
+        return contextlib.closing(Worker(libraries, loading, is_apart))

@@ -17,13 +17,12 @@ from jpamc.exact.tools import Tools
 from jpamc.exact.worker import Worker
 from jpamc.forms.integer import IntegerProgram
 
-_TOLERANCE = 1e-6  # HiGHS's own, for a value of size 1
+TOLERANCE = 1e-6  # HiGHS's own, for a value of size 1
 _SMALLEST, _LARGEST = 1e-5, 1e7  # coefficients, costs and bounds of sums with which it is believed
 _WIDEST_RATIO = 1e6  # within one sum. Beyond it, a bit that is nearly 0 can hide a whole term.
 _LARGEST_BOUND, _FARTHEST_RANGE = 1e9, 1e6  # of a variable; the second is its distance from 0
 # A small program first gets a moment in this process, which is quicker than starting another.
 _MOST_ENTRIES_AT_HOME, _SECONDS_AT_HOME = 2000, 0.1
-_ENTRY_WORK = 100
 
 
 def solve(block: Block, tools: Tools, seed: int, most_nodes: int | None) -> Working[None]:
@@ -32,13 +31,11 @@ def solve(block: Block, tools: Tools, seed: int, most_nodes: int | None) -> Work
     If its end does not stand up to the recount, it runs again with more care.
     """
     program = block.integer_program
-    yield Next(_ENTRY_WORK * program.sums.matrix.nnz)
-    with tools.loading():
-        import highspy  # noqa: F401
     is_counted = most_nodes is not None
-    # On badly scaled numbers HiGHS's presolve can run for ever, and nothing here could stop it.
-    needs_care = _is_small(program) and not is_well_scaled(program)
     exchange = _Exchange(block)
+    # On badly scaled numbers HiGHS's presolve can run for ever. At home nothing could stop it, and
+    # under a limit of nodes nothing would.
+    needs_care = (is_small(program) or is_counted) and not exchange.is_believed
     with tools.worker(True, "highspy", highs.__name__) as worker:
         for attempt in itertools.count():
             is_careful = needs_care or attempt % 2 == 1
@@ -46,7 +43,7 @@ def solve(block: Block, tools: Tools, seed: int, most_nodes: int | None) -> Work
             finding = yield from _attempt(program, options, exchange, worker, tools)
             if exchange.is_settled_by(finding) or (is_counted and finding.status is Status.STOPPED):
                 return
-            if attempt and (is_counted or block.energy <= program.ceiling):
+            if attempt and (is_counted or block.is_feasible):
                 return
 
 
@@ -55,7 +52,9 @@ def _attempt(
 ) -> Working[Finding]:
     """One run of HiGHS, whose findings the block gets."""
     yield Next(0)
-    if _is_small(program):
+    if is_small(program):
+        with tools.loading():
+            import highspy  # noqa: F401
         seconds = min(_SECONDS_AT_HOME, tools.seconds_left())
         finding = highs.run(program, exchange.start(), options._replace(seconds=seconds))
         # Under a limit of nodes, how far that moment went must not change the run.
@@ -63,13 +62,16 @@ def _attempt(
             exchange.take(finding)
         if finding.status is not Status.STOPPED:
             return finding
-    arguments = (program, exchange.start(), options._replace(seconds=tools.seconds_left()))
+    # Where the search has other work, its clock stands still while it compiles, and HiGHS's not.
+    seconds = math.inf if tools.has_other_work else tools.seconds_left()
+    arguments = (program, exchange.start(), options._replace(seconds=seconds))
     finding = yield from worker.converse(highs.run, arguments, exchange.take, exchange.news)
     exchange.take(finding)
     return finding
 
 
-def _is_small(program: IntegerProgram) -> bool:
+def is_small(program: IntegerProgram) -> bool:
+    """Whether HiGHS takes it in so soon that a limit of time holds it, even in this process."""
     return program.sums.matrix.nnz + program.n <= _MOST_ENTRIES_AT_HOME
 
 
@@ -97,7 +99,7 @@ class _Exchange:
     def __init__(self, block: Block) -> None:
         self._block = block
         self._program = block.integer_program
-        self._is_believed = is_well_scaled(self._program)
+        self.is_believed = is_well_scaled(self._program)
         self._known = math.inf  # The best energy that HiGHS has seen.
 
     def start(self) -> np.ndarray | None:
@@ -108,7 +110,7 @@ class _Exchange:
     def news(self) -> np.ndarray | None:
         """The block's answer, if it is feasible and better than all that HiGHS has seen."""
         block = self._block
-        if block.energy >= self._known or block.energy > self._program.ceiling:
+        if block.energy >= self._known or not block.is_feasible:
             return None
         self._known = block.energy
         return block.labels
@@ -119,13 +121,12 @@ class _Exchange:
         if finding.values is not None:
             block.offer(finding.values)
             self._known = min(self._known, self._program.energy(finding.values))
-        if not self._is_believed:
+        if not self.is_believed:
             return
-        is_feasible = block.energy <= self._program.ceiling
         if finding.status is Status.UNBOUNDED:
             block.has_ray = True
         elif finding.status is Status.INFEASIBLE:
-            block.raise_bound(-math.inf if is_feasible else math.inf)
+            block.raise_bound(-math.inf if block.is_feasible else math.inf)
         elif self._meets_optimum(finding):
             block.raise_bound(block.energy)
         elif math.isfinite(finding.bound) and finding.bound - _leeway(finding) < block.energy:
@@ -135,7 +136,7 @@ class _Exchange:
         """Whether another run could add nothing to one that has been taken."""
         block = self._block
         if finding.status is Status.UNBOUNDED:
-            return block.energy <= self._program.ceiling
+            return block.is_feasible
         return block.is_closed or self._meets_optimum(finding)
 
     def _meets_optimum(self, finding: Finding) -> bool:
@@ -146,4 +147,4 @@ class _Exchange:
 
 def _leeway(finding: Finding) -> float:
     """By how much HiGHS's tolerances may have moved its bound."""
-    return _TOLERANCE * (1 + _TOLERANCE**0.5 * abs(finding.bound))
+    return TOLERANCE * (1 + TOLERANCE**0.5 * abs(finding.bound))

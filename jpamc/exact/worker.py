@@ -5,6 +5,7 @@ import contextlib
 import importlib
 import math
 import os
+import pickle
 import queue
 import signal
 import subprocess
@@ -17,6 +18,7 @@ from typing import Any, NamedTuple, TypeVar
 from jpamc.exact.block import WORK_A_SECOND, Next, Working
 
 _Result = TypeVar("_Result")
+Loading = Callable[[], contextlib.AbstractContextManager[None]]
 _WAIT = 0.05  # seconds
 _OVERDUE_SHARE = 1 / 3  # A call that is overdue is expected to need this much more of its time.
 _SERVING = "import sys; from jpamc.exact.worker import serve; serve(int(sys.argv[1]))"
@@ -24,6 +26,9 @@ _SERVING = "import sys; from jpamc.exact.worker import serve; serve(int(sys.argv
 
 class ChildDiedError(Exception):
     """A library has crashed, or run out of memory. The same call must not be made at home."""
+
+    def __init__(self) -> None:
+        super().__init__("a library has crashed or run out of memory")
 
 
 class Line(NamedTuple):
@@ -45,33 +50,62 @@ class _Note(NamedTuple):
     content: Any
 
 
-class Worker:
-    """Where no child can be had, it makes the calls itself."""
+class _Outbox:
+    """Sends from a thread of its own, so that a busy reader holds nobody up."""
 
-    def __init__(
-        self,
-        libraries: Sequence[str],
-        loading: Callable[[], contextlib.AbstractContextManager[None]],
-        is_apart: bool,
-    ) -> None:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._waiting: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._deliver, name="jpamc", daemon=True)
+        self._thread.start()
+
+    def send(self, message: Any) -> None:
+        """Returns at once."""
+        self._waiting.put(pickle.dumps(message))
+
+    def close(self) -> None:
+        """Ends the thread, once the reader is gone."""
+        self._waiting.put(None)
+        self._thread.join()
+
+    def _deliver(self) -> None:
+        with contextlib.suppress(OSError):  # The side that reads notices a broken connection.
+            while (message := self._waiting.get()) is not None:
+                self._connection.send_bytes(message)
+
+
+class _Child(NamedTuple):
+    process: subprocess.Popen[bytes]
+    connection: Connection
+    outbox: _Outbox
+
+
+class Worker:
+    """Where no child can be had, it makes the calls itself.
+
+    It waits within `loading` for a child to start. With None for that, the caller has other work:
+    it is never kept waiting for the start, nor by a call that was meant for a child.
+    """
+
+    def __init__(self, libraries: Sequence[str], loading: Loading | None, is_apart: bool) -> None:
         self._libraries = libraries
         self._loading = loading
         self._is_apart = is_apart and os.name == "posix"
         self._is_loaded = False
-        self._child: tuple[subprocess.Popen[bytes], Connection] | None = None
+        self._child: _Child | None = None
 
     def call(
         self, function: Callable[..., _Result], arguments: tuple[Any, ...], cost: Next
     ) -> Working[_Result]:
         """Yields the cost, then yields waits until the child answers, and returns the result."""
         yield cost
-        connection = yield from self._connection(cost.work_to_proof)
-        if connection is None:
+        child = yield from self._hand_over(_Call(function, arguments), cost.work_to_proof)
+        if child is None:
             return self._call_at_home(function, arguments)
+        connection = child.connection
         with _noticing_death():
-            connection.send(_Call(function, arguments))
             waited = 0.0
-            while not connection.poll(_WAIT):
+            while not connection.poll(_WAIT if self._loading else 0):
                 waited += _WAIT * WORK_A_SECOND
                 left = max(cost.work_to_proof - waited, _OVERDUE_SHARE * waited)
                 yield Next(0, left, has_answered=connection.poll)
@@ -90,11 +124,11 @@ class Worker:
         `listen` gets what it tells. Whatever `news` gives, unless that is None, is sent to it.
         """
         yield Next(0)
-        connection = yield from self._connection(math.inf)
-        if connection is None:
+        child = yield from self._hand_over(_Call(function, arguments, has_line=True), math.inf)
+        if child is None:
             return self._call_at_home(function, (*arguments, Line(listen, lambda: None)))
+        connection = child.connection
         with _noticing_death():
-            connection.send(_Call(function, arguments, has_line=True))
             while True:
                 yield Next(0, has_answered=connection.poll)
                 message = connection.recv()
@@ -103,37 +137,44 @@ class Worker:
                     return result
                 listen(message.content)
                 if (content := news()) is not None:
-                    connection.send(_Note(content))
+                    child.outbox.send(_Note(content))
 
     def close(self) -> None:
         """Ends the child, whatever it is doing."""
         self._is_apart = False
         if self._child:
-            process, connection = self._child
+            process, connection, outbox = self._child
             process.kill()
             process.wait()
+            outbox.close()
             connection.close()
             self._child = None
 
     def _call_at_home(
         self, function: Callable[..., _Result], arguments: tuple[Any, ...]
     ) -> _Result:
+        if self._loading is None:
+            raise ChildDiedError
         if not self._is_loaded:
             with self._loading():
                 _load(self._libraries)
             self._is_loaded = True
         return function(*arguments)
 
-    def _connection(self, work_to_proof: float) -> Working[Connection | None]:
-        """The line to the child, which has loaded its libraries; None if none can be had."""
-        if self._is_apart and not self._child:
+    def _hand_over(self, call: _Call, work_to_proof: float) -> Working[_Child | None]:
+        """Gives a call to the child, which it starts if need be. None if no child can be had."""
+        if self._child:
+            self._child.outbox.send(call)
+        elif self._is_apart:
             try:
-                yield from self._start(work_to_proof)
+                self._child = self._start()
+                self._child.outbox.send(call)
+                yield from self._wait_until_loaded(self._child.connection, work_to_proof)
             except (OSError, EOFError):
                 self.close()
-        return self._child[1] if self._child else None
+        return self._child
 
-    def _start(self, work_to_proof: float) -> Working[None]:
+    def _start(self) -> _Child:
         own_end, other_end = Pipe()
         with other_end:
             process = subprocess.Popen(
@@ -145,14 +186,20 @@ class Worker:
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,  # Ctrl-C is for the search to answer.
             )
-        self._child = (process, own_end)
-        own_end.send(_Call(_load, (self._libraries,)))
+        outbox = _Outbox(own_end)
+        outbox.send(_Call(_load, (self._libraries,)))
+        return _Child(process, own_end, outbox)
+
+    def _wait_until_loaded(self, connection: Connection, work_to_proof: float) -> Working[None]:
         while True:
+            if self._loading is None:
+                yield Next(0, work_to_proof, has_answered=connection.poll)
+                break
             with self._loading():
-                if own_end.poll(_WAIT):
-                    own_end.recv()
-                    return
+                if connection.poll(_WAIT):
+                    break
             yield Next(0, work_to_proof, has_answered=lambda: True)  # It is always waited for.
+        connection.recv()
 
 
 @contextlib.contextmanager
@@ -164,8 +211,9 @@ def _noticing_death() -> Iterator[None]:
 
 
 def serve(descriptor: int) -> None:
-    """The child's loop. A thread does all the reading, so that the parent never has to wait."""
+    """The child's loop. A thread does all the reading, so that notes arrive during a call."""
     connection = Connection(descriptor)
+    outbox = _Outbox(connection)
     calls: queue.SimpleQueue[_Call] = queue.SimpleQueue()
     notes: collections.deque[Any] = collections.deque(maxlen=1)
 
@@ -182,12 +230,12 @@ def serve(descriptor: int) -> None:
 
     threading.Thread(target=read, daemon=True).start()
     line = Line(
-        tell=lambda content: connection.send(_Note(content)),
+        tell=lambda content: outbox.send(_Note(content)),
         latest=lambda: notes.pop() if notes else None,
     )
     while True:
         function, arguments, has_line = calls.get()
-        connection.send(function(*arguments, line) if has_line else function(*arguments))
+        outbox.send(function(*arguments, line) if has_line else function(*arguments))
 
 
 def _load(libraries: Sequence[str]) -> None:

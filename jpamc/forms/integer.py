@@ -73,6 +73,19 @@ class IntegerProgram(Form):
         """Which sums have a continuous variable."""
         return self.sums.hold(~self.is_integer)
 
+    @functools.cached_property
+    def is_slack(self) -> np.ndarray:
+        """Which variables only take up what a sum misses by, as an excess does.
+
+        Such a one is in a single sum, which has other variables too, and one more like it at most.
+        """
+        sums = self.sums
+        is_single = np.bincount(sums.matrix.indices, minlength=self.n) == 1
+        singles = np.bincount(sums.owner, is_single[sums.matrix.indices], len(sums))
+        is_slack = np.zeros(self.n, bool)
+        is_slack[sums.matrix.indices[((singles <= 2) & (singles < sums.sizes))[sums.owner]]] = True
+        return is_slack & is_single
+
     def with_values(self, is_held: np.ndarray, x: np.ndarray) -> "IntegerProgram":
         """The same variables, of which some can only have their values in `x`."""
         low = np.where(is_held, x, self.low)

@@ -144,9 +144,10 @@ class Sums:
         return np.bincount(row[w != np.rint(w)], minlength=len(self)) == 0
 
     @functools.cached_property
-    def all_bounds_are_whole(self) -> bool:
-        """Whether each bound is a whole number, or infinite."""
-        return all((bounds == np.rint(bounds)).all() for bounds in (self.low, self.high))
+    def is_whole(self) -> np.ndarray:
+        """Which sums have only whole coefficients, and bounds that are whole or infinite."""
+        has_whole_bounds = (self.low == np.rint(self.low)) & (self.high == np.rint(self.high))
+        return self.has_whole_terms & has_whole_bounds
 
     @functools.cached_property
     def extent(self) -> tuple[np.ndarray, np.ndarray]:

@@ -112,7 +112,7 @@ def _scales(sums: Sums) -> tuple[np.ndarray, np.ndarray]:
     m = len(sums)
     row, w = sums.coefficients
     bounds = np.append(sums.low, sums.high)
-    if (np.abs(w) == 1).all() and sums.all_bounds_are_whole and _are_small(sums, bounds):
+    if (np.abs(w) == 1).all() and sums.is_whole.all() and _are_small(sums, bounds):
         return np.ones(m), np.ones(m, bool)  # Clauses and counts, of which there can be millions.
     for bound in (sums.low, sums.high):  # A soft sum's excess has to come out whole as well.
         rows = np.flatnonzero(~sums.hard & ~sums.parity & np.isfinite(bound) & (bound != 0))

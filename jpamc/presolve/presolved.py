@@ -15,16 +15,17 @@ from jpamc.forms.graph import Graph
 from jpamc.forms.integer import IntegerProgram
 from jpamc.forms.program import Program
 from jpamc.presolve.dominance import shorten_graph, shorten_qubo
+from jpamc.presolve.narrow import Narrowing
 from jpamc.presolve.orient import orient
 from jpamc.presolve.propagate import FREE
-from jpamc.presolve.restrict import Narrowing, fix
+from jpamc.presolve.restrict import fix
 from jpamc.presolve.simplify import simplify
 from jpamc.presolve.transform import Chain, Exactness, Keep, Restatement, Transform
 from jpamc.problem.base import Problem
 from jpamc.problem.quadratic import Qubo
 
 _EXACT_FLOATS = 2.0**48  # Sums of a few whole numbers and quarters below this are never rounded.
-_OFFSET_ERROR = 1e-13  # of the terms' size: several roundings in each of presolve's rounds
+OFFSET_ERROR = 1e-13  # of the terms' size: several roundings in each of presolve's rounds
 
 
 @dataclasses.dataclass(frozen=True)
@@ -155,7 +156,7 @@ class Presolved:
             return -math.copysign(math.inf, slope)
         if not self._energies_give_values:
             size = problem.magnitude + abs(bound) + abs(lowest) + abs(self.form.offset)
-            bound -= math.copysign(_OFFSET_ERROR * size, slope)
+            bound -= math.copysign(OFFSET_ERROR * size, slope)
         if not problem.whole:
             return float(bound)
         return math.ceil(bound) if slope > 0 else math.floor(bound)

@@ -6,7 +6,6 @@ import numpy as np
 
 from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
-from jpamc.forms.integer import IntegerProgram
 from jpamc.presolve.transform import Exactness
 
 
@@ -51,17 +50,3 @@ def large_neighbourhood(graph: Graph, kept: np.ndarray, answer: np.ndarray) -> R
     inner = graph.upper()[kept][:, kept].tocoo()
     form = Graph.from_ising((inner.row, inner.col, inner.data), fields, len(kept), 0.0, graph.error)
     return Restriction(form, kept, answer, Exactness.HEURISTIC)
-
-
-@dataclasses.dataclass(frozen=True)
-class Narrowing:
-    """An integer program with the same variables, between closer bounds."""
-
-    form: IntegerProgram
-    exactness = Exactness.EXACT
-
-    def lift(self, labels: np.ndarray) -> np.ndarray:
-        return labels
-
-    def project(self, labels: np.ndarray) -> np.ndarray:
-        return self.form.nearest(labels)

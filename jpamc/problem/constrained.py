@@ -10,10 +10,14 @@ import numpy as np
 
 from jpamc.errors import InputError
 from jpamc.forms import rounding
+from jpamc.forms.integer import IntegerProgram
 from jpamc.forms.program import Program
 from jpamc.forms.sums import Sums
 from jpamc.problem.base import Problem
 from jpamc.problem.constraints import as_rules, flattened
+from jpamc.problem.encodings import Integers
+from jpamc.problem.mixed import LARGEST_NUMBER, Mixed, Numbers
+from jpamc.problem.polynomial import Polynomial
 from jpamc.problem.rules import Rules
 from jpamc.problem.variables import Variables
 
@@ -81,6 +85,23 @@ class Constrained(Problem):
     def program(self) -> tuple[Variables, Program]:
         return self.variables, self.lower()
 
+    def over_integers(self) -> IntegerProgram | None:
+        """The energy over the variables' own values; None unless all is linear, and hard."""
+        variables = self.variables
+        objective = self.objective
+        sums = self.rules.sums
+        if not isinstance(variables, Integers) or not isinstance(objective, Polynomial):
+            return None
+        is_linear = sums.linear.all() and (np.diff(objective.start) == 1).all()
+        if not (is_linear and sums.hard.all() and (variables.step == 1).all()):
+            return None
+        n = len(self.labels)
+        costs = np.bincount(objective.members, objective.w, n).astype(np.float64)
+        if np.abs(costs).max(initial=0) >= LARGEST_NUMBER:
+            return None
+        numbers = Numbers(self.labels, variables.low, variables.high, np.ones(n, bool))
+        return Mixed(numbers, costs, float(objective.offset), self.maximize, self.rules).lower()
+
     def require_finite_costs(self) -> None:
         """Refuses soft constraints whose cost could overflow."""
         if self.rules.sums.hard.all():
@@ -139,12 +160,7 @@ def _reach(sums: Sums) -> np.ndarray:
 def _pieces(squared: Sums) -> tuple[list[Sums], float]:
     """Sums whose costs add up to the squares at each corner; and the most that they miss by."""
     reach = _reach(squared)
-    row, w = squared.coefficients
-    whole = (
-        (np.bincount(row, w % 1 != 0, len(squared)) == 0)
-        & (squared.low == np.rint(squared.low))
-        & (squared.high == np.rint(squared.high))
-    )
+    whole = squared.is_whole
     unit = np.where(whole, 1, np.maximum(reach, 1e-300) / 64)
     slopes, pieces = np.append(0, _CORNERS[:-1] + _CORNERS[1:]), []
     for corner, rise in zip(_CORNERS, np.diff(slopes), strict=False):

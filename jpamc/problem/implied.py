@@ -26,7 +26,7 @@ def bounded_integers(
     for _ in range(_MOST_ROUNDS):
         if np.isfinite(low).all() and np.isfinite(high).all():
             break
-        implied_low, implied_high = _implied(usable, low, high)
+        implied_low, implied_high = implied_bounds(usable, low, high)
         new_low = np.isinf(low) & np.isfinite(implied_low)
         new_high = np.isinf(high) & np.isfinite(implied_high)
         if not (new_low.any() or new_high.any()):
@@ -37,7 +37,7 @@ def bounded_integers(
     return integers(labels, low, high, step)
 
 
-def _implied(sums: Sums, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def implied_bounds(sums: Sums, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The whole bounds on each variable that one sum gives, with the others within theirs."""
     implied_low = np.full(len(low), -np.inf)
     implied_high = np.full(len(low), np.inf)

@@ -18,7 +18,7 @@ from jpamc.problem.constraints import as_rules, flattened
 from jpamc.problem.rules import Rules
 from jpamc.problem.variables import BITS, Variables
 
-_LARGEST = 1e20  # Modelling tools write a bound of this size for none. No cost may reach it.
+LARGEST_NUMBER = 1e20  # Modelling tools write such a bound for none. No cost may reach it.
 
 
 class Numbers(Variables):
@@ -32,11 +32,11 @@ class Numbers(Variables):
         self.is_integer = np.array(is_integer, bool)
         low = np.array(low, np.float64)
         high = np.array(high, np.float64)
-        low[low <= -_LARGEST] = -np.inf
-        high[high >= _LARGEST] = np.inf
+        low[low <= -LARGEST_NUMBER] = -np.inf
+        high[high >= LARGEST_NUMBER] = np.inf
         self.low = np.where(self.is_integer, np.ceil(low - 1e-9), low)
         self.high = np.where(self.is_integer, np.floor(high + 1e-9), high)
-        has_values = (self.low <= self.high) & (low < _LARGEST) & (high > -_LARGEST)
+        has_values = (self.low <= self.high) & (low < LARGEST_NUMBER) & (high > -LARGEST_NUMBER)
         if not has_values.all():
             label = labels[int(np.argmin(has_values))]
             raise InputError(f"the variable {label!r} has no value between its bounds")
@@ -48,7 +48,7 @@ class Numbers(Variables):
         return (self.index[key], 1, 0) if key in self.index else None
 
     def largest_atoms(self) -> np.ndarray:
-        return np.minimum(np.maximum(-self.low, self.high), _LARGEST)
+        return np.minimum(np.maximum(-self.low, self.high), LARGEST_NUMBER)
 
     def assignment(self, states: np.ndarray) -> dict[Any, Any]:
         """An int for each integer variable, and a float for each other."""
@@ -72,7 +72,7 @@ class Numbers(Variables):
 
 def _as_float(value: Any) -> float:
     """NaN for anything that a float cannot hold, or that is too large for a variable."""
-    if not isinstance(value, numbers.Real | np.bool) or not abs(float(value)) < _LARGEST:
+    if not isinstance(value, numbers.Real | np.bool) or not abs(float(value)) < LARGEST_NUMBER:
         return math.nan
     is_rounded = isinstance(value, numbers.Integral) and float(value) != int(value)
     return math.nan if is_rounded else float(value)
@@ -91,10 +91,10 @@ class Mixed(Problem):
         self.costs = costs
         self.offset = float(check_number("offset", offset))
         self.rules = rules
-        is_usable = np.abs(costs) < _LARGEST
+        is_usable = np.abs(costs) < LARGEST_NUMBER
         if not is_usable.all():
             label = variables.labels[int(np.argmin(is_usable))]
-            raise InputError(f"the cost of {label!r} is not a number below {_LARGEST:g}")
+            raise InputError(f"the cost of {label!r} is not a number below {LARGEST_NUMBER:g}")
         if not rules.sums.hard.all():
             name = rules.names[int(np.argmin(rules.sums.hard))]
             raise InputError(f"constraint {name!r} is soft, but {self.obstacle}")

@@ -148,7 +148,7 @@ class Rules:
     def _are_plain(self) -> bool:
         """Whether all sums are linear, with whole numbers alone. Over bits, floats hold those."""
         sums = self.sums
-        return bool(sums.has_whole_terms.all() and sums.all_bounds_are_whole and sums.linear.all())
+        return bool(sums.is_whole.all() and sums.linear.all())
 
     @property
     def _written(self) -> np.ndarray:

@@ -55,6 +55,7 @@ class Engine:
         with_xla = Hardware.XLA_CPU if self.devices.on_cpu else Hardware.GPU
         self.hardware = Hardware.NATIVE if self.native else with_xla
         self._spread = 1
+        self._lent_cores = 0
         self._programs = programs or ProgramParameters()
         if self.threads and not self.native:
             warn(
@@ -71,6 +72,10 @@ class Engine:
         """From now on, populations grow with the cores. So a seed no longer fixes a result."""
         if self.native and self.devices.mesh is None:
             self._spread = -(-self.cores // 2)
+
+    def lend_cores(self, count: int) -> None:
+        """From the next slice on, the native kernels leave so many cores to other processes."""
+        self._lent_cores = count
 
     def each(self, task: Callable[[int], T], count: int) -> list[T]:
         """Runs the tasks 0 ... count - 1 on threads, which pays where they call the C++."""
@@ -137,7 +142,8 @@ class Engine:
         key = np.array(divmod(seed % 2**64, 2**32), np.uint32)
         if start is not None:  # Padded, so that the shape does not depend on the problem.
             start = np.pad(start, ((0, 0), (0, len(model.site_of) - start.shape[1])))
-        state = self._call(init, (_WHOLE, _POSITION.state), key, model, _typed(config), start)
+        config = self._for_call(config)
+        state = self._call(init, (_WHOLE, _POSITION.state), key, model, config, start)
         return Position(state, np.int32(-1))
 
     def advance(
@@ -147,7 +153,7 @@ class Engine:
         before = int(to_host(position.state.step))
         bounds = np.array([until[0], min(until[1], before + MOST_STEPS), until[2]], np.int32)
         specs = ((_POSITION, _WHOLE, _WHOLE, _WHOLE), (_POSITION, _WHOLE))
-        position, rows = self._call(advance, specs, position, model, _typed(config), bounds)
+        position, rows = self._call(advance, specs, position, model, self._for_call(config), bounds)
         return position, Info(*to_host(rows)[: int(to_host(position.state.step)) - before].T)
 
     def place(self, position: Position) -> Position:
@@ -157,7 +163,14 @@ class Engine:
     def remeasure(self, position: Position, model: Model, config: Config) -> Position:
         """See `slices.remeasure`."""
         specs = ((_POSITION, _WHOLE, _WHOLE), _POSITION)
-        return self._call(remeasure, specs, position, model, _typed(config))
+        return self._call(remeasure, specs, position, model, self._for_call(config))
+
+    def _for_call(self, config: Config) -> Config:
+        """The config with numbers of fixed types, and with the threads that are left."""
+        config = _typed(config)
+        if self.native and self._lent_cores:
+            vars(config)["threads"] = max(self.cores - self._lent_cores, 1)
+        return config
 
     def _bytes(self, model: Model, replicas: int) -> float:
         arrays = sum(leaf.nbytes for leaf in jax.tree.leaves(model))

@@ -45,6 +45,7 @@ class History:
         """`bound` gives the best bound on the value so far."""
         self.tasks: dict[str, TaskStatistics] = collections.defaultdict(TaskStatistics)
         self.lowest = math.inf  # The best energy that has been noted.
+        self.best_task = ""  # The one that found it.
         self._maximize = presolved.problem.maximize
         self._bound = bound
         self._gains: list[Gain] = []
@@ -54,6 +55,7 @@ class History:
         if energy >= self.lowest:
             return
         self.lowest = energy
+        self.best_task = task
         self.tasks[task].gains += 1
         if value is None or (self._gains and not self._is_gain(value, self._gains[-1].value)):
             return

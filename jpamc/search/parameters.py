@@ -67,6 +67,16 @@ class ProvingParameters:
 
 
 @dataclasses.dataclass(frozen=True)
+class LibraryParameters:
+    """When HiGHS works beside the anneals. See policies/library.py."""
+
+    least_seconds: float = 0.5  # A child process needs most of this to start.
+    head_start: float = 0.25  # seconds, for the anneals of a run that may end before its limit
+    lead: float = 3  # The side that has found the best answer gets so many times the other's time.
+    cores_for_two_children: int = 4  # From here on, the neighbourhoods have a core of their own.
+
+
+@dataclasses.dataclass(frozen=True)
 class JobParameters:
     """The shape of a job."""
 
@@ -144,6 +154,7 @@ class Parameters:
     sharing: SharingParameters = SharingParameters()
     stopping: StoppingParameters = StoppingParameters()
     proving: ProvingParameters = ProvingParameters()
+    library: LibraryParameters = LibraryParameters()
     jobs: JobParameters = JobParameters()
     merging: MergeParameters = MergeParameters()
     attempts: AttemptParameters = AttemptParameters()

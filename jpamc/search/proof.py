@@ -43,11 +43,6 @@ class Proof:
         """Whether the blocks have been made."""
         return "partition" in vars(self)
 
-    @property
-    def has_ray(self) -> bool:
-        """See `Block.has_ray`."""
-        return self.is_split and any(block.has_ray for block in self.partition.blocks)
-
     def take_answer(self, labels: np.ndarray, energy: float) -> None:
         """Gives the blocks the search's best answer, by which they prune."""
         if self.is_split and energy < self._answer_energy:
@@ -172,7 +167,7 @@ class Course:
                     yield piece
                     if block.is_closed:
                         break
-            except ChildDiedError:
-                warn("a library has crashed or run out of memory; the search goes on without it")
+            except ChildDiedError as error:
+                warn(f"{error}; the search goes on without it")
             finally:
                 pieces.close()

@@ -8,11 +8,20 @@ from jpamc.runtime.budget import StopReason
 from jpamc.search.beside import SideThread
 from jpamc.search.driver import Driver
 from jpamc.search.formulation import Formulation
-from jpamc.search.policies import attempts, formulations, incumbent, proving, short_limit
+from jpamc.search.policies import attempts, formulations, incumbent, library, proving, short_limit
 from jpamc.search.policies.fair_share import FairShare
 from jpamc.search.restated import Restated
 from jpamc.search.search import Search
-from jpamc.search.task import Anneal, Computation, Outcome, Priority, ProvingTask, SharedTask, Task
+from jpamc.search.task import (
+    Anneal,
+    Computation,
+    LibraryTask,
+    Outcome,
+    Priority,
+    ProvingTask,
+    SharedTask,
+    Task,
+)
 from jpamc.search.turn import Turn
 
 _MOMENT = 0.002  # seconds
@@ -27,6 +36,7 @@ class Scheduler:
         self._opening = [task for task in tasks if task.priority is Priority.OPENING]
         self._urgent = [task for task in tasks if task.priority is Priority.URGENT]
         self._proving = [task for task in tasks if isinstance(task, ProvingTask)]
+        self._library = [task for task in tasks if isinstance(task, LibraryTask)]
         self._shared = [task for task in tasks if isinstance(task, SharedTask)]
         self._fair_shares: dict[Formulation, FairShare] = {}
         self._side = SideThread()
@@ -38,6 +48,8 @@ class Scheduler:
             if reason is None and self._search.is_annealed:
                 reason = self._prove_before_annealing()
                 if reason is None:
+                    reason = self._collect()  # A child starts while the model is laid out.
+                if reason is None:
                     self._search.lay_out()
             while reason is None:
                 reason = self._collect() or self._search.reason_to_stop() or self._next_turn()
@@ -45,6 +57,8 @@ class Scheduler:
             self._side.stop()
             for course in self._search.proof.courses.values():
                 course.close()
+            for errand in self._search.library.errands.values():
+                errand.close()
         self._collect_side()
         self._driver.finish()
         return reason
@@ -88,7 +102,7 @@ class Scheduler:
         """Picks a formulation and a task, and gives that task its turn."""
         search = self._search
         if not search.is_annealed:
-            return self._next_library_turn()
+            return self._wait_for_library()
         if prover := proving.choose(search, self._proving):
             self._prove(prover)
             return None
@@ -105,24 +119,31 @@ class Scheduler:
         task, effort = short_limit.choose(search, formulation, self._shared) or fair_share.choose()
         return self._take(task, Turn(search, formulation, effort))
 
-    def _next_library_turn(self) -> StopReason | None:
-        """With nothing to anneal: gives out a turn, or waits a moment, or says why it is over."""
+    def _wait_for_library(self) -> StopReason | None:
+        """With nothing to anneal: waits a moment, or says why the search is over."""
+        reason = library.reason_to_end(self._search, self._library)
+        if reason is None:
+            self._wait_a_moment()
+        return reason
+
+    def _serve_library(self) -> StopReason | None:
+        """Gives the library's tasks their turns, until the anneals may go on or all is over."""
         search = self._search
-        if search.claims.infeasible:
-            return StopReason.INFEASIBLE
-        if search.claims.closed:
-            return StopReason.CONVERGED
-        if proving.have_ended(search, self._proving):
-            if not search.budget.by_the_clock:
-                return StopReason.STEPS
-            if search.archive.lowest <= search.main.form.ceiling:
-                return StopReason.CONVERGED
-        if prover := proving.choose(search, self._proving):
-            self._prove(prover)
-        else:
-            self._driver.look_around()
-            time.sleep(_MOMENT)
+        while not self._budget_is_spent():
+            if task := library.choose(search, self._library):
+                self._take(task, Turn(search, search.main))
+                if reason := search.reason_to_stop():
+                    return reason
+            elif library.holds_up_the_anneals(search, self._library):
+                self._wait_a_moment()
+            else:
+                break
+        search.engine.lend_cores(library.cores_taken(search, self._library))
         return None
+
+    def _wait_a_moment(self) -> None:
+        self._driver.look_around()
+        time.sleep(_MOMENT)
 
     def _take(self, task: Task, turn: Turn) -> StopReason | None:
         """Plans one turn and runs it. Returns a reason if the search is over."""
@@ -160,6 +181,8 @@ class Scheduler:
                 search.offer_from(turn.formulation, task.name, labels)
                 if isinstance(task, ProvingTask):
                     incumbent.adopt(turn, labels)
+                elif isinstance(task, LibraryTask):
+                    incumbent.adopt_or_begin(turn, labels)
         if outcome.bound is not None:
             search.offer_bound(turn.formulation, task.name, outcome.bound)
         if outcome.has_ray:
@@ -199,6 +222,8 @@ class Scheduler:
             self._prove(prover)
             if search.claims.closed:
                 return search.reason_to_stop()
+        if search.library.has_view and (reason := self._serve_library()):
+            return reason
         return self._collect_side()
 
     def _collect_side(self) -> StopReason | None:

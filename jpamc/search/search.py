@@ -18,6 +18,7 @@ from jpamc.search.claims import Bound, Claims
 from jpamc.search.formulation import Formulation
 from jpamc.search.goal import Goal
 from jpamc.search.history import History
+from jpamc.search.library import Library
 from jpamc.search.parameters import Parameters
 from jpamc.search.proof import Proof
 from jpamc.search.request import Request
@@ -50,6 +51,7 @@ class Search:
         self.claims = Claims(presolved, settings.answers)
         self.history = History(presolved, lambda: self.claims.value_bound)
         self.proof = Proof(presolved.form)
+        self.library = Library(presolved)
         self.finalists: np.ndarray | None = None  # See `Outcome.finalists`.
 
         load = functools.partial(loading.load, presolved, self.engine, settings.rule)
@@ -73,6 +75,11 @@ class Search:
     def is_annealed(self) -> bool:
         """Whether a kernel takes its form. Otherwise only a library searches it."""
         return not isinstance(self.main.form, IntegerProgram)
+
+    @property
+    def has_feasible_answer(self) -> bool:
+        """Whether any task has found one."""
+        return self.archive.lowest <= self.main.form.ceiling
 
     @property
     def has_spare_core(self) -> bool:

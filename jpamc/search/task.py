@@ -74,6 +74,7 @@ class Priority(enum.Enum):
     OPENING = enum.auto()  # Once, before any model is laid out, whatever the limits are.
     URGENT = enum.auto()  # Ahead of the tasks that share the work.
     PROVING = enum.auto()  # Within a share of the time. See policies/proving.py.
+    LIBRARY = enum.auto()  # Even in the middle of an anneal. See policies/library.py.
     SHARED = enum.auto()  # By its share of the work. See `SharedTask`.
 
 
@@ -102,12 +103,18 @@ class ProvingTask(Task):
     # Whether it soon gives up on a form that it cannot solve or nearly solve. It needs no answer.
     is_exact: ClassVar[bool] = False
     is_open_ended: ClassVar[bool] = False  # Whether it goes on for as long as it is let.
-    # Whether a child process does its work. It then has no share, and a turn whenever it needs one.
-    runs_beside: ClassVar[bool] = False
 
     @abc.abstractmethod
     def course(self, search: Search) -> Course:
         """How far it has come, and what it would do next."""
+
+
+@dataclasses.dataclass(frozen=True)
+class LibraryTask(Task):
+    """A task whose work HiGHS does in a child process. A turn only passes on what that has said."""
+
+    priority = Priority.LIBRARY
+    is_complete: ClassVar[bool] = False  # Whether it has looked at every assignment when it ends.
 
 
 class Report(NamedTuple):

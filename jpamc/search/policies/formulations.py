@@ -35,7 +35,7 @@ def is_sidelined(search: Search, formulation: Formulation) -> bool:
 
 def _has_converged(search: Search, formulation: Formulation) -> bool:
     """Whether enough restarts in a row have tied with its best, or it can get no better."""
-    if search.patience is None or search.archive.lowest > search.main.form.ceiling:
+    if search.patience is None or not search.has_feasible_answer:
         return False  # However many restarts agree on an infeasible answer, it is no answer.
     if search.archive.size == 1 and formulation.memory.lowest <= formulation.form.bound:
         return True

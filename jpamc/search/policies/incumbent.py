@@ -45,6 +45,13 @@ def adopt(turn: Turn, labels: np.ndarray) -> None:
         turn.memory.incumbent = Member(turn.memory.admit(labels), energy)
 
 
+def adopt_or_begin(turn: Turn, labels: np.ndarray) -> None:
+    """`adopt`, for an answer that is good enough to build on before any anneal has ended."""
+    if turn.search.is_annealed and not turn.memory.incumbent:
+        turn.memory.incumbent = Member(labels, math.inf)
+    adopt(turn, labels)
+
+
 def _replace_if_no_worse(turn: Turn, labels: np.ndarray, energy: float) -> None:
     """A tie replaces the incumbent too: drifting over a plateau opens new doors."""
     memory = turn.memory

@@ -19,10 +19,6 @@ def choose(search: Search, tasks: Sequence[ProvingTask]) -> ProvingTask | None:
     if search.claims.closed or search.claims.infeasible:
         return None
     ready = [task for task in tasks if task.is_ready(search, search.main)]
-    for task in ready:
-        if task.runs_beside and _needs_a_turn(task.course(search)):
-            return task
-    ready = [task for task in ready if not task.runs_beside]
     if _is_too_brief(search):
         return None
     if not len(search.archive):  # The others need an answer to prune by.
@@ -51,13 +47,9 @@ def answered(search: Search, tasks: Sequence[ProvingTask]) -> ProvingTask | None
 def is_exhausted(search: Search, tasks: Sequence[ProvingTask]) -> bool:
     """Whether there is an answer, and no task has anything left to do."""
     has_answer = len(search.archive) > 0
-    return has_answer and not any(task.is_ready(search, search.main) for task in tasks)
-
-
-def have_ended(search: Search, tasks: Sequence[ProvingTask]) -> bool:
-    """Whether a task that runs beside the others has come to its end, which leaves them nothing."""
-    courses = (search.proof.courses.get(task.name) for task in tasks if task.runs_beside)
-    return any(course and course.next is None for course in courses)
+    if not has_answer or any(errand.next for errand in search.library.errands.values()):
+        return False
+    return not any(task.is_ready(search, search.main) for task in tasks)
 
 
 def work_left(search: Search) -> float:
@@ -77,13 +69,6 @@ def _is_too_brief(search: Search) -> bool:
         return False
     least_work = parameters.least_block_makings * partition.work(search.main.form)
     return _whole_allowance(search) < least_work
-
-
-def _needs_a_turn(course: Course) -> bool:
-    """Whether its next piece is anything but a wait that would go on."""
-    if course.next is None:
-        return False
-    return course.next.has_answered is None or course.next.has_answered()
 
 
 def _service(search: Search, course: Course) -> float:

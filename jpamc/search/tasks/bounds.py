@@ -4,7 +4,16 @@ import abc
 import dataclasses
 from typing import ClassVar
 
-from jpamc.exact import branching, elimination, flow, matching, odd_cycles, relaxation, semidefinite
+from jpamc.exact import (
+    branching,
+    elimination,
+    flow,
+    linearise,
+    matching,
+    odd_cycles,
+    relaxation,
+    semidefinite,
+)
 from jpamc.exact.block import Block, Working
 from jpamc.exact.tools import Tools
 from jpamc.forms.base import Form
@@ -59,7 +68,7 @@ class MethodTask(ProvingTask):
             work = course.next.work
             proof.take_answer(search.archive.best, search.archive.lowest)
             course.advance()
-            return Outcome(proof.new_answers(), proof.bound(), work, proof.has_ray)
+            return Outcome(proof.new_answers(), proof.bound(), work)
 
         return Computation.at_once(advance)
 
@@ -143,7 +152,7 @@ class Relaxation(MethodTask):
     def may_suit(self, search: Search, form: Form) -> bool:
         if not isinstance(form, Program) or form.flows:
             return False
-        return relaxation.entries(form) <= self.most_entries
+        return linearise.entries(form) <= self.most_entries
 
     def start(self, search: Search, block: Block) -> Working[None]:
         return relaxation.solve(block)

@@ -1,19 +1,20 @@
-"""The tasks for a program with continuous or unbounded variables, which is not annealed."""
+"""The tasks that hand a linear integer program to HiGHS, and one that tries its obvious points."""
 
-import contextlib
+import abc
 import dataclasses
 
 import numpy as np
 
 from jpamc.exact import neighbourhoods, whole_program
-from jpamc.exact.block import Block, Working
+from jpamc.exact.block import Working
 from jpamc.exact.neighbourhoods import NeighbourhoodParameters
-from jpamc.forms.base import Form
+from jpamc.exact.tools import Tools
 from jpamc.forms.integer import IntegerProgram
 from jpamc.search.formulation import Formulation
+from jpamc.search.library import Errand
 from jpamc.search.search import Search
-from jpamc.search.task import Computation, Outcome, Priority, Task
-from jpamc.search.tasks.bounds import MethodTask, tools_of
+from jpamc.search.task import Computation, LibraryTask, Outcome, Priority, Task
+from jpamc.search.tasks.bounds import tools_of
 from jpamc.search.turn import Turn
 
 
@@ -37,36 +38,64 @@ class Corners(Task):
 
 
 @dataclasses.dataclass(frozen=True)
-class Highs(MethodTask):
-    """HiGHS searches the whole program, for answers, a bound and a proof."""
+class _ErrandTask(LibraryTask):
+    """A turn is one piece of its errand."""
 
-    name = "highs"
-    is_slow_to_start = False
-    runs_beside = True
+    @abc.abstractmethod
+    def start(self, search: Search, tools: Tools) -> Working[None]:
+        """Its method, on the library's block."""
 
-    def may_suit(self, search: Search, form: Form) -> bool:
-        return isinstance(form, IntegerProgram)
+    def plan(self, turn: Turn) -> Computation:
+        search = turn.search
+        library = search.library
 
-    def start(self, search: Search, block: Block) -> Working[None]:
-        nodes = search.budget.steps
-        return whole_program.solve(block, tools_of(search), search.settings.seed, nodes)
+        def advance() -> Outcome:
+            if self.name not in library.errands:
+                library.errands[self.name] = Errand(self.start(search, tools_of(search)))
+            library.take_answer(search.archive.best, search.archive.lowest)
+            library.errands[self.name].advance(search.budget.now)
+            return Outcome(library.new_answers(), library.bound(), has_ray=library.block.has_ray)
+
+        return Computation.at_once(advance)
 
 
 @dataclasses.dataclass(frozen=True)
-class Neighbourhoods(MethodTask):
-    """On a second core, HiGHS searches parts of the program around the best answer."""
+class Highs(_ErrandTask):
+    """HiGHS searches the whole program, for answers, a bound and a proof."""
+
+    name = "highs"
+    is_complete = True
+
+    def is_ready(self, search: Search, formulation: Formulation) -> bool:
+        return True
+
+    def start(self, search: Search, tools: Tools) -> Working[None]:
+        tools = dataclasses.replace(tools, has_other_work=search.is_annealed)
+        nodes = search.budget.steps
+        return whole_program.solve(search.library.block, tools, search.settings.seed, nodes)
+
+
+@dataclasses.dataclass(frozen=True)
+class Neighbourhoods(_ErrandTask):
+    """HiGHS searches parts of the program around the best answer."""
 
     name = "highs_neighbourhood"
-    is_slow_to_start = False
-    runs_beside = True
 
     parameters: NeighbourhoodParameters = NeighbourhoodParameters()
 
-    def may_suit(self, search: Search, form: Form) -> bool:
-        has_integers = isinstance(form, IntegerProgram) and bool(form.is_integer.any())
-        return has_integers and search.has_spare_core and not search.request.wants_only_the_bound
+    def is_ready(self, search: Search, formulation: Formulation) -> bool:
+        if not search.has_spare_core or search.request.wants_only_the_bound:
+            return False
+        if search.budget.seconds < self.parameters.first_seconds or not search.has_feasible_answer:
+            return False
+        return bool(search.library.program.is_integer.any())
 
-    def start(self, search: Search, block: Block) -> Working[None]:
-        # The other process searches while this one starts, so the clock has to run.
-        tools = dataclasses.replace(tools_of(search), loading=contextlib.nullcontext)
-        return neighbourhoods.improve(block, tools, search.settings.seed, self.parameters)
+    def start(self, search: Search, tools: Tools) -> Working[None]:
+        def good_answers() -> list[np.ndarray]:
+            members = search.main.memory.elite.members[: self.parameters.compared_answers]
+            return [search.library.view.project(member.labels) for member in members]
+
+        tools = dataclasses.replace(tools, has_other_work=True)
+        block = search.library.block
+        seed = search.settings.seed
+        return neighbourhoods.improve(block, good_answers, tools, seed, self.parameters)

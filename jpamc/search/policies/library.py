@@ -1,0 +1,94 @@
+"""When HiGHS gets a program, and how it shares the cores with the anneals.
+
+Its search of the whole program has a core to itself. Its searches of neighbourhoods take turns with
+the anneals on the rest, and whichever of the two has found the best answer gets most of the time.
+"""
+
+from collections.abc import Sequence
+
+from jpamc.runtime.budget import StopReason
+from jpamc.search.library import Errand
+from jpamc.search.search import Search
+from jpamc.search.task import LibraryTask
+
+
+def choose(search: Search, tasks: Sequence[LibraryTask]) -> LibraryTask | None:
+    """A task that has something to do now, if there is one."""
+    if search.claims.closed or search.claims.infeasible:
+        return None
+    for task in tasks:
+        errand = search.library.errands.get(task.name)
+        if errand is None:
+            if _may_begin(search) and task.is_ready(search, search.main):
+                return task
+        elif errand.has_news or _may_go_on(search, task, errand):
+            return task
+    return None
+
+
+def cores_taken(search: Search, tasks: Sequence[LibraryTask]) -> int:
+    """How many cores the anneals are to leave to child processes."""
+    errands = [(task, search.library.errands.get(task.name)) for task in tasks]
+    apart = [errand for task, errand in errands if _has_own_core(search, task)]
+    return sum(errand is not None and errand.next is not None for errand in apart)
+
+
+def holds_up_the_anneals(search: Search, tasks: Sequence[LibraryTask]) -> bool:
+    """Whether a child process that takes turns with them is having its turn."""
+    if search.claims.closed or search.claims.infeasible:
+        return False
+    sharing = [task.name for task in tasks if not _has_own_core(search, task)]
+    errands = search.library.errands
+    return any(errands[name].is_waiting for name in sharing if name in errands)
+
+
+def reason_to_end(search: Search, tasks: Sequence[LibraryTask]) -> StopReason | None:
+    """With nothing to anneal: why the search is over, if it is, before any of its limits."""
+    if search.claims.infeasible:
+        return StopReason.INFEASIBLE
+    if search.claims.closed:
+        return StopReason.CONVERGED
+    errands = search.library.errands
+    for task in tasks:
+        errand = errands.get(task.name)
+        if task.is_complete and errand and errand.next is None and not errand.has_crashed:
+            if not search.budget.by_the_clock:
+                return StopReason.STEPS
+            if search.has_feasible_answer:
+                return StopReason.CONVERGED
+    if errands and all(errand.has_crashed for errand in errands.values()):
+        return StopReason.INTERRUPTED
+    return None
+
+
+def _may_begin(search: Search) -> bool:
+    if not search.is_annealed:
+        return True
+    # Nothing but the clock can say when a child is done, and several hosts would not agree on it.
+    budget = search.budget
+    if not budget.by_the_clock or search.engine.devices.mesh is not None:
+        return False
+    parameters = search.parameters.library
+    limits = search.request.limits
+    may_end_soon = limits.until_converged or limits.target is not None
+    if may_end_soon and budget.seconds < parameters.head_start:
+        return False
+    return budget.seconds_left >= parameters.least_seconds
+
+
+def _may_go_on(search: Search, task: LibraryTask, errand: Errand) -> bool:
+    """Whether an errand that is between two calls of its child may make the next."""
+    if errand.next is None or errand.is_waiting:
+        return False
+    if _has_own_core(search, task):
+        return True
+    lead = search.parameters.library.lead
+    is_ahead = search.history.best_task in search.library.errands
+    pause = (errand.waited_until - errand.waited_from) * (1 / lead if is_ahead else lead)
+    return search.budget.now >= errand.waited_until + pause
+
+
+def _has_own_core(search: Search, task: LibraryTask) -> bool:
+    if task.is_complete or not search.is_annealed:
+        return True
+    return search.engine.cores >= search.parameters.library.cores_for_two_children
