@@ -2,6 +2,7 @@
 
 A price rises after each step in which too many replicas break its margin, and falls otherwise. So
 it settles just high enough, and the replicas can cross infeasible ground between good answers.
+The walks over an integer program raise prices as they go. Each step passes their mean rise on.
 """
 
 from typing import NamedTuple
@@ -11,12 +12,14 @@ import jax.numpy as jnp
 
 from jpamc.anneal.config import Config
 from jpamc.anneal.controller import Controller
+from jpamc.model.integer import IntegerModel
 from jpamc.model.program import GENERAL, ProgramModel
 
 # The share by which a price rises if twice the tolerated replicas break its margin. Prices start as
 # guesses, so they move fast for about `_SETTLING` steps. Later, that would shake the population.
 _FIRST_RISE, _LAST_RISE, _SETTLING = 0.6, 0.1, 8
 NONE = 2**31 - 1
+PricedModel = ProgramModel | IntegerModel
 
 
 class PriceState(NamedTuple):
@@ -29,14 +32,18 @@ class PriceState(NamedTuple):
     best: jax.Array
 
 
-def init(model: ProgramModel) -> PriceState:
+def init(model: PricedModel) -> PriceState:
     """Before the first step."""
-    prices = jnp.asarray(model.pricing.first)
+    prices = jnp.asarray(
+        model.first_prices if isinstance(model, IntegerModel) else model.pricing.first
+    )
     return PriceState(prices, jnp.zeros(len(prices), jnp.int32), jnp.full(4, NONE, jnp.int32))
 
 
-def quoted(price_state: PriceState, model: ProgramModel) -> jax.Array:
+def quoted(price_state: PriceState, model: PricedModel) -> jax.Array:
     """The prices as the kernels take them: whole numbers, but for general margins."""
+    if isinstance(model, IntegerModel):
+        return price_state.prices
     return jnp.where(
         model.margins.kind == GENERAL, price_state.prices, jnp.rint(price_state.prices)
     )
@@ -44,12 +51,15 @@ def quoted(price_state: PriceState, model: ProgramModel) -> jax.Array:
 
 def update(
     price_state: PriceState,
-    model: ProgramModel,
+    model: PricedModel,
     control: Controller,
     config: Config,
     step: jax.Array,
 ) -> PriceState:
     """After a step. At least the step's slack, as a share of the replicas, may break a margin."""
+    if isinstance(model, IntegerModel):
+        mean_rise = price_state.broken.astype(jnp.float32) / config.replicas
+        return close(price_state._replace(prices=price_state.prices + mean_rise))
     share = jnp.maximum(_tolerated(model, control.beta * model.unit), config.slack_at(step))
     tolerated = share * config.replicas
     surplus = (price_state.broken.astype(jnp.float32) - tolerated) / jnp.maximum(tolerated, 1)

@@ -127,7 +127,7 @@ def _init(key: jax.Array, model: Model, config: Config, start: jax.Array | None)
         knows_log_z=known,
         effective_size=jnp.float32(config.replicas),
         controller=control,
-        price_state=pricing.init(model) if isinstance(model, ProgramModel) else None,
+        price_state=pricing.init(model) if isinstance(model, pricing.PricedModel) else None,
     )
     state = record(sweep(vary_like(state, seed), model, config, 0, 0), model, config)
     return state._replace(price_state=state.price_state and pricing.close(state.price_state))
@@ -150,8 +150,9 @@ def sweep(
         random_order=config.order == "random",
         slack=config.slack_at(state.step),
     )
-    if state.price_state and isinstance(model, ProgramModel):
-        sweeps = sweeps._replace(prices=pricing.quoted(state.price_state, model))
+    if state.price_state and isinstance(model, pricing.PricedModel):
+        prices = pricing.quoted(state.price_state, model)
+        sweeps = sweeps._replace(prices=prices, record=state.price_state.best)
     if config.order == DRAWN:
         passes = {name: DRAWING_PASSES * getattr(sweeps, name) for name in ("first", "number")}
         sweeps = sweeps._replace(rule="metropolis", drawn=config.rule, **passes)

@@ -19,7 +19,6 @@ from jpamc.kernels.gather import gather
 from jpamc.kernels.registry import kernel_for
 from jpamc.meshes import on_any_mesh, vary_like
 from jpamc.model.arrays import Model
-from jpamc.model.program import ProgramModel
 
 
 class Info(NamedTuple):
@@ -128,7 +127,7 @@ def close_step(state: State, model: Model, config: Config) -> tuple[State, Info]
     )
     beta = state.controller.beta
     best = model.offset + model.unit * state.best_energy.astype(jnp.float32)
-    if state.price_state and isinstance(model, ProgramModel):
+    if state.price_state and isinstance(model, pricing.PricedModel):
         price_state = pricing.update(state.price_state, model, state.controller, config, state.step)
         state = state._replace(price_state=price_state)
     info = Info(

@@ -16,7 +16,10 @@ _CEILING = 1e200  # No cost and no value may reach its root, so every objective 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class IntegerProgram(Form):
-    """Minimise `costs @ x` with `low <= x <= high`, subject to hard, linear sums."""
+    """Minimise `costs @ x` with `low <= x <= high`, subject to linear sums.
+
+    A soft sum adds its cost. Only presolve/substitute.py makes any, and HiGHS never sees those.
+    """
 
     costs: np.ndarray
     low: np.ndarray
@@ -42,10 +45,13 @@ class IntegerProgram(Form):
 
     def energy(self, labels: np.ndarray) -> float:
         """The objective. An infeasible assignment is above `ceiling`, the more so the worse."""
-        violation = self.excess(labels).sum() + np.abs(labels - self.nearest(labels)).sum()
+        sums = self.sums
+        excess = self.excess(labels)
+        violation = excess[sums.hard].sum() + np.abs(labels - self.nearest(labels)).sum()
         if violation:
             return _CEILING * (2 + math.log1p(violation))
-        return math.fsum((self.costs * labels).tolist())
+        soft_costs = sums.weight[~sums.hard] * excess[~sums.hard]
+        return math.fsum(np.append(self.costs * labels, soft_costs).tolist())
 
     def nearest(self, x: np.ndarray) -> np.ndarray:
         """The closest values that the variables can take. Adding 0 turns -0 into 0."""
@@ -91,8 +97,8 @@ class IntegerProgram(Form):
         low = np.where(is_held, x, self.low)
         return dataclasses.replace(self, low=low, high=np.where(is_held, x, self.high))
 
-    def restrict(self, is_free: np.ndarray, x: np.ndarray) -> "IntegerProgram":
-        """The program on some variables, and on the sums that hold one. The others stay at `x`."""
+    def with_sums_over(self, is_free: np.ndarray, x: np.ndarray) -> "IntegerProgram":
+        """The program on some variables, with all of its sums. The others stay at `x`."""
         held = np.where(is_free, 0, x)
         shift = self.sums.totals(held)
         sums = dataclasses.replace(
@@ -106,9 +112,23 @@ class IntegerProgram(Form):
             self.low[is_free],
             self.high[is_free],
             self.is_integer[is_free],
-            sums.take(sums.sizes > 0),
+            sums,
             self.offset + float(self.costs @ held),
         )
+
+    def restrict(self, is_free: np.ndarray, x: np.ndarray) -> "IntegerProgram":
+        """`with_sums_over`, but only with the sums that hold a free variable."""
+        part = self.with_sums_over(is_free, x)
+        return dataclasses.replace(part, sums=part.sums.take(part.sums.sizes > 0))
+
+    def without_idle_sums(self) -> "IntegerProgram":
+        """The program without the sums that the variables' bounds keep already."""
+        sums = self.sums
+        w = sums.matrix.data
+        ends = w * self.low[sums.matrix.indices], w * self.high[sums.matrix.indices]
+        least = np.bincount(sums.owner, np.minimum(*ends), len(sums))
+        most = np.bincount(sums.owner, np.maximum(*ends), len(sums))
+        return dataclasses.replace(self, sums=sums.take((least < sums.low) | (most > sums.high)))
 
     @functools.cached_property
     def _sizes(self) -> Sums:

@@ -20,7 +20,8 @@ class Records(NamedTuple):
 
     spins: jax.Array
     rank: jax.Array  # int32[3, 32 * words]: its violation, and the two words of its objective
-    broken: jax.Array  # int32[margins]: how many replicas break each at the end
+    # int32[margins]: how many replicas break each at the end; or how often jumps raised its price
+    broken: jax.Array
 
 
 class Swept(NamedTuple):

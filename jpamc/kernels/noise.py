@@ -47,6 +47,7 @@ class Sweeps(NamedTuple):
     random_order: bool
     slack: jax.Array | float = 0.0  # float32[]: the share of its excess that a site gets as slack
     prices: jax.Array | None = None  # float32[margins], for a program
+    record: jax.Array | None = None  # For a program: see `PriceState.best`.
     drawn: str | None = None  # In passes over drawn sites: the rule that gives the thresholds.
 
 

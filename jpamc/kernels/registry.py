@@ -1,15 +1,16 @@
-"""The sweep kernels, fastest first. A form or a model gets the first that takes it."""
+"""The sweep kernels, the most special first. A form or a model gets the first that takes it."""
 
 from typing import Any
 
 from jpamc.errors import InputError
 from jpamc.forms.base import Form
-from jpamc.kernels import dense, permutation, potts, sums, tabu, unit, weighted, wide
+from jpamc.kernels import dense, jump, permutation, potts, sums, tabu, unit, weighted, wide
 from jpamc.kernels.base import Kernel
 from jpamc.model.arrays import Model
 from jpamc.model.layout import HostModel, Layout, Request
 
 KERNELS: tuple[Kernel[Any], ...] = (
+    jump.Jump(),
     dense.Dense(),
     wide.Wide(),
     unit.Unit2(),

@@ -68,6 +68,11 @@ class Engine:
         """How many threads the native kernels and the merges use."""
         return self.threads or limits.available_cores()
 
+    @property
+    def free_cores(self) -> int:
+        """Those of them that are not lent to other processes; but at least one."""
+        return max(self.cores - self._lent_cores, 1)
+
     def fill_cores(self) -> None:
         """From now on, populations grow with the cores. So a seed no longer fixes a result."""
         if self.native and self.devices.mesh is None:
@@ -169,7 +174,7 @@ class Engine:
         """The config with numbers of fixed types, and with the threads that are left."""
         config = _typed(config)
         if self.native and self._lent_cores:
-            vars(config)["threads"] = max(self.cores - self._lent_cores, 1)
+            vars(config)["threads"] = self.free_cores
         return config
 
     def _bytes(self, model: Model, replicas: int) -> float:

@@ -11,7 +11,6 @@ from jpamc.anneal.config import Config
 from jpamc.anneal.state import State, record, sweep
 from jpamc.anneal.step import Info, close_step, open_step
 from jpamc.model.arrays import Model
-from jpamc.model.program import ProgramModel
 
 MOST_STEPS = 64  # in one call, so that their figures fit a buffer of fixed size
 NO_TARGET = -(2**31)
@@ -63,6 +62,6 @@ def advance(
 def remeasure(position: Position, model: Model, config: Config) -> Position:
     """Finds the energies, and the best replica, of spins that were put into a state."""
     state = position.state._replace(best_energy=jnp.int32(pricing.NONE))
-    if isinstance(model, ProgramModel):
+    if isinstance(model, pricing.PricedModel):
         state = state._replace(price_state=pricing.init(model))
     return position._replace(state=record(sweep(state, model, config, 0, 0), model, config))

@@ -18,6 +18,7 @@ from jpamc.search.claims import Bound, Claims
 from jpamc.search.formulation import Formulation
 from jpamc.search.goal import Goal
 from jpamc.search.history import History
+from jpamc.search.jumping import Jumping
 from jpamc.search.library import Library
 from jpamc.search.parameters import Parameters
 from jpamc.search.proof import Proof
@@ -52,6 +53,7 @@ class Search:
         self.history = History(presolved, lambda: self.claims.value_bound)
         self.proof = Proof(presolved.form)
         self.library = Library(presolved)
+        self.jumping = Jumping(self.library, self.engine)
         self.finalists: np.ndarray | None = None  # See `Outcome.finalists`.
 
         load = functools.partial(loading.load, presolved, self.engine, settings.rule)

@@ -61,19 +61,21 @@ def reason_to_end(search: Search, tasks: Sequence[LibraryTask]) -> StopReason | 
     return None
 
 
-def _may_begin(search: Search) -> bool:
-    if not search.is_annealed:
-        return True
+def is_open(search: Search) -> bool:
+    """Whether the time has come for the tasks that take an annealed form as an integer program."""
     # Nothing but the clock can say when a child is done, and several hosts would not agree on it.
     budget = search.budget
     if not budget.by_the_clock or search.engine.devices.mesh is not None:
         return False
-    parameters = search.parameters.library
     limits = search.request.limits
     may_end_soon = limits.until_converged or limits.target is not None
-    if may_end_soon and budget.seconds < parameters.head_start:
-        return False
-    return budget.seconds_left >= parameters.least_seconds
+    return not may_end_soon or budget.seconds >= search.parameters.library.head_start
+
+
+def _may_begin(search: Search) -> bool:
+    if not search.is_annealed:
+        return True
+    return is_open(search) and search.budget.seconds_left >= search.parameters.library.least_seconds
 
 
 def _may_go_on(search: Search, task: LibraryTask, errand: Errand) -> bool:

@@ -9,6 +9,7 @@ from jpamc.search.tasks import (
     enumeration,
     explore,
     integer_programs,
+    jump,
     mean_field,
     paper,
     pilot,
@@ -33,6 +34,7 @@ AUTO_TASKS: tuple[Task, ...] = (
     survey.Survey(),
     ruggedness.Ruggedness(),
     enumeration.LongEnumeration(),
+    jump.Jump(),
     pilot.Pilot(),
     # Proving
     bounds.Flow(),
@@ -42,6 +44,7 @@ AUTO_TASKS: tuple[Task, ...] = (
     bounds.Semidefinite(),
     bounds.OddCycles(),
     bounds.Branching(),
+    # Library
     integer_programs.Highs(),
     integer_programs.Neighbourhoods(),
     # Shared
