@@ -9,11 +9,13 @@ from jpamc import limits
 from jpamc.api.result import Answer
 from jpamc.forms.descent import descend_once
 from jpamc.forms.graph import Graph
+from jpamc.forms.program import Program
 from jpamc.forms.rows import LABEL_COST_BYTES
 from jpamc.kernels.native import host
 from jpamc.problem.base import Problem
 from jpamc.runtime.budget import Budget
 from jpamc.search.search import Search
+from jpamc.search.tasks.integer_programs import Corners
 
 _DESCENT = "descent"  # What the history calls the last single changes.
 _MOST_POLISHED = 200_000  # Edges. With exact weights, a NumPy descent over more is not worth it.
@@ -67,7 +69,8 @@ def best_answers(search: Search) -> Recounted:
         return Recounted(*_rank(problem, search.finalists, wanted, budget), "enumeration")
     if wanted > 1 and budget.steps != 0 and search.is_annealed:
         search.archive.widen(lambda: budget.overdue(budget.reserve / 2))
-    return Recounted(*_rank(problem, _candidates(search), wanted, budget), _DESCENT)
+    task = _DESCENT if search.has_feasible_answer else Corners.name
+    return Recounted(*_rank(problem, _candidates(search), wanted, budget), task)
 
 
 def _rank(
@@ -106,6 +109,10 @@ def _candidates(search: Search) -> Iterator[np.ndarray]:
         if archive.size == 1 or presolved.project(polished) not in archive:
             yield polished
     yield best
+    form = presolved.form
+    if isinstance(form, Program) and not search.has_feasible_answer and search.budget.steps != 0:
+        corners = (np.full(form.n, bit, np.uint8) for bit in (0, 1))
+        yield from (presolved.lift(bits) for bits in corners if form.energy(bits) <= form.ceiling)
 
     starts = search.request.starts
     is_graph = isinstance(presolved.chain.source, Graph)

@@ -24,7 +24,8 @@ class Result:
         assignment: A dict from each variable's label to its value, which is an int unless the
             variable is continuous.
         stop_reason: Why the run ended: "time_limit", "steps", "target", "gap", "interrupted" (by
-            Ctrl-C or the callback), "infeasible" (no assignment can keep the constraints),
+            Ctrl-C, the callback, or a crash of the only library that could search),
+            "infeasible" (no assignment can keep the constraints),
             "unbounded" (there is no end to how good a value can be), or "converged" (the answer is
             proven, or several anneals agree on it, which is no proof).
         answers: The best distinct answers, best first, each with a `value` and an `assignment`.
@@ -49,6 +50,8 @@ class Result:
             `value` if that is proven. For an infeasible problem it is the worst infinity.
         gap: `|value - bound| / max(|value|, |bound|)`, which is 0 if the answer is proven, and
             infinite if it is infeasible.
+        conflict: If the run ended as "infeasible", the names of a few hard constraints that cannot
+            all hold. Otherwise it is empty. It is as small as a short search could make it.
     """
 
     value: int | float
@@ -69,6 +72,7 @@ class Result:
     history: list[Gain] = dataclasses.field(default_factory=list, repr=False)
     bound: int | float = math.nan
     gap: float = math.inf
+    conflict: list[Any] = dataclasses.field(default_factory=list)
 
     @property
     def feasible(self) -> bool:

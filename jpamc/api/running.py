@@ -1,5 +1,6 @@
 """The steps of one call of `solve`, from its checked arguments to its result."""
 
+import dataclasses
 import math
 import time
 from collections.abc import Hashable
@@ -24,35 +25,68 @@ from jpamc.problem.mixed import require_discrete
 from jpamc.runtime.budget import Budget, StopReason
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.signals import catching_signals
-from jpamc.search.claims import Verdict
+from jpamc.search.conflict import find_conflict
 from jpamc.search.driver import Driver
 from jpamc.search.history import Gain
 from jpamc.search.parameters import Parameters
-from jpamc.search.request import AUTO_RULE, Request
+from jpamc.search.request import AUTO_RULE, Limits, Request, Settings
 from jpamc.search.scheduler import Scheduler
 from jpamc.search.search import Search
 from jpamc.search.tasks import paper
 from jpamc.search.tasks.registry import PAPER_TASKS
 
 _MOST_NAMED = 5  # broken constraints in a warning
+_COMPLETING_SHARE = 0.2  # of the limits, for completing a partial start
 
 
 @isolated
 def run_request(request: Request, began: float) -> Result:
     """Presolves, searches and recounts. The time limit counts from `began`, a `perf_counter`."""
     _require_a_method_for(request)
-    tuned = tuning.in_use()
-    budget = _budget(request, tuned.parameters, began)
+    budget = _budget(request, tuning.in_use().parameters, began)
     recount.require_room(request.problem, request.settings.answers)
+    if request.partial_start is not None:
+        request = _with_completed_start(request, budget)
     with catching_signals(budget.interrupt):
-        prepared = _presolve(request, budget, tuned.parameters)
-        checkpoint, saved = _open_checkpoint(request, prepared.presolved)
-        search = Search(request, prepared, budget, tuned.parameters, saved)
-        recount.reserve_time(search)
-        tasks = tuned.tasks if request.settings.is_auto else PAPER_TASKS
-        reason = Scheduler(search, tasks, Driver(search, checkpoint, saved.population)).run()
+        search, reason = _search(request, budget)
         recounted = recount.best_answers(search)
-    return _result(search, reason, recounted)
+        is_infeasible = search.claims.infeasible and bool(recounted.violations)
+        needs_conflict = is_infeasible and not request.wants_only_the_bound
+        conflict = find_conflict(search) if needs_conflict else []
+    return _result(search, reason, recounted, conflict)
+
+
+def _search(request: Request, budget: Budget) -> tuple[Search, StopReason]:
+    """A search that is over, and why it is."""
+    tuned = tuning.in_use()
+    prepared = _presolve(request, budget, tuned.parameters)
+    checkpoint, saved = _open_checkpoint(request, prepared.presolved)
+    search = Search(request, prepared, budget, tuned.parameters, saved)
+    recount.reserve_time(search)
+    tasks = tuned.tasks if request.settings.is_auto else PAPER_TASKS
+    return search, Scheduler(search, tasks, Driver(search, checkpoint, saved.population)).run()
+
+
+def _with_completed_start(request: Request, budget: Budget) -> Request:
+    """Finds the values that a start leaves out, by a short search with the given ones fixed."""
+    assert request.partial_start is not None
+    variables = request.problem.variables
+    fixed = {} if request.fixed is None else variables.as_mapping(request.fixed, "fixed")
+    limits = Limits(
+        budget.time_limit and _COMPLETING_SHARE * budget.time_limit,
+        budget.steps and math.ceil(_COMPLETING_SHARE * budget.steps),
+        until_converged=budget.by_the_clock,
+    )
+    settings = Settings(seed=request.settings.seed)
+    completing = Request(
+        request.problem, settings, limits, fixed={**request.partial_start, **fixed}
+    )
+    own_budget = Budget(budget.engine, limits.time_limit, limits.steps, began=budget.began)
+    with catching_signals(own_budget.interrupt):
+        search, _ = _search(completing, own_budget)
+    budget.interrupted = own_budget.interrupted
+    budget.engine.lend_cores(0)
+    return dataclasses.replace(request, starts=search.presolved.lift(search.archive.best)[None])
 
 
 def _require_a_method_for(request: Request) -> None:
@@ -102,7 +136,7 @@ def _open_checkpoint(request: Request, presolved: Presolved) -> tuple[Checkpoint
     identity = {  # What the file has to agree with.
         "problem": request.problem.fingerprint(),
         **request.settings.as_dict(),
-        "start": digest_of("" if request.starts is None else request.starts),
+        "start": _digest_of_start(request),
         "fixed": digest_of(presolved.frozen, presolved.movable),
         "mean_field": bool(request.mean_field),
     }
@@ -113,13 +147,21 @@ def _open_checkpoint(request: Request, presolved: Presolved) -> tuple[Checkpoint
     return checkpoint, saved
 
 
-def _result(search: Search, reason: StopReason, recounted: Recounted) -> Result:
+def _digest_of_start(request: Request) -> str:
+    if request.partial_start is not None:  # Another run may complete it in another way.
+        return digest_of(*request.problem.variables.encode_some(request.partial_start, "start"))
+    return digest_of("" if request.starts is None else request.starts)
+
+
+def _result(
+    search: Search, reason: StopReason, recounted: Recounted, conflict: list[Hashable]
+) -> Result:
     best = recounted.answers[0]
     feasible = not recounted.violations
     kernel_error = search.final_model.host.rounding.error if search.is_annealed else 0.0
     verdict = search.claims.verdict(best.value, feasible, kernel_error)
     if not feasible and not search.request.wants_only_the_bound:
-        _warn_of_violations(recounted.violations, verdict)
+        _warn_of_violations(recounted.violations, conflict)
     if reason is not StopReason.INTERRUPTED:
         if verdict.infeasible:
             reason = StopReason.INFEASIBLE
@@ -152,17 +194,19 @@ def _result(search: Search, reason: StopReason, recounted: Recounted) -> Result:
         history=search.history.gains(last),
         bound=verdict.bound,
         gap=verdict.gap,
+        conflict=conflict,
     )
 
 
-def _warn_of_violations(violations: dict[Hashable, int | float], verdict: Verdict) -> None:
-    names = [repr(name) for name in list(violations)[:_MOST_NAMED]]
-    if len(violations) > _MOST_NAMED:
-        names.append("...")
+def _warn_of_violations(violations: dict[Hashable, int | float], conflict: list[Hashable]) -> None:
     cause = "no feasible answer was found"
-    if verdict.infeasible:
-        cause = "the constraints contradict one another"
-    warn(f"{cause}; the least violated answer breaks {', '.join(names)}")
+    if conflict:
+        cause = f"the constraints contradict one another (see {_some_of(conflict)})"
+    warn(f"{cause}; the least violated answer breaks {_some_of(list(violations))}")
+
+
+def _some_of(names: list[Hashable]) -> str:
+    return ", ".join(map(repr, names[:_MOST_NAMED])) + ", ..." * (len(names) > _MOST_NAMED)
 
 
 def _beta_range(search: Search) -> tuple[float, float]:

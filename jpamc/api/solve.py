@@ -58,8 +58,9 @@ def solve(
     unless there is a `gap` to reach, or after 10 s. The other methods then make 2,000 steps, or
     20,000 if there is a target.
 
-    A linear model with continuous or unbounded variables is not annealed. HiGHS searches it, and
-    `steps` then limits the nodes of its tree.
+    Unless there is a step budget, HiGHS searches a model with hard constraints beside the anneals,
+    in a child process. A model with continuous or unbounded variables is searched by HiGHS alone,
+    and `steps` then limits the nodes of its tree.
 
     Args:
         problem: A `Problem` from `maxcut`, `ising`, `qubo`, `polynomial`, `read` or `generate`; or
@@ -90,6 +91,7 @@ def solve(
             together, or "random".
         start: An assignment to begin from, or a list of them. Each is a dict from labels to values,
             or a sequence in the order of `problem.labels`. The result is no worse than the best.
+            A single dict may leave variables out, which a short search then fills in.
         mean_field: True to begin from spins that were relaxed to real numbers and optimised by
             gradient descent; or the optax optimiser for that. It needs two states and no
             constraints, and excludes `start`.
@@ -126,11 +128,16 @@ def solve(
     check_rule_fits(rule, problem.k)
     if start is not None and mean_field:
         raise InputError("give start or mean_field, not both")
+    partial_start = None
+    if isinstance(start, Mapping) and 0 < len(start) < len(problem.labels):
+        problem.variables.encode_some(start, "start")
+        partial_start, start = start, None
     request = Request(
         problem,
         settings,
         _limits(time_limit, steps, target, gap, settings),
         starts=None if start is None else problem.variables.encode_several(start, "start"),
+        partial_start=partial_start,
         mean_field=mean_field,
         fixed=fixed,
         backend=backend,

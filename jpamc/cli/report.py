@@ -106,6 +106,7 @@ def record(problem: Problem, result: Result) -> dict[str, Any]:
         "bound": _finite(result.bound),
         "bound_gap": _finite(result.gap),
         "gap": _finite(result.gap),  # For a G-set graph, the released meaning replaces this.
+        "conflict": [str(name) for name in result.conflict],
         **comparison(problem, result.value),
         **{name: getattr(result, name) for name in names},
         **({} if labels is None else {"labels": labels}),
@@ -153,6 +154,9 @@ def summary(problem: Problem, record: dict[str, Any], saved: bool) -> str:
     elif record["bound"] is not None:
         gap = "" if record["bound_gap"] is None else f", a gap of {100 * record['bound_gap']:.3g}%"
         lines.insert(1, f"bound       {record['bound']}{gap}")
+    if conflict := record["conflict"]:
+        shown = ", ".join(conflict[:_MOST_NAMED]) + ", ..." * (len(conflict) > _MOST_NAMED)
+        lines.insert(2, f"conflict    these {len(conflict):,} cannot all hold: {shown}")
     if record["structure"]:
         found = ", ".join(f"{name}: {count:,}" for name, count in record["structure"].items())
         lines.append(f"recognised  {found}")

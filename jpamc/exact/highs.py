@@ -73,6 +73,19 @@ def run(
     )
 
 
+def dual_ray(program: IntegerProgram, options: Options) -> np.ndarray | None:
+    """A factor for each sum, with which they add up to a contradiction; None if it finds none."""
+    relaxed = dataclasses.replace(program, is_integer=np.zeros(program.n, bool))
+    solver = _loaded(relaxed, options._replace(is_careful=True))
+    if solver is None:
+        return None
+    solver.run()
+    if _status(solver) is not Status.INFEASIBLE:
+        return None
+    _, has_ray, ray = solver.getDualRay()
+    return np.array(ray) if has_ray else None
+
+
 def _loaded(program: IntegerProgram, options: Options) -> Any:
     """A solver that holds the program; None if it refuses some of its numbers."""
     import highspy  # Most problems never need it.

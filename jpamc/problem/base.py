@@ -81,19 +81,24 @@ class Problem(abc.ABC):
         """Adds constraints.
 
         Args:
-            *constraints: `Constraint`s, or iterables of them.
+            *constraints: `Constraint`s, or iterables of them. In a QUBO, an Ising problem or a
+                polynomial, a label that is new adds a bit or a spin, with a warning.
 
         Returns:
             A new problem, with these constraints after any that this one has. This one is
             unchanged.
 
         Raises:
-            InputError: If a constraint names an unknown variable, has a coefficient that is not a
+            InputError: If a constraint names a variable that cannot be added, has a coefficient that is not a
                 finite number, or has the name of another.
         """
         from jpamc.problem.constrained import constrain  # It is a kind of `Problem` itself.
 
         return constrain(self, constraints)
+
+    def with_variables(self, labels: list[Hashable]) -> "Problem | None":
+        """The same objective with more variables; None unless they can only be bits, or spins."""
+        return None
 
     def program(self) -> tuple[Variables, Program]:
         """The energy as a program that constraints can join, and the variables with its bits."""

@@ -7,14 +7,15 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from jpamc.errors import InputError
+from jpamc.errors import InputError, warn
 from jpamc.forms import rounding
 from jpamc.forms.integer import IntegerProgram
 from jpamc.forms.program import Program
 from jpamc.forms.sums import Sums
 from jpamc.problem.base import Problem
-from jpamc.problem.constraints import as_rules, flattened
+from jpamc.problem.constraints import Constraint, as_rules, flattened
 from jpamc.problem.encodings import Integers
 from jpamc.problem.mixed import LARGEST_NUMBER, Mixed, Numbers
 from jpamc.problem.polynomial import Polynomial
@@ -85,6 +86,14 @@ class Constrained(Problem):
     def program(self) -> tuple[Variables, Program]:
         return self.variables, self.lower()
 
+    @functools.cached_property
+    def feasibility_program(self) -> Program:
+        """It has no objective. Its sums are the hard constraints, and then those of `required`."""
+        sums, _ = self.rules.in_bits(*self.variables.in_bits())
+        sums = Sums.join([sums.take(sums.hard), self.variables.required()])
+        n = self.variables.size
+        return Program(np.zeros(n), csr_array((n, n)), sums)
+
     def over_integers(self) -> IntegerProgram | None:
         """The energy over the variables' own values; None unless all is linear, and hard."""
         variables = self.variables
@@ -145,11 +154,30 @@ def constrain(problem: Problem, given: Iterable[Any]) -> Problem:
     if not constraints:
         return problem
     new = copy.copy(problem) if isinstance(problem, Constrained) else Constrained(problem)
+    new = _with_new_variables(new, constraints)
     new.rules = new.rules.then(as_rules(constraints, new.variables, len(new.rules.sums)))
-    for cached in ("whole", "magnitude"):
+    for cached in ("whole", "magnitude", "feasibility_program"):
         vars(new).pop(cached, None)
     new.require_finite_costs()
     return new
+
+
+def _with_new_variables(problem: Constrained, constraints: list[Constraint]) -> Constrained:
+    """Adds the bits or the spins that only these constraints name. It warns, in case of a typo."""
+    keys = (key for rule in constraints for key in rule.terms if isinstance(key, Hashable))
+    unknown = [key for key in dict.fromkeys(keys) if problem.variables.atom(key) is None]
+    objective = problem.objective.with_variables(unknown) if unknown else None
+    if objective is None:
+        return problem
+    warn(
+        f"{len(unknown):,} variable(s) appear only in constraints, the first being {unknown[0]!r}; "
+        "a term of 0 in the objective says that this is meant"
+    )
+    sums = problem.rules.sums
+    matrix = sums.matrix.copy()
+    matrix.resize(len(sums), len(objective.labels))
+    rules = dataclasses.replace(problem.rules, sums=dataclasses.replace(sums, matrix=matrix))
+    return Constrained(objective, rules)
 
 
 def _reach(sums: Sums) -> np.ndarray:

@@ -1,6 +1,8 @@
 """A sum of products of any number of variables."""
 
+import copy
 import dataclasses
+from collections.abc import Hashable
 from fractions import Fraction
 
 import numpy as np
@@ -12,7 +14,7 @@ from jpamc.forms.program import Program
 from jpamc.forms.rows import entries_of
 from jpamc.forms.sums import Sums
 from jpamc.problem.base import Problem
-from jpamc.problem.encodings import Integers
+from jpamc.problem.encodings import Encoded, Integers
 from jpamc.problem.variables import SPINS, Variables
 from jpamc.problem.weights import Named, common_weights
 
@@ -86,6 +88,13 @@ class Polynomial(Problem):
     @property
     def magnitude(self) -> float:
         return self._terms_size + abs(float(self.offset))
+
+    def with_variables(self, labels: list[Hashable]) -> "Polynomial | None":
+        if isinstance(self.variables, Encoded):
+            return None
+        wider = copy.copy(self)
+        wider.variables = Variables([*self.labels, *labels], self.variables.values)
+        return wider
 
     def evaluate(self, states: np.ndarray) -> int | float:
         atoms = self.variables.atoms(states)

@@ -164,6 +164,10 @@ class Ising(Binary):
         problem = cls(labels, (u[~own], v[~own], w[~own]), linear, offset, maximize)
         return problem, size, "sum h s + sum J s s"
 
+    def with_variables(self, labels: list[Hashable]) -> "Ising":
+        terms = (self.u, self.v, self.w)
+        return Ising([*self.labels, *labels], terms, self.linear, self.offset, self.maximize)
+
     def evaluate(self, states: np.ndarray) -> int | float:
         fields = np.where(states[: len(self.linear)] == 0, self.linear, -self.linear)
         couplings = np.where(states[self.u] == states[self.v], self.w, -self.w)
@@ -194,6 +198,9 @@ class Qubo(Binary):
         _require_two(k, cls.kind)
         size = f"{len(labels):,} bits, {len(terms[2]):,} terms"
         return cls(labels, terms, offset, maximize), size, "x'Qx"
+
+    def with_variables(self, labels: list[Hashable]) -> "Qubo":
+        return Qubo([*self.labels, *labels], (self.u, self.v, self.w), self.offset, self.maximize)
 
     def evaluate(self, states: np.ndarray) -> int | float:
         active = self.w[states[self.u] & states[self.v] == 1]

@@ -109,12 +109,17 @@ class Variables:
         several = isinstance(first, Mapping) or np.ndim(first) > 0
         return np.array([self.encode(one, what) for one in (given if several else [given])])
 
-    def encode_some(self, assignment: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
-        """The places and states of the variables that a mapping names."""
+    def as_mapping(self, assignment: Any, what: str) -> Mapping[Any, Any]:
+        """The values of some variables, from a mapping or a Series."""
         if is_series(assignment):
             assignment = series_as_dict(assignment, what)
         if not isinstance(assignment, Mapping):
             raise InputError(f"{what} must map labels to values, got {type(assignment).__name__}")
+        return assignment
+
+    def encode_some(self, assignment: Any, what: str) -> tuple[np.ndarray, np.ndarray]:
+        """The places and states of the variables that a mapping names."""
+        assignment = self.as_mapping(assignment, what)
         for label in assignment:
             if label not in self.index:
                 raise InputError(f"{what} names {label!r}, which is not a variable")

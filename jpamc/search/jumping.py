@@ -40,7 +40,8 @@ class Jumping:
     def __init__(self, library: Library, engine: Engine) -> None:
         self.own_best: np.ndarray | None = None  # Digits that owe nothing to other tasks.
         self.own_lowest = math.inf  # The main form's energy there.
-        self.has_gained = True  # Whether its latest job has improved on the start.
+        self.jobs = 0
+        self.last_gain = 0  # The jobs so far, when one last improved on its start.
         self.prices: np.ndarray | None = None  # As its latest job left them.
         self._library = library
         self._engine = engine

@@ -89,6 +89,11 @@ class Library:
         """The program, with the best answer and the bound that HiGHS has."""
         return Block(self.program, None, 0.0)
 
+    @property
+    def is_bounding(self) -> bool:
+        """Whether HiGHS is at work on the program, and its bounds are believed."""
+        return any(errand.next for errand in self.errands.values()) and self._is_well_scaled
+
     def take_answer(self, labels: np.ndarray, energy: float) -> None:
         """Gives the block the search's best answer."""
         if energy < self._taken:
@@ -118,3 +123,7 @@ class Library:
             return None
         shift = self.program.offset - form.offset
         return Bound(block.bound + shift - 2 * (form.error + self.program.error))
+
+    @functools.cached_property
+    def _is_well_scaled(self) -> bool:
+        return whole_program.is_well_scaled(self.program)

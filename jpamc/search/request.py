@@ -90,6 +90,7 @@ class Request:
     settings: Settings
     limits: Limits
     starts: np.ndarray | None = None  # uint8[some, variables]: states
+    partial_start: Mapping[Any, int] | None = None  # Until it is completed, there are no `starts`.
     mean_field: Any = False
     fixed: Mapping[Any, int] | None = None
     backend: str = "auto"

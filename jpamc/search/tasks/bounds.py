@@ -157,6 +157,9 @@ class Relaxation(MethodTask):
     def start(self, search: Search, block: Block) -> Working[None]:
         return relaxation.solve(block)
 
+    def is_ready(self, search: Search, formulation: Formulation) -> bool:
+        return not search.library.is_bounding and super().is_ready(search, formulation)
+
 
 @dataclasses.dataclass(frozen=True)
 class Semidefinite(MethodTask):

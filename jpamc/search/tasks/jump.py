@@ -29,9 +29,12 @@ class Jump(Task):
     name = "jump"
     priority = Priority.URGENT
 
-    # Its time as a multiple of the anneals', while it is ahead of them and while it is behind.
+    # Its time as a multiple of the anneals': while it is ahead of them and still gains, or nothing
+    # is feasible; while it is ahead but has stalled; and while it is behind.
     leading: float = 6
+    stalled: float = 1
     trailing: float = 1 / 8
+    patience: float = 1.5  # It has stalled at this multiple of the jobs that its last gain took.
     opening_share: float = 0.05  # The anneals count as having had this share of the limit.
     first_steps: int = 3  # of about a fiftieth of a second each
     most_steps: int = 20  # Longer jobs stray too far from the best answer.
@@ -44,7 +47,7 @@ class Jump(Task):
         jumping = search.jumping
         to_digits = jumping.to_digits
         assert to_digits
-        jobs = search.history.tasks[self.name].runs
+        jobs = jumping.jobs + 1
         is_behind = search.has_feasible_answer and search.archive.lowest < jumping.own_lowest
         builds_on_others = is_behind and jobs % 2 == 0
         start = (
@@ -58,7 +61,9 @@ class Jump(Task):
             labels = to_digits.lift(digits)
             energy = search.main.form.energy(labels)
             jumping.prices = to_host(state.price_state.prices)
-            jumping.has_gained = energy < before
+            jumping.jobs = jobs
+            if energy < before:
+                jumping.last_gain = jobs
             if not builds_on_others:
                 jumping.own_best = digits
                 jumping.own_lowest = min(energy, before)
@@ -83,14 +88,17 @@ class Jump(Task):
     def _is_due(self, search: Search) -> bool:
         jumping = search.jumping
         memory = search.main.memory
-        is_ahead = memory.jobs > 0 and jumping.own_lowest < memory.restarts.lowest
-        is_leading = is_ahead or jumping.has_gained or not search.has_feasible_answer
         tasks = search.history.tasks
         annealing = sum(tasks[name].seconds for name in memory.accounts if name in tasks)
-        if is_leading:
-            annealing += self.opening_share * (search.budget.time_limit or 0)
         spent = tasks[self.name].seconds if self.name in tasks else 0
-        return spent <= (self.leading if is_leading else self.trailing) * annealing
+        is_ahead = not memory.jobs or jumping.own_lowest < memory.restarts.lowest
+        still_gains = jumping.jobs <= self.patience * jumping.last_gain
+        if not search.has_feasible_answer or (is_ahead and still_gains):
+            opening = self.opening_share * (search.budget.time_limit or 0)
+            return spent <= self.leading * (annealing + opening)
+        return (
+            not jumping.jobs or spent <= (self.stalled if is_ahead else self.trailing) * annealing
+        )
 
     def _own_start(self, search: Search) -> np.ndarray:
         """Its own best. At first that is the better of the lowest and the cheapest corner."""

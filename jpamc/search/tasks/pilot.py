@@ -1,7 +1,8 @@
 """Sets the temperatures of a formulation, as well as the time allows."""
 
 import dataclasses
-import functools
+import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,6 +26,10 @@ class Pilot(Task):
 
     # Where the estimate is good, it waits until the jobs have done this multiple of its own work.
     waiting: float = 1.0
+    # A large program's pilot can take far longer than its work says. Against the clock, it gives
+    # up after this share of the limit, or after these seconds if they are more.
+    most_share: float = 0.1
+    most_seconds: float = 0.5
 
     def is_ready(self, search: Search, formulation: Formulation) -> bool:
         return formulation.temperatures is None and not self._can_wait(search, formulation)
@@ -36,6 +41,7 @@ class Pilot(Task):
         # The default method's pilot has the population of its jobs, to share their programs.
         replicas = search.engine.population(loaded) if turn.settings.is_auto else 0
         work = pilot.work(loaded, replicas)
+        deadline = self._deadline(search, turn.formulation)
 
         def adopt(schedule: np.ndarray) -> Outcome:
             turn.formulation.temperatures = Temperatures(schedule, loaded.quantum)
@@ -43,6 +49,8 @@ class Pilot(Task):
 
         def finish(run: PilotRun) -> Outcome:
             search.runner.spin_updates += run.spin_updates
+            if run.schedule is None and search.budget.now >= deadline:
+                return adopt(pilot.estimate(loaded))
             if run.schedule is None:
                 return Outcome([run.best], unfinished=True)
             return adopt(run.schedule)._replace(work=work)
@@ -53,7 +61,21 @@ class Pilot(Task):
         is_sidelined = formulations.is_sidelined(search, turn.formulation)
         if is_sidelined or work >= search.budget.side_work_left() or not pilot.is_useful(loaded):
             return Computation.at_once(lambda: adopt(pilot.estimate(loaded)))
-        return Computation(functools.partial(pilot.run, loaded, search.engine, replicas), finish)
+
+        def compute(should_stop: Callable[[], bool]) -> PilotRun:
+            def is_over() -> bool:
+                return should_stop() or search.budget.seconds >= deadline
+
+            return pilot.run(loaded, search.engine, replicas, is_over)
+
+        return Computation(compute, finish)
+
+    def _deadline(self, search: Search, formulation: Formulation) -> float:
+        """Only where jumps give answers in the meantime is the estimate good enough."""
+        budget = search.budget
+        if formulation is not search.main or not search.has_run("jump"):
+            return math.inf
+        return budget.seconds + max(self.most_share * (budget.time_limit or 0), self.most_seconds)
 
     def _can_wait(self, search: Search, formulation: Formulation) -> bool:
         """Against the clock, the estimate serves at first if the weights are of about one size."""
