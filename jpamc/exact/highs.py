@@ -13,6 +13,7 @@ from jpamc.forms.integer import IntegerProgram
 
 _SECONDS_BETWEEN_BOUNDS = 0.1
 _LARGEST_OPTION = 2**31 - 1
+_PROBING_RULES = 1 << 15 | 1 << 16 | 1 << 20  # probing, enumeration, and probing by dual fixing
 _TIGHT = 1e-9  # HiGHS's tolerances, where its usual ones would let a constraint be broken
 
 
@@ -33,6 +34,7 @@ class Options(NamedTuple):
     nodes: int | None = None
     is_careful: bool = False  # Whether to do without presolve, and with tight tolerances.
     is_brief: bool = False  # Whether to leave out the methods that pay only in a long run.
+    probes: bool = True  # Whether presolve may try values out, which can take minutes.
 
 
 class Finding(NamedTuple):
@@ -103,6 +105,8 @@ def _loaded(program: IntegerProgram, options: Options) -> Any:
         settings["presolve"] = "off"
         settings["primal_feasibility_tolerance"] = _TIGHT
         settings["mip_feasibility_tolerance"] = _TIGHT
+    if not options.probes:
+        settings["presolve_rule_off"] = _PROBING_RULES
     if options.is_brief:
         settings["mip_allow_restart"] = False
         settings["mip_detect_symmetry"] = False

@@ -6,6 +6,7 @@ choosing has its own share of the integers, which grows while HiGHS finishes and
 
 import dataclasses
 import itertools
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -28,6 +29,7 @@ class NeighbourhoodParameters:
     compared_answers: int = 4  # so few that they agree on most variables
     first_share: float = 0.3  # of the integers
     change: float = 1.25  # A share grows or shrinks by this factor.
+    easy_share: float = 0.25  # It grows twice after a try that took less of its time than this.
     seconds: float = 0.3  # Many small tries gain more than a few large ones...
     seconds_an_entry: float = 2e-6  # ...but HiGHS needs time to take a large program in...
     patience: float = 1.05  # ...and after each try that fails, the next gets this much longer.
@@ -60,8 +62,9 @@ def improve(
             values = block.labels.copy()
             is_free = chooser.freed(ways[way](values), shares[way])
 
-            options = Options(seed + number, seconds, is_brief=True)
+            options = Options(seed + number, seconds, is_brief=True, probes=False)
             arguments = (program.restrict(is_free, values), values[is_free], options)
+            began = time.perf_counter()
             finding = yield from worker.call(highs.run, arguments, Next(0))
             if finding.values is not None:
                 values[is_free] = finding.values
@@ -70,7 +73,8 @@ def improve(
             if finding.status is Status.STOPPED:
                 shares[way] /= parameters.change
             elif block.energy == before:
-                shares[way] = min(shares[way] * parameters.change, 1)
+                was_easy = time.perf_counter() - began < parameters.easy_share * seconds
+                shares[way] = min(shares[way] * parameters.change ** (1 + was_easy), 1)
             seconds = least_seconds if block.energy < before else seconds * parameters.patience
 
 

@@ -23,6 +23,7 @@ _WIDEST_RATIO = 1e6  # within one sum. Beyond it, a bit that is nearly 0 can hid
 _LARGEST_BOUND, _FARTHEST_RANGE = 1e9, 1e6  # of a variable; the second is its distance from 0
 # A small program first gets a moment in this process, which is quicker than starting another.
 _MOST_ENTRIES_AT_HOME, _SECONDS_AT_HOME = 2000, 0.1
+_PROBED_ENTRIES_A_SECOND = 10_000  # With more, probing often takes all of the time that there is.
 
 
 def solve(block: Block, tools: Tools, seed: int, most_nodes: int | None) -> Working[None]:
@@ -36,10 +37,13 @@ def solve(block: Block, tools: Tools, seed: int, most_nodes: int | None) -> Work
     # On badly scaled numbers HiGHS's presolve can run for ever. At home nothing could stop it, and
     # under a limit of nodes nothing would.
     needs_care = (is_small(program) or is_counted) and not exchange.is_believed
+    probes = program.sums.matrix.nnz <= _PROBED_ENTRIES_A_SECOND * tools.seconds_left()
     with tools.worker(True, "highspy", highs.__name__) as worker:
         for attempt in itertools.count():
             is_careful = needs_care or attempt % 2 == 1
-            options = Options(seed + attempt, nodes=most_nodes, is_careful=is_careful)
+            options = Options(
+                seed + attempt, nodes=most_nodes, is_careful=is_careful, probes=probes
+            )
             finding = yield from _attempt(program, options, exchange, worker, tools)
             if exchange.is_settled_by(finding) or (is_counted and finding.status is Status.STOPPED):
                 return

@@ -89,8 +89,8 @@ class Problem(abc.ABC):
             unchanged.
 
         Raises:
-            InputError: If a constraint names a variable that cannot be added, has a coefficient that is not a
-                finite number, or has the name of another.
+            InputError: If a constraint names a variable that cannot be added, has a coefficient
+                that is not a finite number, or has the name of another.
         """
         from jpamc.problem.constrained import constrain  # It is a kind of `Problem` itself.
 

@@ -72,7 +72,11 @@ class LibraryParameters:
 
     least_seconds: float = 0.5  # A child process needs most of this to start.
     head_start: float = 0.25  # seconds, for the anneals of a run that may end before its limit
-    lead: float = 3  # The side that has found the best answer gets so many times the other's time.
+    head_start_for_target: float = 1  # Anneals that are feasible by then mostly meet one soon.
+    # The neighbourhoods' time as a multiple of the anneals': while HiGHS has found the best answer,
+    # and while it has not.
+    leading: float = 3
+    trailing: float = 1 / 5
     cores_for_two_children: int = 4  # From here on, the neighbourhoods have a core of their own.
 
 

@@ -68,8 +68,11 @@ def is_open(search: Search) -> bool:
     if not budget.by_the_clock or search.engine.devices.mesh is not None:
         return False
     limits = search.request.limits
+    parameters = search.parameters.library
+    if limits.target is not None and search.has_feasible_answer:
+        return search.has_run("jump") or budget.seconds >= parameters.head_start_for_target
     may_end_soon = limits.until_converged or limits.target is not None
-    return not may_end_soon or budget.seconds >= search.parameters.library.head_start
+    return not may_end_soon or budget.seconds >= parameters.head_start
 
 
 def _may_begin(search: Search) -> bool:
@@ -84,9 +87,10 @@ def _may_go_on(search: Search, task: LibraryTask, errand: Errand) -> bool:
         return False
     if _has_own_core(search, task):
         return True
-    lead = search.parameters.library.lead
+    parameters = search.parameters.library
     is_ahead = search.history.best_task in search.library.errands
-    pause = (errand.waited_until - errand.waited_from) * (1 / lead if is_ahead else lead)
+    share = parameters.leading if is_ahead else parameters.trailing
+    pause = (errand.waited_until - errand.waited_from) / share
     return search.budget.now >= errand.waited_until + pause
 
 
