@@ -11,19 +11,25 @@ from experiments.common.harness import Results, Row
 
 _BATCH = 1000
 _MIXED = "HiGHS"  # The linear models get an idle continuous variable, and so are not annealed.
-_BATCHES = {True: 20, False: 2, _MIXED: 5}  # with the exact search, without it, and mixed
+_TIMED = "off, under a time limit"  # Then jumps and HiGHS work beside the anneals.
+_BATCHES = {True: 20, False: 2, _TIMED: 2, _MIXED: 5}  # by the column "Exact search"
 _STEPS = 20  # An anneal of an infeasible model would otherwise take its full ten seconds.
 _COUNTED = ("models", "refused", "feasible", "proven", "infeasible", "dimod disagrees")
 
 
-def _judge(seed: int, is_mixed: bool) -> list[str]:
+def _judge(seed: int, mode: bool | str) -> list[str]:
     """The columns in which one model counts."""
     model = awkward_models.draw(seed)
-    problem = awkward_models.as_mixed_cqm(model) if is_mixed else awkward_models.as_problem(model)
+    problem = (
+        awkward_models.as_mixed_cqm(model) if mode == _MIXED else awkward_models.as_problem(model)
+    )
     if problem is None:
         return []
     try:
-        result = jpamc.solve(problem, seed, steps=_STEPS)
+        if mode == _TIMED:
+            result = awkward_models.solve_against_the_clock(problem, seed)
+        else:
+            result = jpamc.solve(problem, seed, steps=_STEPS)
     except jpamc.InputError:
         return ["models", "refused"]
     holds = {
@@ -46,7 +52,7 @@ def _batch(exact_search: bool | str, first_seed: int) -> Row:
     searching = contextlib.nullcontext() if exact_search else small_problems.without_exact_search()
     with searching, warnings.catch_warnings(action="ignore", category=UserWarning):
         for seed in range(first_seed, first_seed + harness.scaled(_BATCH, 2)):
-            columns = _judge(seed, exact_search == _MIXED)
+            columns = _judge(seed, exact_search)
             counts.update(columns)
             if columns and columns[-1] in FAULTS:
                 faulty.append(seed)
@@ -68,7 +74,7 @@ def report(results: Results) -> None:
         ["Exact search", *(name.capitalize() for name in _COUNTED), "False claims"],
         (
             [word, *(total(on, name) for name in _COUNTED), total(on, *FAULTS)]
-            for word, on in (("on", True), ("off", False), (_MIXED, _MIXED))
+            for word, on in (("on", True), ("off", False), (_TIMED, _TIMED), (_MIXED, _MIXED))
         ),
     )
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jpamc
 from experiments.common import constrained, harness, instances
 from experiments.common.harness import Results, Row
-from experiments.common.small_problems import PROVING_TASKS
+from experiments.common.small_problems import LIBRARY_TASKS, PROVING_TASKS
 from jpamc.api import tuning
 from jpamc.problem.quadratic import Quadratic
 
@@ -18,7 +18,9 @@ _SECONDS = 1.0
 _FOR_PROGRAMS = ("elimination", "relaxation")
 _FOR_MANY_LABELS = ("elimination", "semidefinite")
 _NO_ENUMERATION = (
-    tuning.Tuning().with_parameters("presolve.enumeration", most_work=0).without("long_enumeration")
+    tuning.Tuning()
+    .with_parameters("presolve.enumeration", most_work=0)
+    .without("long_enumeration", *LIBRARY_TASKS)
 )
 _PRINTED = 1e-3  # Real values are printed to about a ten-thousandth.
 _EA3D_WEIGHT = 4  # The values of those lattices are given for weights of 1.

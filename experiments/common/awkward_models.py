@@ -7,6 +7,7 @@ undecided where that rule leaves room for rounding.
 import itertools
 import math
 import random
+import warnings
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ import dimod
 import numpy as np
 
 import jpamc
+from experiments.common import small_problems
 
 FAMILIES = ("big M", "far bounds", "decimals", "float32", "large integers", "large products")
 FAULTS = (
@@ -23,7 +25,9 @@ FAULTS = (
     "false proof",
     "false convergence",
     "false bound",
+    "false conflict",
 )
+_LONG = 60  # seconds
 _ROUNDING = Fraction(1, 2**50)  # of the size of a row's terms
 
 Terms = dict[tuple[int, ...], float]  # By the variables that they multiply.
@@ -97,12 +101,11 @@ def as_cqm(model: Model) -> Any:
     for place, values in enumerate(model.ranges):
         cqm.add_variable("INTEGER", place, lower_bound=values[0], upper_bound=values[-1])
     cqm.set_objective([(*key, w) for key, w in model.objective.items()])
-    for terms, low, high in model.rows:
-        sides = [("==", low)] if low == high else [(">=", low), ("<=", high)]
-        for sense, bound in sides:
-            if math.isfinite(bound):
-                listed = [(*key, w) for key, w in terms.items()]
-                cqm.add_constraint_from_iterable(listed, sense, bound, len(cqm.constraints))
+    for terms, low, high in (side for row in model.rows for side in _sides(row)):
+        sense = "==" if low == high else ">=" if math.isfinite(low) else "<="
+        listed = [(*key, w) for key, w in terms.items()]
+        bound = high if sense == "<=" else low
+        cqm.add_constraint_from_iterable(listed, sense, bound, len(cqm.constraints))
     return cqm
 
 
@@ -119,8 +122,7 @@ def as_mixed_cqm(model: Model) -> Any:
 
 def as_problem(model: Model) -> Any:
     """The model in jpamc's own terms if it is over bits, and else in dimod's."""
-    is_linear = all(len(key) == 1 for row in model.rows for key in row.terms)
-    if not is_linear or any(values != range(2) for values in model.ranges):
+    if not _is_over_bits(model):
         return as_cqm(model)
     return jpamc.qubo({(key[0], key[-1]): w for key, w in model.objective.items()}).subject_to(
         jpamc.Constraint({i: w for (i,), w in terms.items()}, low, high)
@@ -151,7 +153,37 @@ def fault(model: Model, result: jpamc.Result) -> str | None:
         return "false proof"
     if best is not None and result.bound > -math.inf and is_better(model, best, result.bound):
         return "false bound"
+    blamed = _with_only(model, result.conflict, "idle" in result.assignment)
+    if result.conflict and optimum(blamed) is not None:
+        return "false conflict"
     return None
+
+
+def _with_only(model: Model, names: list[int], is_mixed: bool) -> Model:
+    """The model with some constraints, numbered as in the problem that was solved."""
+    sides = model.rows
+    if not _is_over_bits(model) or is_mixed:
+        sides = [side for row in model.rows for side in _sides(row)]
+    return model._replace(rows=[sides[name] for name in names])
+
+
+def _sides(row: Row) -> list[Row]:
+    """An equation as it is, and any other row as one for each finite bound."""
+    if row.low == row.high:
+        return [row]
+    halves = [row._replace(high=math.inf), row._replace(low=-math.inf)]
+    return [half for half in halves if math.isfinite(half.low) or math.isfinite(half.high)]
+
+
+def _is_over_bits(model: Model) -> bool:
+    is_linear = all(len(key) == 1 for row in model.rows for key in row.terms)
+    return is_linear and all(values == range(2) for values in model.ranges)
+
+
+def solve_against_the_clock(problem: Any, seed: int) -> jpamc.Result:
+    """A run that only jumps, anneals and HiGHS work on. It ends after the first job."""
+    with small_problems.without_exact_search(), warnings.catch_warnings(action="ignore"):
+        return jpamc.solve(problem, seed, _LONG, callback=lambda progress: progress.steps > 2)
 
 
 def values_of(model: Model, result: jpamc.Result) -> Values:

@@ -14,7 +14,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-_WORKERS = 8  # CP-SAT uses its whole set of methods from this many on.
+WORKERS = 8  # CP-SAT uses its whole set of methods from this many on.
 _GRACE = 3.0  # seconds beyond the limit, for a solver that is about to return
 _MOST_BYTES = 6 * 2**30
 
@@ -27,13 +27,16 @@ class Answer(NamedTuple):
     seconds: float
 
 
-def solve(solver: str, bqm: Any, time_limit: float) -> Answer:
-    """One of `SOLVERS` on a dimod model of bits. Starting its process is not timed."""
+def solve(solver: str, model: Any, time_limit: float, program: str = __file__) -> Answer:
+    """One of `SOLVERS` on a dimod model of bits; or one that another program `serve`s.
+
+    Starting its process is not timed.
+    """
     pipe = subprocess.PIPE
-    with subprocess.Popen([sys.executable, "-I", __file__], stdin=pipe, stdout=pipe) as process:
+    with subprocess.Popen([sys.executable, "-I", program], stdin=pipe, stdout=pipe) as process:
         assert process.stdin and process.stdout
         try:
-            pickle.dump((solver, bqm, time_limit), process.stdin)
+            pickle.dump((solver, model, time_limit), process.stdin)
             process.stdin.flush()
             if process.stdout.read(1) != b"!":
                 raise RuntimeError(f"{solver} did not start")
@@ -44,10 +47,10 @@ def solve(solver: str, bqm: Any, time_limit: float) -> Answer:
             process.kill()
 
 
-_Run = Callable[[], tuple[dict[Any, int] | None, bool]]
+Run = Callable[[], tuple[dict[Any, int] | None, bool]]
 
 
-def _cp_sat(bqm: Any, time_limit: float) -> _Run:
+def _cp_sat(bqm: Any, time_limit: float) -> Run:
     """Each product gets a bit of its own, and three clauses that define it."""
     from ortools.sat.python import cp_model
 
@@ -63,7 +66,7 @@ def _cp_sat(bqm: Any, time_limit: float) -> _Run:
     model.minimize(sum(terms))
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = time_limit
-    solver.parameters.num_workers = _WORKERS
+    solver.parameters.num_workers = WORKERS
 
     def run() -> tuple[dict[Any, int] | None, bool]:
         status = solver.solve(model)
@@ -74,7 +77,7 @@ def _cp_sat(bqm: Any, time_limit: float) -> _Run:
     return run
 
 
-def _scip(bqm: Any, time_limit: float) -> _Run:
+def _scip(bqm: Any, time_limit: float) -> Run:
     """It gets the products as they are, and chooses its own way to deal with them."""
     import pyscipopt
 
@@ -98,10 +101,10 @@ def _scip(bqm: Any, time_limit: float) -> _Run:
     return run
 
 
-def _dwave(name: str) -> Callable[[Any, float], _Run]:
+def _dwave(name: str) -> Callable[[Any, float], Run]:
     """These two take no limit. They refuse a model that is too wide, or that is not planar."""
 
-    def prepare(bqm: Any, _: float) -> _Run:
+    def prepare(bqm: Any, _: float) -> Run:
         import dwave.samplers
 
         sampler = getattr(dwave.samplers, name)()
@@ -127,10 +130,11 @@ SOLVERS = {
 }
 
 
-def _serve() -> None:
+def serve(solvers: dict[str, Any]) -> None:
+    """The program of a solver's process."""
     resource.setrlimit(resource.RLIMIT_DATA, (_MOST_BYTES, _MOST_BYTES))
-    solver, bqm, time_limit = pickle.load(sys.stdin.buffer)
-    run = SOLVERS[solver](bqm, time_limit)
+    solver, model, time_limit = pickle.load(sys.stdin.buffer)
+    run = solvers[solver](model, time_limit)
     sys.stdout.buffer.write(b"!")
     sys.stdout.buffer.flush()
     began = time.perf_counter()
@@ -139,4 +143,4 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    serve(SOLVERS)

@@ -12,13 +12,14 @@ import numpy as np
 
 import jpamc
 from jpamc.api import tuning
-from jpamc.search.task import ProvingTask
+from jpamc.search.task import LibraryTask, ProvingTask
 
 KINDS = ("qubo", "ising", "maxcut", "maxcut3", "maxcut4")
 WEIGHTS = ("tied", "decimal", "real", "spread", "two scales", "whole and spread")
 PROVING_TASKS = [  # Those that share the time with the anneals.
     task.name for task in tuning.Tuning().tasks if isinstance(task, ProvingTask)
 ]
+LIBRARY_TASKS = [task.name for task in tuning.Tuning().tasks if isinstance(task, LibraryTask)]
 _MOST_VARIABLES = {2: 14, 3: 9, 4: 7}
 
 

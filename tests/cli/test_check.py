@@ -3,6 +3,7 @@ import pytest
 import jpamc
 from jpamc.api.check_cases import CHECK_CASES
 from jpamc.cli.main import main
+from jpamc.kernels.jump import Jump
 from jpamc.kernels.registry import KERNELS, kernel_for
 from jpamc.kernels.xla import packed
 
@@ -11,7 +12,9 @@ def test_every_kernel_has_a_case():
     models = {
         name: jpamc.make_model(one.make(), dense=one.dense) for name, one in CHECK_CASES.items()
     }
-    assert {kernel_for(models[name], one.rule) for name, one in CHECK_CASES.items()} == set(KERNELS)
+    checked = {kernel_for(models[name], one.rule) for name, one in CHECK_CASES.items()}
+    # Jumps have no JAX version to compare with, and never run on a GPU.
+    assert checked == {kernel for kernel in KERNELS if not isinstance(kernel, Jump)}
 
 
 @pytest.mark.slow

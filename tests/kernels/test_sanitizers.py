@@ -19,6 +19,7 @@ from jpamc.kernels.native import library
 from jpamc.kernels.registry import kernel_for
 from tests import support
 from tests.kernels import test_kernels, test_merge, test_programs
+from tests.presolve import test_integer_programs
 
 usual = library._open
 library._open = lambda build: ctypes.CDLL(sys.argv[1]) if usual(build) else None
@@ -41,6 +42,8 @@ test_merge.test_a_merge_never_worsens_and_both_versions_agree(3)
 test_kernels.test_the_native_colouring_is_rustworkx_s()
 for case in test_programs.CASES:
     test_programs.swept("native", 2, *test_programs.prepared(case)[1:])
+test_integer_programs.test_walks_find_the_optimum_and_count_it_right(1, 8)
+test_integer_programs.test_walks_find_the_optimum_and_count_it_right(33, 1)
 print("clean")
 """
 
