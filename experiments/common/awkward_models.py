@@ -181,8 +181,12 @@ def _is_over_bits(model: Model) -> bool:
 
 
 def solve_against_the_clock(problem: Any, seed: int) -> jpamc.Result:
-    """A run that only jumps, anneals and HiGHS work on. It ends after the first job."""
-    with small_problems.without_exact_search(), warnings.catch_warnings(action="ignore"):
+    """A run that only jumps, anneals and HiGHS work on. It ends after the first job.
+
+    HiGHS mostly settles so small a model before the first jump, so odd seeds do without it.
+    """
+    libraries = small_problems.LIBRARY_TASKS if seed % 2 else ()
+    with small_problems.without_exact_search(*libraries), warnings.catch_warnings(action="ignore"):
         return jpamc.solve(problem, seed, _LONG, callback=lambda progress: progress.steps > 2)
 
 

@@ -107,10 +107,10 @@ def fault(case: Case, result: jpamc.Result) -> str | None:
     return None
 
 
-def without_exact_search() -> contextlib.AbstractContextManager[None]:
-    """Leaves all the work to the reductions and the annealer."""
+def without_exact_search(*others: str) -> contextlib.AbstractContextManager[None]:
+    """Leaves all the work to the reductions and the annealer. It also switches some others off."""
     annealing = tuning.Tuning().with_parameters("presolve.enumeration", most_work=0)
-    return tuning.using(annealing.without("long_enumeration", *PROVING_TASKS))
+    return tuning.using(annealing.without("long_enumeration", *PROVING_TASKS, *others))
 
 
 def weights(style: str, count: int, random: np.random.RandomState) -> np.ndarray:

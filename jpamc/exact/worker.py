@@ -187,7 +187,7 @@ class Worker:
                 start_new_session=True,  # Ctrl-C is for the search to answer.
             )
         outbox = _Outbox(own_end)
-        outbox.send(_Call(_load, (self._libraries,)))
+        outbox.send(self._libraries)
         return _Child(process, own_end, outbox)
 
     def _wait_until_loaded(self, connection: Connection, work_to_proof: float) -> Working[None]:
@@ -213,6 +213,8 @@ def _noticing_death() -> Iterator[None]:
 def serve(descriptor: int) -> None:
     """The child's loop. A thread does all the reading, so that notes arrive during a call."""
     connection = Connection(descriptor)
+    _load(connection.recv())
+    connection.send(None)  # Before any call, whose crash would pass for a failure to start.
     outbox = _Outbox(connection)
     calls: queue.SimpleQueue[_Call] = queue.SimpleQueue()
     notes: collections.deque[Any] = collections.deque(maxlen=1)

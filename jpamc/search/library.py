@@ -66,7 +66,7 @@ class Library:
         self.errands: dict[str, Errand] = {}  # By the task's name.
         self._presolved = presolved
         self._taken = math.inf  # The main form's energy at the last answer that came in.
-        self._passed = math.inf  # The block's, at the last that came in or went out.
+        self._seen = math.inf  # The block's, when it was last asked for a new answer.
 
     @functools.cached_property
     def has_view(self) -> bool:
@@ -99,14 +99,17 @@ class Library:
         if energy < self._taken:
             self._taken = energy
             self.block.offer(self.view.project(labels))
-            self._passed = self.block.energy
 
     def new_answers(self) -> list[np.ndarray]:
-        """The block's answer, if it is feasible and beats all that came in or went out."""
-        if not self.block.is_feasible or self.block.energy >= self._passed:
+        """The block's answer, if it is new and feasible, and beats all that came in.
+
+        That can be one that came in, since the view's closer bounds can mend an answer.
+        """
+        if not self.block.is_feasible or self.block.energy >= self._seen:
             return []
-        self._passed = self.block.energy
-        return [self.view.lift(self.block.labels)]
+        self._seen = self.block.energy
+        labels = self.view.lift(self.block.labels)
+        return [labels] if self._presolved.form.energy(labels) < self._taken else []
 
     def bound(self) -> Bound | None:
         """The block's bound, as one on the main form; None if HiGHS has given none."""

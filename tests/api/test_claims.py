@@ -113,7 +113,8 @@ def test_the_judge_finds_each_fault():
     right = jpamc.solve(awkward_models.as_problem(model))
 
     def fault(value, x, y, **changes):
-        claims = {"feasible": True, "proven": False, "stop_reason": "steps", "bound": -9, **changes}
+        claims = {"feasible": True, "proven": False, "stop_reason": "steps", "bound": -9}
+        claims |= {"conflict": [], **changes}
         return awkward_models.fault(
             model, type("Claimed", (), {"value": value, "assignment": {0: x, 1: y}, **claims})
         )
@@ -126,4 +127,5 @@ def test_the_judge_finds_each_fault():
         fault(4, 1, 1, proven=True),
         fault(-1, 1, 0, feasible=False, stop_reason="converged"),
         fault(4, 1, 1, bound=1),
+        fault(4, 1, 1, conflict=[0]),
     ) == awkward_models.FAULTS

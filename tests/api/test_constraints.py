@@ -12,9 +12,12 @@ from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 from scipy.special import logsumexp, softmax
 
 import jpamc
+from experiments.common.small_problems import LIBRARY_TASKS
 from jpamc import Constraint
 from jpamc.anneal import schedules
+from jpamc.api import tuning
 from tests.programs import assignment_terms, grid_rules, random_cqm, random_model
+from tests.search.watching import NO_BOUNDS
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the least violated answer breaks")
 
@@ -231,7 +234,8 @@ def test_starts_fixed_variables_and_interruptions(kind):
     other = jpamc.solve(problem, fixed=fixed, steps=100)
     assert other.feasible
     assert fixed.items() <= other.assignment.items()
-    stopped = jpamc.solve(problem, time_limit=1000, callback=lambda progress: progress.steps > 50)
+    with tuning.using(NO_BOUNDS.without(*LIBRARY_TASKS)):  # A proof would end the run first.
+        stopped = jpamc.solve(problem, time_limit=1000, callback=lambda seen: seen.steps > 50)
     assert (stopped.stop_reason, stopped.feasible) == ("interrupted", True)
 
 
@@ -276,6 +280,7 @@ def test_samples_follow_the_boltzmann_distribution(kind):
 
 
 BITS = linear([1, 2, 3])
+CUT = jpamc.maxcut([(0, 1)])
 
 
 def with_variable(kind, **bounds):
@@ -288,10 +293,10 @@ def with_variable(kind, **bounds):
     ("call", "message"),
     [
         (
-            lambda: BITS.subject_to(Constraint([0, "z"], 1, name="pick")),
+            lambda: CUT.subject_to(Constraint([0, "z"], 1, name="pick")),
             "'pick' names 'z', which is not",
         ),
-        (lambda: BITS.subject_to(Constraint([0], 1), Constraint([7], 1)), "constraint 1 names 7"),
+        (lambda: CUT.subject_to(Constraint([0], 1), Constraint([7], 1)), "constraint 1 names 7"),
         (lambda: Constraint([0], 2, 1, name="odd"), "'odd' has low 2 above high 1"),
         (lambda: Constraint([0], np.nan), "the low of a constraint"),
         (lambda: Constraint([0], 1, weight=-1), "the weight of a constraint"),

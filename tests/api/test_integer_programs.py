@@ -1,5 +1,6 @@
 """Models over bounded integers, on which the anneals, the jumps and HiGHS work together."""
 
+import functools
 import itertools
 import math
 import sys
@@ -75,6 +76,54 @@ def flow_shop(jobs=6):
     return model(makespan, rules), min(map(length, itertools.permutations(range(jobs))))
 
 
+def job_shop():
+    """Fisher and Thompson's 6 x 6 instance (1963), whose published optimum is 55."""
+    routes = ("201354", "124503", "235014", "102345", "214503", "135042")
+    times = ("136736", "85aaa4", "548917", "555389", "935431", "339a41")
+    machine = {(job, i): routes[job][i] for job, i in np.ndindex(6, 6)}
+    start = {key: dimod.Integer(key, upper_bound=200) for key in machine}
+    end = {(job, i): start[job, i] + int(times[job][i], 16) for job, i in machine}
+    makespan = dimod.Integer("makespan", upper_bound=200)
+    rules = [end[job, i] - start.get((job, i + 1), makespan) <= 0 for job, i in machine]
+    for a, b in itertools.combinations(machine, 2):
+        if machine[a] == machine[b]:
+            is_first = dimod.Binary((a, b))
+            rules.append(end[a] - start[b] - 10**4 * (1 - is_first) <= 0)
+            rules.append(end[b] - start[a] - 10**4 * is_first <= 0)
+    return model(makespan, rules), 55
+
+
+def vans(customers=11, capacity=30):
+    """Arcs, and the load on leaving each customer. The depot is the last place."""
+    random = np.random.RandomState(0)
+    places = random.randint(0, 100, (customers + 1, 2))
+    distance = np.rint(np.linalg.norm(places[:, None] - places, axis=2)).astype(int).tolist()
+    demand = random.randint(3, 12, customers).tolist()
+    arcs = {arc: dimod.Binary(arc) for arc in itertools.permutations(range(customers + 1), 2)}
+    load = [dimod.Integer(i, lower_bound=d, upper_bound=capacity) for i, d in enumerate(demand)]
+    rules = [
+        sum(arcs[arc] for arc in arcs if arc[end] == customer) == 1
+        for customer, end in np.ndindex(customers, 2)
+    ]
+    for i, j in itertools.permutations(range(customers), 2):
+        rules.append(load[i] + demand[j] - load[j] - capacity * (1 - arcs[i, j]) <= 0)
+
+    @functools.cache
+    def rest(place, room, left):
+        """The shortest way to serve those who are left, and to get home."""
+        ways = [
+            distance[place][j] + rest(j, room - demand[j], left - {j})
+            for j in left
+            if demand[j] <= room
+        ]
+        if place != customers:
+            ways.append(distance[place][customers] + rest(customers, capacity, left))
+        return min(ways, default=0)
+
+    cqm = model(sum(distance[i][j] * arcs[i, j] for i, j in arcs), rules)
+    return cqm, rest(customers, capacity, frozenset(range(customers)))
+
+
 def assignment(n):
     costs = np.random.RandomState(0).randint(1, 1000, (n, n))
     problem = jpamc.qubo({(cell, cell): costs[cell] for cell in np.ndindex(n, n)})
@@ -115,15 +164,21 @@ def roster():
         lambda: switched_pairs(1e6),
         lot_sizes,
         wide_integers,
-        flow_shop,
+        job_shop,
         lambda: assignment(200),
     ],
-    ids=["M of 1000", "M of a million", "lot sizes", "wide", "flow shop", "assignment"],
+    ids=["M of 1000", "M of a million", "lot sizes", "wide", "job shop", "assignment"],
 )
 def test_integer_models_are_proven(make):
     problem, best = make()
     result = jpamc.solve(problem, time_limit=LONG)
     assert (result.value, result.proven, result.stop_reason) == (best, True, "converged")
+
+
+def test_vans_find_their_shortest_routes():
+    cqm, best = vans()
+    result = jpamc.solve(cqm, time_limit=LONG, target=best)
+    assert result.bound <= result.value == best and cqm.check_feasible(result.assignment)
 
 
 @pytest.mark.parametrize("make", [lot_sizes, wide_integers, flow_shop])

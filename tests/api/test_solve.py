@@ -248,7 +248,7 @@ EDGE = jpamc.maxcut([(0, 1)])
         (lambda: jpamc.solve(EDGE, beta_range=(2, 1)), "beta_range"),
         (lambda: jpamc.solve(EDGE, rule="cascade"), "k = 3"),
         (lambda: jpamc.solve(EDGE, fixed={5: 0}), "5, which is not a variable"),
-        (lambda: jpamc.solve(EDGE, start={0: 1}), "no value for variable 1"),
+        (lambda: jpamc.solve(EDGE, start={5: 1}), "5, which is not a variable"),
         (lambda: jpamc.solve(EDGE, devices=9), "JAX has 8"),
         (
             lambda: jpamc.generate("dense:10000000"),

@@ -8,6 +8,7 @@ import pytest
 
 import jpamc
 from jpamc.api import tuning
+from tests.api.test_mixed import lot_sizes
 from tests.checkpoint import version2_runs
 from tests.checkpoint.version1_runs import CONTENTS, FOLDER, RUNS
 from tests.search.watching import NO_BOUNDS
@@ -78,6 +79,14 @@ def test_a_constrained_run_resumes(tmp_path):
     result = jpamc.solve(knapsack(), sweeps=2, steps=26, checkpoint=path)
     assert (result.steps, result.feasible) == (26, True)
     assert result.value >= knapsack().value(held) > 0
+
+
+def test_a_run_with_continuous_variables_opens_whole(tmp_path):
+    """The fixture is `solve(lot_sizes(), steps=1000)`. Its answers are floats."""
+    path = shutil.copy(FIXTURES / "checkpoint_v2_mixed.npz", tmp_path)
+    result = jpamc.solve(lot_sizes(), steps=0, checkpoint=path)
+    assert result.value == pytest.approx(555) == result.bound
+    assert result.history[0].task == "checkpoint"
 
 
 def resume_version_2(tmp_path, name, more_steps):
