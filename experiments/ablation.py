@@ -58,6 +58,8 @@ SWITCHES = {
     "short_restart": _task("short_restart"),
     "blend": _task("blend"),
     "tabu": _task("tabu"),
+    "jump": _task("jump"),
+    "highs_neighbourhood": _task("highs_neighbourhood"),
     "pilot": _task("pilot"),
     "ruggedness": Switch(_USUAL.without("ruggedness"), _has("rugged")),
     "survey": _task("survey", None),

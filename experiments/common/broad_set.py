@@ -10,6 +10,7 @@ import numpy as np
 import jpamc
 from experiments.common import constrained, instances, penalties, penalty_cases
 from jpamc.forms.graph import Graph
+from jpamc.forms.integer import IntegerProgram
 from jpamc.model.arrays import SparseModel
 from jpamc.presolve.penalties.parameters import PenaltyParameters
 from jpamc.presolve.penalties.ruggedness import is_rugged
@@ -88,6 +89,8 @@ def features(problem: jpamc.Problem, result: jpamc.Result) -> list[str]:
     """What an instance has, of the things that the search treats specially."""
     presolved = Presolved.of(problem, None, Keep.OPTIMUM)
     form = presolved.form
+    if isinstance(form, IntegerProgram):  # It is not annealed.
+        return []
     model: Any = Engine().outline(form).model
     if isinstance(form, Graph):
         is_sparse = isinstance(model, SparseModel)
