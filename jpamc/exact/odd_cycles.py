@@ -87,10 +87,10 @@ class _EdgeTree(Tree[_Node]):
             block.offer(signs.rounded(self._graph, relaxed.x))
             if block.rules_out(bounds[-1]) or self._has_tailed_off(node, bounds):
                 break
-            work = _SEPARATION_EDGE_WORK * len(self._graph.w)
-            yield Next(work, own_bound=self.report(bounds[-1]))
-            if not self._add_violated():
+            violated = yield from self._violated(self.report(bounds[-1]))
+            if violated is None:
                 break
+            self._swap_in(violated)
         return bounds[-1]
 
     def _has_tailed_off(self, node: _Node, bounds: list[float]) -> bool:
@@ -99,15 +99,10 @@ class _EdgeTree(Tree[_Node]):
         is_hopeful = bounds[-1] + rounds * gain >= self.block.needed_bound
         return not is_hopeful and bool(self._fractions().any())
 
-    def _add_violated(self) -> bool:
-        """Swaps idle rows for violated ones, and says whether there were any."""
+    def _swap_in(self, violated: csr_array) -> None:
+        """Swaps idle rows for violated ones."""
         relaxed = self._relaxed
-        if not relaxed.is_optimal:
-            return False
-        violated = self._violated(np.clip(relaxed.x, 0, 1))
         count = violated.shape[0]
-        if not count:
-            return False
         is_slack = relaxed.matrix @ relaxed.x < relaxed.high - _FRACTIONAL
         idle_rounds = (self._idle_rounds + 1) * is_slack
         kept = idle_rounds < _MOST_IDLE_ROUNDS
@@ -115,15 +110,19 @@ class _EdgeTree(Tree[_Node]):
         odd_sizes = (violated > 0).sum(axis=1)
         relaxed.add_rows(violated, np.full(count, -np.inf), odd_sizes - 1.0)
         self._idle_rounds = np.append(idle_rounds[kept], np.zeros(count, np.int64))
-        return True
 
-    def _violated(self, cut: np.ndarray) -> csr_array:
+    def _violated(self, own_bound: float) -> Working[csr_array | None]:
+        """Rows that the relaxation's optimum violates; None if none are found."""
+        if not self._relaxed.is_optimal:
+            return None
         graph = self._graph
+        cut = np.clip(self._relaxed.x, 0, 1)
         toll = self._first_tolls
         while True:
+            yield Next(_SEPARATION_EDGE_WORK * len(graph.w), own_bound=own_bound)
             violated = self._separate(graph, cut, toll)
             if violated.shape[0] > _ENOUGH_ROWS * graph.n or toll.max() < _LEAST_TOLL:
-                return violated
+                return violated if violated.shape[0] else None
             toll = toll / _TOLL_FALL
 
     def _fractions(self) -> np.ndarray:

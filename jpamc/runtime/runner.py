@@ -152,5 +152,5 @@ class Runner:
         planned = self._rate * min(run.slice_seconds, adaptable, left)
         if run.made == 0 and run.swept < 0:  # The last job's rate says little about this one's.
             usual_rate = _USUAL_OVER_FIRST * _FIRST_RATES[self.engine.native]
-            planned = min(planned, usual_rate * min(left, _LONGEST_FIRST_SLICE))
+            planned = min(planned, usual_rate * min(left / _HOTTEST, _LONGEST_FIRST_SLICE))
         return min(planned, self._slowest_rate * max(run.slice_seconds, left / _HOTTEST))

@@ -179,6 +179,14 @@ def test_every_separated_row_is_violated_and_holds_for_all_cuts():
     assert count > 100
 
 
+def test_a_search_for_cycles_does_no_more_than_its_time_allows():
+    graph = graph_of(100, 0.1, 0)
+    x = np.random.RandomState(0).choice([0.0, 1.0], len(graph.w))
+    toll = np.full(len(x), 1e-6)
+    brief, full = (host.odd_cycles(graph, x, toll, seconds).shape[0] for seconds in (1e-9, 1))
+    assert 0 < 10 * brief < full
+
+
 @pytest.mark.parametrize(
     ("network", "k", "bound"),
     [

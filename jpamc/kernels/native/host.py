@@ -1,6 +1,7 @@
 """The C++ routines that run on the host, outside of any JAX program."""
 
 import ctypes
+import math
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -8,7 +9,9 @@ from scipy.sparse import csr_array
 from jpamc.forms.graph import Graph
 from jpamc.kernels.native import library
 
-_MOST_READS = 3 * 10**7  # of edges, in one search for cycles: about a tenth of a second
+# One search for cycles cannot be stopped. Ctrl-C must not wait for a second.
+_MOST_CYCLE_SECONDS = 0.6
+_EDGES_READ_A_SECOND = 1.5e7
 _CYCLE_ENTRIES_AN_EDGE = 12
 
 
@@ -52,8 +55,13 @@ def descend(graph: Graph, labels: np.ndarray, movable: np.ndarray) -> np.ndarray
     return full[: graph.n]
 
 
-def odd_cycles(graph: Graph, cut: np.ndarray, toll: np.ndarray) -> csr_array:
-    """Odd-cycle inequalities that `cut` violates, as `exact.odd_cycles.Separator` describes."""
+def odd_cycles(
+    graph: Graph, cut: np.ndarray, toll: np.ndarray, seconds: float = math.inf
+) -> csr_array:
+    """Odd-cycle inequalities that `cut` violates, as `exact.odd_cycles.Separator` describes.
+
+    It gives up after the work of about so many seconds.
+    """
     edges = len(graph.w)
     if graph.k != 2 or not cut.shape == toll.shape == (edges,):
         raise ValueError("the cut does not fit the graph")
@@ -66,12 +74,13 @@ def odd_cycles(graph: Graph, cut: np.ndarray, toll: np.ndarray) -> csr_array:
     # It may stop early, so each call begins elsewhere.
     sources = np.random.default_rng(int(1000 * cut.sum())).permutation(vertices)
     room = _CYCLE_ENTRIES_AN_EDGE * edges
+    most_reads = math.ceil(_EDGES_READ_A_SECOND * min(seconds, _MOST_CYCLE_SECONDS))
     ends = np.empty(room, np.int32)
     entries = np.empty(room, np.int32)
     count = library.load("native").symbols.jpamc_odd_cycles(
         *(_pointer(start, np.int32), _pointer(np.append(graph.v, graph.u)[by_vertex], np.int32)),
         *(_pointer(by_vertex % edges, np.int32), _pointer(cut, np.float64)),
-        *(_pointer(toll, np.float64), _pointer(sources, np.int32), vertices, _MOST_READS, room),
+        *(_pointer(toll, np.float64), _pointer(sources, np.int32), vertices, most_reads, room),
         *(_pointer(ends, np.int32), _pointer(entries, np.int32)),
     )
     row_start = np.append(np.int32(0), ends[:count])

@@ -2,6 +2,8 @@
 
 import abc
 import dataclasses
+import functools
+import math
 from typing import ClassVar
 
 from jpamc.exact import (
@@ -196,11 +198,15 @@ class OddCycles(_SparseTask):
     most_degree = 100
 
     most_edges: int = 100_000
+    search_share: float = 0.05  # of a time limit, which one search for cycles may take
 
     def start(self, search: Search, block: Block) -> Working[None] | None:
         if len(block.graph.w) > self.most_edges or not library.survey()[0]:
             return None
-        return odd_cycles.solve(block, host.odd_cycles)
+        budget = search.budget
+        limit = budget.time_limit if budget.by_the_clock else None
+        seconds = self.search_share * (limit or math.inf)
+        return odd_cycles.solve(block, functools.partial(host.odd_cycles, seconds=seconds))
 
 
 @dataclasses.dataclass(frozen=True)
