@@ -24,6 +24,7 @@ _FOLDER = instances.DATA.parent / "programs"
 _STAND_IN = Path(__file__).with_name("common") / "stand_in.lp"
 _SECONDS, _SEEDS = 10.0, 3
 _WARM_UP = 2.0  # seconds. HiGHS goes on while jpamc compiles, so all is compiled beforehand.
+_MOST_COMPILING = 1.0  # seconds. A run that still spent more on it is made again.
 _DEFAULT, _OWN, _EARLIER = "jpamc", "jpamc without HiGHS", "the other jpamc"
 _TIE, _BEHIND = 1e-6, 0.01  # relative
 
@@ -61,6 +62,8 @@ def _solve(instance: str, solver: str, seconds: float, seed: int) -> jpamc.Resul
 def _by_jpamc(instance: str, solver: str, seed: int) -> tuple[Any, Row]:
     _warm_up(instance, solver)
     result = _solve(instance, solver, _SECONDS, seed)
+    if result.seconds > result.search_seconds + _MOST_COMPILING:
+        result = _solve(instance, solver, _SECONDS, seed)
     finder = next((gain.task for gain in result.history if gain.value == result.value), None)
     answer = {str(label): value for label, value in result.assignment.items()}
     figures = {"proven": result.proven, "seconds": result.seconds, "task": finder}
@@ -159,6 +162,15 @@ def _cells(results: Results, solver: str, **group: Any) -> list[Any]:
     ]
 
 
+def _comparison(results: Results, peer: str) -> str:
+    own = _medians(results, _DEFAULT)
+    other = _medians(results, peer)
+    leads = [other[name]["gap"] - own[name]["gap"] for name in own.keys() & other.keys()]
+    ahead = sum(lead > _TIE for lead in leads)
+    behind = sum(lead < -_TIE for lead in leads)
+    return f"jpamc's answer is better than {peer}'s on {ahead} models, and worse on {behind}."
+
+
 def _is_miscounted(row: Row) -> bool:
     if row["claimed"] is None or row["cost"] is None:
         return row["claimed"] is not None
@@ -180,11 +192,13 @@ def report(results: Results) -> None:
     best = _best_costs(results)
     own = [row for row in results.rows if "claimed" in row]
     false = sum(row["proven"] and primal_gap(row["cost"], best[row["instance"]]) > 0 for row in own)
+    peers = [solver for solver in results.distinct("solver") if solver in linear_peers.SOLVERS]
     head = ["Models", "Solver", "Count", "Feasible", "Mean gap", "Proven"]
     results.table(
         [*head, "Over 1% behind HiGHS", "Proven by HiGHS alone"],
         body,
-        f"Each model has had {len(results.distinct('seed'))} seed(s). Of jpamc's {len(own)} runs, "
+        "\n".join(_comparison(results, peer) for peer in peers),
+        f"The number of seeds is {len(results.distinct('seed'))}. Of jpamc's {len(own)} runs, "
         f"{sum(map(_is_miscounted, own))} differ from the recount, and {false} prove a value that "
         "is not the best.",
     )

@@ -40,7 +40,9 @@ def test_a_hot_start_after_a_cold_end_keeps_the_limit(monkeypatch, limit):
     assert budget.seconds < limit + 0.15
 
 
-@pytest.mark.parametrize(("early_rate", "late_rate", "weight"), [(1e11, 2e9, 1), (2e9, 2e8, 999)])
+@pytest.mark.parametrize(
+    ("early_rate", "late_rate", "weight"), [(1e11, 2e9, 1), (1e11, 1e9, 1), (2e9, 2e8, 999)]
+)
 def test_a_job_that_is_far_slower_than_the_last_keeps_the_limit(
     monkeypatch, early_rate, late_rate, weight
 ):
