@@ -18,6 +18,12 @@ _SECONDS, _SHORT_SECONDS, _LONG_SECONDS, _SEEDS = 2.0, 0.1, 10.0, 1
 # At equal values, a run is later if it takes this multiple of the other's time, and more by at
 # least this share of its time limit, or a millisecond.
 _LATER, _LEAST_DELAY = 1.5, 0.01
+# These are meant for longer runs, and get some on the instances where they mattered in a usual one.
+_FOR_LONG_RUNS = (
+    *("refine", "blend", "starting afresh", "shorter restarts"),
+    *("dwelling", "cold starts", "exchanges"),
+)
+_LONG_SEEDS = 3
 _USUAL = tuning.Tuning()
 _NOTHING, _OTHER_SEED = "nothing", "another seed"
 
@@ -140,6 +146,17 @@ def measure(results: Results) -> None:
                 _measure_switches(
                     results, switches, instance=instance, time_limit=time_limit, seed=seed
                 )
+    for seed in harness.scaled(range(_LONG_SEEDS), [0]):
+        for instance in names:
+            if not instance.startswith("programs/"):  # There HiGHS or the jumps have most time.
+                _measure_long_runs(results, switches, instance=instance, seed=seed)
+
+
+def _measure_long_runs(results: Results, switches: list[str], instance: str, seed: int) -> None:
+    mattered = results.column("switch", instance=instance, time_limit=_SECONDS)
+    switches = [name for name in switches if name in _FOR_LONG_RUNS and name in mattered]
+    for name in [_NOTHING, *switches] if switches else []:
+        results.measure(_run, instance=instance, time_limit=_LONG_SECONDS, seed=seed, switch=name)
 
 
 def _measure_switches(results: Results, switches: list[str], **key: Any) -> None:
@@ -181,16 +198,26 @@ def _cells(results: Results, rows: list[Row]) -> list[Any]:
     return [len(rows), values, f"{counts['later']} : {counts['sooner']}"]
 
 
-def report(results: Results) -> None:
+def _table(results: Results, rows_of_switches: dict[str, list[Row]], part: str = "") -> None:
     body = []
-    for name in SWITCHES:
-        rows = results.where(switch=name)
+    for name, rows in rows_of_switches.items():
         unseen = [row for row in rows if row["instance"].startswith(broad_set.UNSEEN)]
         tuned_on = [row for row in rows if row not in unseen]
         if rows:
             body.append([name, *_cells(results, unseen), *_cells(results, tuned_on)])
     columns = ["worse : better", "later : sooner"]
-    results.table(["Switched off", "Unseen: runs", *columns, "Tuned on: runs", *columns], body)
+    head = ["Switched off", "Unseen: runs", *columns, "Tuned on: runs", *columns]
+    results.table(head, body, part=part)
+
+
+def report(results: Results) -> None:
+    usual = {
+        name: [row for row in results.where(switch=name) if row["time_limit"] in switch.time_limits]
+        for name, switch in SWITCHES.items()
+    }
+    long = {name: results.where(switch=name, time_limit=_LONG_SECONDS) for name in _FOR_LONG_RUNS}
+    _table(results, usual)
+    _table(results, long, part="long")
 
 
 if __name__ == "__main__":
