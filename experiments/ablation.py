@@ -2,6 +2,7 @@
 
 import collections
 import math
+import statistics
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -24,6 +25,8 @@ _FOR_LONG_RUNS = (
     *("dwelling", "cold starts", "exchanges"),
 )
 _LONG_SEEDS = 3
+# Starting afresh is meant for the few runs that get stuck, and only many seeds show those.
+_FOR_STUCK_RUNS, _STUCK_SECONDS, _STUCK_SEEDS = "starting afresh", 5.0, 10
 _USUAL = tuning.Tuning()
 _NOTHING, _OTHER_SEED = "nothing", "another seed"
 
@@ -150,6 +153,16 @@ def measure(results: Results) -> None:
         for instance in names:
             if not instance.startswith("programs/"):  # There HiGHS or the jumps have most time.
                 _measure_long_runs(results, switches, instance=instance, seed=seed)
+    if _FOR_STUCK_RUNS in switches:
+        _measure_stuck_runs(results)
+
+
+def _measure_stuck_runs(results: Results) -> None:
+    for instance in harness.chosen(broad_set.chimera_names()):
+        for seed in range(_STUCK_SEEDS):
+            for name in (_NOTHING, _FOR_STUCK_RUNS):
+                key = {"instance": instance, "time_limit": _STUCK_SECONDS, "seed": seed}
+                results.measure(_run, **key, switch=name)
 
 
 def _measure_long_runs(results: Results, switches: list[str], instance: str, seed: int) -> None:
@@ -210,6 +223,22 @@ def _table(results: Results, rows_of_switches: dict[str, list[Row]], part: str =
     results.table(head, body, part=part)
 
 
+def _report_stuck_runs(results: Results) -> None:
+    rows = results.where(time_limit=_STUCK_SECONDS)
+    best: dict[str, float] = {}
+    for row in rows:
+        best[row["instance"]] = min(row["cost"], best.get(row["instance"], math.inf))
+    body = []
+    for name in results.distinct("switch", time_limit=_STUCK_SECONDS):
+        own = [row for row in rows if row["switch"] == name]
+        seconds = [
+            row["seconds"] for row in own if math.isclose(row["cost"], best[row["instance"]])
+        ]
+        body.append([name, len(own), len(seconds), statistics.median(seconds)])
+    head = ["Switched off", "Runs", "At the best value of any run", "Their median (s)"]
+    results.table(head, body, part="stuck")
+
+
 def report(results: Results) -> None:
     usual = {
         name: [row for row in results.where(switch=name) if row["time_limit"] in switch.time_limits]
@@ -218,6 +247,7 @@ def report(results: Results) -> None:
     long = {name: results.where(switch=name, time_limit=_LONG_SECONDS) for name in _FOR_LONG_RUNS}
     _table(results, usual)
     _table(results, long, part="long")
+    _report_stuck_runs(results)
 
 
 if __name__ == "__main__":

@@ -64,6 +64,16 @@ def names() -> list[str]:
     ]
 
 
+def chimera_names() -> list[str]:
+    """The larger Chimera glasses, on which a search can get stuck. `names` leaves them out."""
+    return [name for name in _chimera_values() if "1152" in name or "2048" in name]
+
+
+def _chimera_values() -> dict[str, float]:
+    rows = instances.values("forms/values.csv")
+    return {row["file"]: row["value"] for row in rows if row["file"].startswith("chimera/")}
+
+
 @functools.lru_cache(1)
 def load(name: str) -> Instance | None:
     """None for a file that jpamc refuses."""
@@ -74,6 +84,8 @@ def load(name: str) -> Instance | None:
         return Instance(instances.load(family, int(size)), known)
     if group == "textbook":
         return Instance(constrained.load(own), constrained.best_known(own))
+    if group == "chimera":
+        return Instance(instances.load(f"forms/{name}"), _chimera_values()[name] + _PRINTED)
     if group == "bisections":
         return Instance(jpamc.read(SHARED / f"networks/{own}.txt.xz", problem="bisection"))
     if group == "penalties":
