@@ -26,7 +26,7 @@ _FOR_LONG_RUNS = (
 )
 _LONG_SEEDS = 3
 # Starting afresh is meant for the few runs that get stuck, and only many seeds show those.
-_FOR_STUCK_RUNS, _STUCK_SECONDS, _STUCK_SEEDS = "starting afresh", 5.0, 10
+_FOR_STUCK_RUNS, _STUCK_SECONDS, _STUCK_SEEDS = "starting afresh", 15.0, 30
 _USUAL = tuning.Tuning()
 _NOTHING, _OTHER_SEED = "nothing", "another seed"
 
@@ -231,11 +231,10 @@ def _report_stuck_runs(results: Results) -> None:
     body = []
     for name in results.distinct("switch", time_limit=_STUCK_SECONDS):
         own = [row for row in rows if row["switch"] == name]
-        seconds = [
-            row["seconds"] for row in own if math.isclose(row["cost"], best[row["instance"]])
-        ]
-        body.append([name, len(own), len(seconds), statistics.median(seconds)])
-    head = ["Switched off", "Runs", "At the best value of any run", "Their median (s)"]
+        reached = [row for row in own if math.isclose(row["cost"], best[row["instance"]])]
+        seconds = [row["seconds"] for row in reached]
+        body.append([name, len(own), len(reached), statistics.median(seconds), max(seconds)])
+    head = ["Switched off", "Runs", "At the best value of any run", "Median (s)", "Slowest (s)"]
     results.table(head, body, part="stuck")
 
 

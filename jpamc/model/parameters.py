@@ -9,6 +9,10 @@ class ProgramParameters:
 
     # The sites among which a flip looks for a second one. 64 took twice as long, for no gain.
     exchange_window: int = 16
+    # A count of at least this share of the bits has no exchanges, if at most this share of their
+    # pairs is coupled. Sparse problems were better without, and dense ones no different.
+    wide_share: float = 0.5
+    sparse_density: float = 0.02
     price_range: float = 2**10  # A price falls to at most its first value over this.
     # A replica may break about so many margins while it is hot, and so many once it is cold...
     broken_when_hot: float = 30.0

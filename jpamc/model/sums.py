@@ -17,6 +17,7 @@ from jpamc.model.lagrangian import lagrangian_terms
 from jpamc.model.layout import HostModel, Layout, bucket, pad
 from jpamc.model.margins import MarginTerms, margins_of
 from jpamc.model.objective import Objective
+from jpamc.model.parameters import ProgramParameters
 from jpamc.model.program import GENERAL, Exchanges, Groups, SumsModel
 from jpamc.model.program_layout import lay_out_shared_parts
 
@@ -68,8 +69,9 @@ def with_groups(program: Program, layout: Layout) -> HostModel:
     lagrangian_by_site = np.zeros(sites, np.int32)
     lagrangian_by_site[np.append(site_of, sites - 1)] = np.trunc(lagrangian / shared.scale.quantum)
     window = layout.programs.exchange_window
-    padded_margins = len(shared.fields["margins"].base)
-    exchanges: Any = _exchanges(margins, site_of, grouping.loose, padded_margins, window)
+    listed = np.zeros(len(shared.fields["margins"].base), bool)
+    listed[: len(margins.base)] = _gains_from_exchanges(margins, program, layout.programs)
+    exchanges: Any = _exchanges(margins, listed, site_of, grouping.loose, window)
     if not len(program.sums):
         exchanges = exchanges._replace(window=np.int32(_NEIGHBOURS))
     fields: dict[str, Any] = shared.fields | {
@@ -120,16 +122,31 @@ def _groups(grouping: _Grouping, margins: MarginTerms) -> Groups:
     )
 
 
-def _exchanges(
-    terms: MarginTerms, site_of: np.ndarray, loose: int, margins: int, window: int
-) -> Exchanges:
-    """Each margin's loose sites, in a shuffled order.
+def _gains_from_exchanges(
+    terms: MarginTerms, program: Program, parameters: ProgramParameters
+) -> np.ndarray:
+    """For each margin: whether a second flip, which makes up for a first, is worth looking for.
 
-    Soft clauses and products gain too little from a second flip, so their lists are empty.
+    Soft clauses and products gain too little from one. So does a count of most of a sparse graph's
+    vertices, as in a bisection. Nearly all of them are held in place by their fields, so the few
+    that a flip looks at hardly ever include one that can move.
     """
+    count = len(terms.base)
+    is_hard = np.arange(count) < terms.hard
+    is_general = terms.kind == GENERAL
+    pairs = program.n * (program.n - 1) / 2
+    is_sparse_graph = 0 < program.quadratic.nnz <= parameters.sparse_density * pairs
+    is_wide = np.bincount(terms.margin, minlength=count) >= parameters.wide_share * program.n
+    return is_general | (is_hard & ~(is_wide & is_sparse_graph))
+
+
+def _exchanges(
+    terms: MarginTerms, listed: np.ndarray, site_of: np.ndarray, loose: int, window: int
+) -> Exchanges:
+    """The loose sites of each margin that `listed` marks, in a shuffled order."""
+    margins = len(listed)
     site = site_of[terms.bit]
-    gains = (terms.margin < terms.hard) | (terms.kind[terms.margin] == GENERAL)
-    useful = gains & (site < loose)
+    useful = listed[terms.margin] & (site < loose)
     cells = (terms.margin[useful], site[useful])
     lists = csr_array((useful[useful], cells), (margins, loose + 1)).tocoo()
     order = np.lexsort((host_hash32(lists.row, lists.col), lists.row))

@@ -59,6 +59,14 @@ def knapsacks():
     return jpamc.qubo(np.diag(-profits)).subject_to(rules, Constraint(range(5), 1, 1))
 
 
+def balanced_ring(n=120, chords=0, sizes=1):
+    """Half of a ring's vertices are set. Each is also coupled to the next `chords` beyond."""
+    pairs = itertools.product(range(n), range(1, 2 + chords))
+    ring = jpamc.qubo({(i, (i + step) % n): -1 for i, step in pairs})
+    half = Constraint({i: 1 + i % sizes for i in range(n)}, n // 2, n // 2)
+    return ring.subject_to(half)
+
+
 def no_sums():
     random = np.random.RandomState(0)
     return jpamc.polynomial(
@@ -93,6 +101,7 @@ CASES = {
     "parities": (parities, "sums", "metropolis"),
     "cover": (cover, "sums", "metropolis"),
     "knapsacks": (knapsacks, "sums", "metropolis"),
+    "balanced ring": (balanced_ring, "sums", "metropolis"),
     "no sums": (no_sums, "sums", "metropolis"),
     "quadratic sums": (lambda: from_dimod(random_cqm(0, 12)), "sums", "metropolis"),
     "one product": (
@@ -184,6 +193,15 @@ def test_the_jax_versions_can_be_split_over_a_mesh(case):
     mesh, split = replica_mesh(jax.devices()[:2]), PartitionSpec(AXIS)
     program = jax.shard_map(run, mesh=mesh, in_specs=split, out_specs=split)
     assert jax.eval_shape(program, spins).shape == spins.shape
+
+
+def test_only_a_wide_count_in_a_sparse_graph_has_no_exchanges():
+    def members(problem):
+        return int(jpamc.make_model(problem).exchanges.start[-1])
+
+    assert members(balanced_ring()) == 0
+    assert members(balanced_ring(chords=5)) == members(balanced_ring(sizes=3)) == 2 * 120
+    assert members(balanced_ring().subject_to(Constraint(range(30), high=20))) == 30
 
 
 @pytest.mark.parametrize(
