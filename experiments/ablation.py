@@ -20,10 +20,7 @@ _SECONDS, _SHORT_SECONDS, _LONG_SECONDS, _SEEDS = 2.0, 0.1, 10.0, 1
 # least this share of its time limit, or a millisecond.
 _LATER, _LEAST_DELAY = 1.5, 0.01
 # These are meant for longer runs, and get some on the instances where they mattered in a usual one.
-_FOR_LONG_RUNS = (
-    *("refine", "blend", "starting afresh", "shorter restarts"),
-    *("dwelling", "cold starts", "exchanges"),
-)
+_FOR_LONG_RUNS = ("refine", "blend", "starting afresh", "shorter restarts", "dwelling", "exchanges")
 _LONG_SEEDS = 3
 # Starting afresh is meant for the few runs that get stuck, and only many seeds show those.
 _FOR_STUCK_RUNS, _STUCK_SECONDS, _STUCK_SEEDS = "starting afresh", 15.0, 30
@@ -55,7 +52,7 @@ def _changed(group: str, **changes: Any) -> tuning.Tuning:
     return _USUAL.with_parameters(group, **changes)
 
 
-_NO_RECIPES = {"spread": (0, 0, 0), "fresh_share": 0, "cold_share": 0}
+_NO_RECIPES = {"spread": (0, 0, 0), "fresh_share": 0}
 SWITCHES = {
     _OTHER_SEED: Switch(_USUAL, _ran("restart")),
     "core": _task("core"),
@@ -94,7 +91,6 @@ SWITCHES = {
     "wider restarts": Switch(_USUAL.with_task("restart", widenings=()), _ran("restart", 8)),
     "shorter restarts": Switch(_USUAL.with_task("restart", shortening=1), _ran("restart", 8)),
     "recipes": Switch(_changed("recipes", **_NO_RECIPES), _has("program")),
-    "cold starts": Switch(_changed("recipes", cold_share=0), _has("balance")),
     "Lagrangian terms": Switch(_changed("programs", lagrangian_share=0), _has("lagrangian")),
     "exchanges": Switch(_changed("programs", exchange_window=0), _has("exchanges")),
     "tabu's conditions": Switch(
@@ -231,7 +227,7 @@ def _report_stuck_runs(results: Results) -> None:
     body = []
     for name in results.distinct("switch", time_limit=_STUCK_SECONDS):
         own = [row for row in rows if row["switch"] == name]
-        reached = [row for row in own if math.isclose(row["cost"], best[row["instance"]])]
+        reached = [row for row in own if row["cost"] <= best[row["instance"]] + broad_set.PRINTED]
         seconds = [row["seconds"] for row in reached]
         body.append([name, len(own), len(reached), statistics.median(seconds), max(seconds)])
     head = ["Switched off", "Runs", "At the best value of any run", "Median (s)", "Slowest (s)"]

@@ -22,7 +22,7 @@ from jpamc.runtime.engine import Engine
 
 SHARED = instances.DATA.parent
 UNSEEN = ("networks", "programs", "bisections", "generated", "small", "provable")
-_PRINTED = 1e-3  # Some known values are real numbers, printed to about this.
+PRINTED = 1e-3  # Some known values are real numbers, printed to about this.
 _GSET = {
     2: (14, 22, 35, 39, 55, 58, 63, 70, 57, 62, 72, 81),
     3: (22, 55, 62, 81),
@@ -85,7 +85,7 @@ def load(name: str) -> Instance | None:
     if group == "textbook":
         return Instance(constrained.load(own), constrained.best_known(own))
     if group == "chimera":
-        return Instance(instances.load(f"forms/{name}"), _chimera_values()[name] + _PRINTED)
+        return Instance(instances.load(f"forms/{name}"), _chimera_values()[name] + PRINTED)
     if group == "bisections":
         return Instance(jpamc.read(SHARED / f"networks/{own}.txt.xz", problem="bisection"))
     if group == "penalties":
@@ -121,7 +121,6 @@ def features(problem: jpamc.Problem, result: jpamc.Result) -> list[str]:
             "program": True,
             "permutation": is_permutation,
             "prices": model.margins.used[0] > 0,
-            "balance": model.margins.used[0] > 1 and presolved.program.quadratic.nnz,
             "lagrangian": not is_permutation and model.lagrangian.any(),
             "exchanges": not is_permutation and model.exchanges.window > 0,
         }
@@ -135,7 +134,7 @@ def _read(folder: str, file: str) -> Instance | None:
         return None
     known = _known(folder).get(file)
     if known is not None and known % 1:
-        known += -_PRINTED if problem.maximize else _PRINTED
+        known += -PRINTED if problem.maximize else PRINTED
     return Instance(problem, known)
 
 

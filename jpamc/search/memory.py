@@ -168,7 +168,8 @@ class Memory:
         self.restarts = Restarts(**notes["restarts"])
         self.work = notes.get("work", 0.0)
         self.attempt = Attempt(*notes.get("attempt", (0, 0.0, self.work)))
-        self.recipe = Recipe(*notes.get("recipe", ()))
+        factors = notes.get("recipe", ())
+        self.recipe = Recipe(*factors[: len(Recipe._fields)])  # Commit 75dcc3d stored a fourth.
         for name, answers in self._sets().items():
             if name in notes:
                 saved = zip(answers.members, notes[name]["failures"], strict=True)

@@ -39,7 +39,7 @@ class Turn:
         self.recipe = self.memory.recipe
         if effort and isinstance(formulation.form, Program):
             jobs = self.memory.jobs
-            self.recipe = self.recipe.varied(jobs, self.whole, self.random, self.parameters.recipes)
+            self.recipe = self.recipe.varied(jobs, self.random, self.parameters.recipes)
 
     @property
     def whole(self) -> Loaded:
