@@ -69,8 +69,8 @@ def with_groups(program: Program, layout: Layout) -> HostModel:
     lagrangian_by_site = np.zeros(sites, np.int32)
     lagrangian_by_site[np.append(site_of, sites - 1)] = np.trunc(lagrangian / shared.scale.quantum)
     window = layout.programs.exchange_window
-    listed = np.zeros(len(shared.fields["margins"].base), bool)
-    listed[: len(margins.base)] = _gains_from_exchanges(margins, program, layout.programs)
+    gains = _gains_from_exchanges(margins, program, layout.programs)
+    listed = pad(gains, len(shared.fields["margins"].base), dtype=bool)
     exchanges: Any = _exchanges(margins, listed, site_of, grouping.loose, window)
     if not len(program.sums):
         exchanges = exchanges._replace(window=np.int32(_NEIGHBOURS))
