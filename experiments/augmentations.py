@@ -9,7 +9,7 @@ import jpamc
 from experiments.common import harness, runs
 from experiments.common.harness import Results, Row
 from jpamc import analysis
-from jpamc.analysis import plots
+from jpamc.figures import new_figure
 
 _STEPS = flags.DEFINE_integer("steps", 800, "The paper has 2000.")
 _SWEEPS = flags.DEFINE_integer("sweeps", 10, "The paper has 10 to 400.")
@@ -52,7 +52,7 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    figure = plots.new_figure(12, 3.4)
+    figure = new_figure(12, 3.4)
     *panels, course = figure.subplots(1, 3)
     for axes, variant in zip(panels, ("pamc", "augmented"), strict=True):
         for step, counts in zip(

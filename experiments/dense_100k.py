@@ -12,7 +12,7 @@ import numpy as np
 import jpamc
 from experiments.common import harness
 from experiments.common.harness import Results, Row
-from jpamc.analysis import plots
+from jpamc.figures import new_figure
 from jpamc.hashing import host_hash32
 from jpamc.problem.generators import PackedMaxCut
 
@@ -96,7 +96,7 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    figure, body = plots.new_figure(6, 3.6), []
+    figure, body = new_figure(6, 3.6), []
     axes = figure.subplots()
     for row in results.where(devices=None):
         seconds, fraction = np.array([*row["trace"], (row["seconds"], row["fraction"])]).T

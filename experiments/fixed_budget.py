@@ -7,7 +7,7 @@ from absl import flags
 
 from experiments.common import harness, instances, runs
 from experiments.common.harness import Results, Row
-from jpamc.analysis import plots
+from jpamc.figures import new_figure
 
 _PARTS = flags.DEFINE_multi_integer("k", [2, 3, 4, 5], "The numbers of parts to measure.")
 _LONG = flags.DEFINE_bool("long", False, "Try instead to pass the five hardest Max-Cut records.")
@@ -97,7 +97,7 @@ def _repeats_table(results: Results, rows: list[Row]) -> None:
 
 def report(results: Results) -> None:
     parts, order = sorted(results.distinct("k", seed=0)), list(instances.gset())
-    figure = plots.new_figure(10, 1 + 1.8 * len(parts))
+    figure = new_figure(10, 1 + 1.8 * len(parts))
     for place, k in enumerate(parts, 1):
         rows = sorted(results.where(k=k, seed=0), key=lambda row: order.index(row["instance"]))
         axes = figure.add_subplot(len(parts), 1, place)

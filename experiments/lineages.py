@@ -8,8 +8,8 @@ import jpamc
 from experiments.common import harness, runs
 from experiments.common.harness import Results, Row
 from jpamc import analysis
-from jpamc.analysis import plots
 from jpamc.anneal import schedules
+from jpamc.figures import new_figure
 
 # name: (increment, steps, sweeps). Both go from 0.1 to 3.1 in 3,000 sweeps.
 SCHEDULES = {"coarse": (0.2, 15, 200), "fine": (0.01, 300, 10)}
@@ -43,7 +43,7 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    figure, body = plots.new_figure(10, 3.2), []
+    figure, body = new_figure(10, 3.2), []
     for axes, (schedule, (increment, _, sweeps)) in zip(
         figure.subplots(1, 2), SCHEDULES.items(), strict=True
     ):

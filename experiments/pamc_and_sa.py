@@ -8,7 +8,7 @@ import jpamc
 from experiments.common import harness, runs
 from experiments.common.harness import Results, Row
 from jpamc import analysis
-from jpamc.analysis import plots
+from jpamc.figures import new_figure
 
 METHODS = ("pamc", "sa")
 
@@ -51,7 +51,7 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    figure, body = plots.new_figure(11, 3.2), []
+    figure, body = new_figure(11, 3.2), []
     best, course, level = figure.subplots(1, 3)
     for colour, method in zip(("C0", "C1"), METHODS, strict=True):
         cuts, distance = (

@@ -10,7 +10,7 @@ from absl import flags
 from experiments.common import harness, instances, peer_solvers, runs
 from experiments.common.harness import Results, Row
 from experiments.common.instances import FAMILIES
-from jpamc.analysis import plots
+from jpamc.figures import new_figure
 
 _BUDGETS = flags.DEFINE_list("budgets", ["0.1", "0.3", "1", "10"], "Seconds.")
 _TABU_BUDGETS = (1, 10)
@@ -64,7 +64,7 @@ def report(results: Results) -> None:
         list(dict.fromkeys(row["solver"] for row in results.rows if "solver" in row)),
         [name for name in FAMILIES if results.where(instance=name)],
     )
-    figure = plots.new_figure(11, 2.4 * -(-len(names) // 4))
+    figure = new_figure(11, 2.4 * -(-len(names) // 4))
     panels, body = figure.subplots(-(-len(names) // 4), 4, squeeze=False).ravel(), []
     for name, axes in zip(names, panels, strict=False):
         values = results.column("value", instance=name)

@@ -7,7 +7,7 @@ import numpy as np
 import jpamc
 from experiments.common import harness, runs
 from experiments.common.harness import Results, Row
-from jpamc.analysis import plots
+from jpamc.figures import new_figure
 
 SERIES = {"replicas": (64, 256, 512, 1024, 2048), "sweeps": (2, 10, 40, 160, 400)}
 USUAL = {"replicas": 512, "sweeps": 40}
@@ -32,7 +32,7 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    figure, body = plots.new_figure(10, 3.2), []
+    figure, body = new_figure(10, 3.2), []
     for axes, (name, values) in zip(figure.subplots(1, 2), SERIES.items(), strict=True):
         keys = [key for value in values if results.where(**(key := USUAL | {name: value}))]
         cut, seconds = (

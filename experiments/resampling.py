@@ -7,8 +7,8 @@ import numpy as np
 import jpamc
 from experiments.common import harness, runs
 from experiments.common.harness import Results, Row
-from jpamc.analysis import plots
 from jpamc.anneal.step import open_step
+from jpamc.figures import new_figure
 
 CONFIG = jpamc.Config.paper("pamc", replicas=4096, sweeps=20, order="colour")
 
@@ -38,7 +38,7 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    (row,), figure = results.rows, plots.new_figure(6, 3.2)
+    (row,), figure = results.rows, new_figure(6, 3.2)
     axes = figure.subplots()
     edges = np.arange(min(row["before"][0]) - 1, max(row["before"][0]) + 16, 16)
     for name in ("before", "after"):

@@ -6,7 +6,7 @@ from absl import flags
 from experiments.common import harness, instances, runs
 from experiments.common.harness import Results, Row
 from jpamc import analysis
-from jpamc.analysis import plots
+from jpamc.figures import new_figure
 
 _LIMIT = flags.DEFINE_float("time_limit", 60, "Seconds after which a run counts as a miss.")
 
@@ -24,7 +24,7 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    figure = plots.new_figure(6, 4.6)
+    figure = new_figure(6, 4.6)
     axes, overall = figure.subplots(), []
     for part, hard in (("hard", True), ("other", False)):
         body, ratios, points = [], [], []

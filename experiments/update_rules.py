@@ -7,7 +7,7 @@ import numpy as np
 import jpamc
 from experiments.common import harness, instances, runs
 from experiments.common.harness import Results, Row
-from jpamc.analysis import plots
+from jpamc.figures import new_figure
 
 GRAPHS = ("G14", "G22", "G32", "G48", "G49", "G50", "G70")
 RULES = [
@@ -40,7 +40,7 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    names, figure, body = results.distinct("instance"), plots.new_figure(8, 3.2), []
+    names, figure, body = results.distinct("instance"), new_figure(8, 3.2), []
     axes = figure.subplots()
     paper = np.array([instances.gset().get(name, {}).get("cut3_paper", 30) for name in names])
     for place, (rule, gamma) in enumerate(RULES):

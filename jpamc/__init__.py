@@ -12,10 +12,12 @@ if TYPE_CHECKING:
     from jpamc.anneal.config import Config
     from jpamc.anneal.state import State, init, state_specs
     from jpamc.anneal.step import Info, run, step
+    from jpamc.api.layers import log_z, optimum
     from jpamc.api.models import make_model
-    from jpamc.api.result import Result
+    from jpamc.api.result import Interrupted, Result
     from jpamc.api.sample import sample
     from jpamc.api.solve import bound, solve
+    from jpamc.api.thermodynamics import thermodynamics
     from jpamc.errors import InputError
     from jpamc.io.gset import fetch
     from jpamc.io.read import read
@@ -30,6 +32,7 @@ __all__ = [
     "Constraint",
     "Info",
     "InputError",
+    "Interrupted",
     "Problem",
     "Result",
     "State",
@@ -38,8 +41,10 @@ __all__ = [
     "generate",
     "init",
     "ising",
+    "log_z",
     "make_model",
     "maxcut",
+    "optimum",
     "polynomial",
     "qubo",
     "read",
@@ -48,16 +53,19 @@ __all__ = [
     "solve",
     "state_specs",
     "step",
+    "thermodynamics",
 ]
 # All are imported when the first is used, so that `jpamc --help` need not wait for JAX.
 _HOMES = {
     "anneal.config": ("Config",),
     "anneal.state": ("State", "init", "state_specs"),
     "anneal.step": ("Info", "run", "step"),
+    "api.layers": ("log_z", "optimum"),
     "api.models": ("make_model",),
-    "api.result": ("Result",),
+    "api.result": ("Interrupted", "Result"),
     "api.sample": ("sample",),
     "api.solve": ("bound", "solve"),
+    "api.thermodynamics": ("thermodynamics",),
     "errors": ("InputError",),
     "io.gset": ("fetch",),
     "io.read": ("read",),

@@ -16,6 +16,11 @@ from jpamc.errors import InputError
 T = TypeVar("T")
 
 
+def is_traced(tree: Any) -> bool:
+    """Whether some of its numbers are not known yet, so that they cannot be checked."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
 def held_constant(tree: T) -> T:
     """The same arrays, of which no derivative is taken."""
     return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if _may_vary(x) else x, tree)
@@ -56,8 +61,9 @@ def _refusing_jvp(primals: tuple[Any, Any], tangents: tuple[Any, Any]) -> tuple[
 
 def _refuse(*_: Any) -> NoReturn:
     raise InputError(
-        "jpamc's energies and ln Z cannot be differentiated: the derivative would be wrong, since "
-        "the samples are discrete. Use them under jax.lax.stop_gradient"
+        "the figures of an anneal cannot be differentiated: the derivative would be wrong, since "
+        "the samples are discrete. jpamc.log_z and jpamc.optimum have derivatives; or use the "
+        "figures under jax.lax.stop_gradient"
     )
 
 

@@ -54,7 +54,14 @@ def check_optional_count(name: str, value: Any, least: int, most: int = 2**31 - 
 
 
 def check_seed(value: Any) -> int:
-    """Requires a seed."""
+    """Requires a seed. The JAX key that a whole number makes counts as that number."""
+    if (jax := sys.modules.get("jax")) and isinstance(value, jax.Array):
+        if jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+            if value.shape:
+                raise InputError(f"seed must be one key, got keys of shape {value.shape}")
+            value = jax.random.key_data(value)
+        if value.dtype == "uint32" and value.ndim == 1 and len(value) >= 2:
+            value = int(value[0]) << 32 | int(value[-1])
     return check_count("seed", value, 0, 2**64 - 1)
 
 

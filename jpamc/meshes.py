@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax.sharding import PartitionSpec
 
 T = TypeVar("T")
@@ -23,6 +24,22 @@ def vary_like(tree: T, *others: Any, apart: str | None = None) -> T:
         return jax.lax.pcast(leaf, missing, to="varying") if missing else leaf
 
     return jax.tree.map(cast, tree)
+
+
+def choose(condition: jax.Array, if_true: Callable[[], T], otherwise: Callable[[], T]) -> T:
+    """`lax.cond`, in a form that also works in a `vmap` within `shard_map`.
+
+    There JAX fails on a condition that differs between devices, if a branch reads an array that
+    does not. A loop of at most one turn has no such fault. `otherwise` should cost little.
+    """
+    if not _varying(condition):
+        return jax.lax.cond(condition, if_true, otherwise)
+
+    def turn(_: Any) -> tuple[jax.Array, T]:
+        return vary_like((jnp.bool(False), if_true()), condition)
+
+    first = vary_like((condition, otherwise()), condition)
+    return jax.lax.while_loop(lambda carry: carry[0], turn, first)[1]
 
 
 def on_any_mesh(function: Callable[..., T], *arrays: Any) -> T:

@@ -1,4 +1,4 @@
-"""The picture of a run. matplotlib is an extra, and is imported only here."""
+"""The picture of a run."""
 
 from pathlib import Path
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from jpamc.anneal.controller import Event
 from jpamc.errors import InputError
+from jpamc.figures import new_figure
 from jpamc.files import PathLike, atomic_write
 from jpamc.problem.base import Problem
 from jpamc.search.progress import Progress
@@ -25,15 +26,6 @@ def check_can_draw(path: PathLike) -> None:
     if Path(path).suffix[1:].lower() not in _FORMATS:
         raise InputError(f"cannot draw {path}: its name must end in .{', .'.join(_FORMATS)}")
     new_figure(1, 1)
-
-
-def new_figure(width: float, height: float) -> Any:
-    """A figure that needs no display."""
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise InputError("plots need matplotlib: pip install matplotlib") from None
-    return Figure((width, height), dpi=110, layout="constrained")
 
 
 def save(figure: Any, path: PathLike) -> None:

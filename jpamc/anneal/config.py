@@ -1,11 +1,12 @@
 """The settings of the pure core."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
 from jax.tree_util import Partial
+from jax.typing import ArrayLike
 
 from jpamc.anneal import schedules
 from jpamc.errors import InputError, check_choice, check_count, check_number, check_optional_count
@@ -21,6 +22,7 @@ METHODS = {
     "sa": {"resample": False, "control": False, "cluster_move": False},
 }
 MOST_REPLICAS = 2**20
+ENDLESS = 2**31 - 1  # As a number of steps.
 GAMMA = 0.6  # From 1 on, the noisy softmax never freezes; see docs/paper.md.
 _TRACED = ("schedule", "sweeps", "cycle", "selection", "cooldown", "gamma", "slack")
 
@@ -30,13 +32,13 @@ _TRACED = ("schedule", "sweeps", "cycle", "selection", "cooldown", "gamma", "sla
 class Config:
     """The settings of an anneal, for `init`, `step` and `run`. `solve` needs none.
 
-        config = jpamc.Config(schedule=optax.linear_schedule(0.2, 3.0, 50), replicas=64, sweeps=5)
+        config = jpamc.Config.plain(jnp.linspace(0, 3, 50), replicas=64, sweeps=5)
         state, info = jpamc.run(jpamc.init(key, model, config), model, config, steps=50)
 
     A step resamples the population, makes `sweeps` sweeps at one inverse temperature beta, and sets
-    the next beta. The defaults are augmented population annealing, which reheats when the best
-    energy stagnates. For plain population annealing, which can estimate ln Z, give `control=False`
-    and `cluster_move=False`. For simulated annealing, give `resample=False` as well.
+    the next beta. `Config.plain` gives ordinary population annealing, which draws from the
+    Boltzmann distribution and estimates ln Z. The defaults of `Config` itself are the augmented
+    method, which only seeks low energies, and reheats when the best one stagnates.
 
     A config is a pytree. Its schedules and numbers may be traced, except for `replicas`, `top`,
     `trials` and `threads`. All arguments are keywords.
@@ -91,6 +93,7 @@ class Config:
     backend: str = "auto"
     threads: int | None = None
     axis_name: str | None = None
+    pools: ClassVar[int] = 1  # See pools.py.
 
     def __post_init__(self) -> None:
         for name in ("schedule",) if self.slack is None else ("schedule", "slack"):
@@ -114,6 +117,27 @@ class Config:
         if self.order != DRAWN:
             check_choice("order", self.order, ORDERS)
         check_choice("backend", self.backend, BACKENDS)
+
+    @classmethod
+    def plain(cls, betas: ArrayLike | schedules.Schedule, **changes: Any) -> Self:
+        """Ordinary population annealing: one pass through some temperatures, with no reheating.
+
+        Args:
+            betas: The inverse temperature of each step, which may be traced. Further steps stay at
+                the last. ln Z is estimated if the first is 0. It can also be one number, or a
+                function of the step.
+            **changes: Any other arguments of `Config`. A step has 10 sweeps by default. With
+                `resample=False` the replicas are independent chains.
+
+        Returns:
+            A `Config`.
+
+        Raises:
+            InputError: If `betas` is no list of numbers from 0 up, or a change cannot be used.
+        """
+        schedule = betas if callable(betas) else schedules.checked_list(betas)
+        settings: dict[str, Any] = {"sweeps": 10, "cycle": ENDLESS, **METHODS["pamc"]}
+        return cls(schedule=schedule, **{**settings, **changes})
 
     @classmethod
     def paper(cls, method: str = "augmented", k: int = 2, **changes: Any) -> Self:

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
 from jpamc.anneal.config import Config
-from jpamc.meshes import vary_like
+from jpamc.meshes import choose, vary_like
 
 SHORT_WINDOW, SHORT_DISTINCT = 25, 3
 LONG_WINDOW, LONG_DISTINCT = 40, 5
@@ -94,11 +93,11 @@ def update(
 
     def respond() -> tuple[Controller, jax.Array]:
         watching = (state.cooldown == 0) & (state.recorded == LONG_WINDOW)
-        return lax.cond(
+        return choose(
             watching & (distinct(SHORT_WINDOW) <= SHORT_DISTINCT),
-            lambda: lax.cond(distinct(LONG_WINDOW) <= LONG_DISTINCT, reheat, reverse),
+            lambda: choose(distinct(LONG_WINDOW) <= LONG_DISTINCT, reheat, reverse),
             cool,
         )
 
     watched = config.control or config.cluster_move
-    return lax.cond(state.phase + 1 >= config.cycle, reset, respond if watched else cool)
+    return choose(state.phase + 1 >= config.cycle, reset, respond if watched else cool)

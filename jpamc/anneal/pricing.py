@@ -60,7 +60,7 @@ def update(
     if isinstance(model, IntegerModel):
         mean_rise = price_state.broken.astype(jnp.float32) / config.replicas
         return close(price_state._replace(prices=price_state.prices + mean_rise))
-    share = jnp.maximum(_tolerated(model, control.beta * model.unit), config.slack_at(step))
+    share = jnp.maximum(_tolerated(model, control.beta * model.quantum), config.slack_at(step))
     tolerated = share * config.replicas
     surplus = (price_state.broken.astype(jnp.float32) - tolerated) / jnp.maximum(tolerated, 1)
     age = control.phase.astype(jnp.float32) / _SETTLING

@@ -9,6 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
+from jax.typing import ArrayLike
+
+from jpamc.derivatives import is_traced
+from jpamc.errors import InputError
 
 Schedule = Callable[[jax.Array], jax.Array]  # optax.Schedule, without the cost of importing optax
 KNOTS = 64
@@ -32,6 +36,22 @@ def listed(betas: np.ndarray) -> Schedule:
     """One value for each step."""
     table = np.zeros(max(_SHORTEST_LIST, 1 << len(betas).bit_length()), np.float32)
     table[: len(betas)] = betas
+    return Partial(_listed, table)
+
+
+def checked_list(betas: ArrayLike) -> Schedule:
+    """A user's value for each step, which may be traced. It stays at the last."""
+    expected = "betas must be one or more finite numbers from 0 up"
+    try:
+        table = jnp.atleast_1d(jnp.asarray(betas, jnp.float32))
+    except (TypeError, ValueError):
+        raise InputError(f"{expected}, got {betas!r:.60}") from None
+    if table.ndim != 1 or not len(table):
+        raise InputError(f"{expected}, got shape {table.shape}")
+    if not is_traced(betas):
+        known = np.atleast_1d(np.asarray(betas, np.float64))
+        if len(bad := known[~(np.isfinite(known) & (known >= 0))]):
+            raise InputError(f"{expected}, got {bad[0]}")
     return Partial(_listed, table)
 
 

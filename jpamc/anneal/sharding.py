@@ -21,11 +21,15 @@ class Shard(NamedTuple):
     @classmethod
     def of(cls, config: Config) -> "Shard":
         """The shard of the device that is running."""
-        axis = config.axis_name
+        return cls.along(config.axis_name, config.replicas)
+
+    @classmethod
+    def along(cls, axis: str | None, replicas: int) -> "Shard":
+        """The same for so many replicas over a mesh axis."""
         devices = 1 if axis is None else lax.axis_size(axis)
-        words = -(-config.replicas // (32 * devices))
+        words = -(-replicas // (32 * devices))
         index = jnp.int32(0) if axis is None else lax.axis_index(axis)
-        return cls(axis, config.replicas, devices, words, index * words)
+        return cls(axis, replicas, devices, words, index * words)
 
     def local(self, replicas: jax.Array) -> jax.Array:
         """These replicas' places on this device: out of range for those held elsewhere."""

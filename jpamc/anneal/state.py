@@ -1,12 +1,14 @@
 """The state of a run, and its start."""
 
+import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.sharding import PartitionSpec
+from jax.typing import ArrayLike
 
-from jpamc.anneal import controller, pricing
+from jpamc.anneal import clamping, controller, pools, pricing
 from jpamc.anneal.config import DRAWN, Config, check_rule_fits
 from jpamc.anneal.sharding import Shard
 from jpamc.derivatives import held_constant
@@ -16,8 +18,7 @@ from jpamc.kernels import bits
 from jpamc.kernels.base import Records
 from jpamc.kernels.gather import gather
 from jpamc.kernels.noise import DRAWING_PASSES, Sweeps
-from jpamc.kernels.registry import kernel_for
-from jpamc.meshes import on_any_mesh, vary_like
+from jpamc.meshes import choose, on_any_mesh, vary_like
 from jpamc.model.arrays import Model
 from jpamc.model.program import ProgramModel
 
@@ -55,6 +56,10 @@ class State(NamedTuple):
     effective_size: jax.Array  # float32[]: of the last resampling
     controller: controller.Controller
     price_state: pricing.PriceState | None  # for a program
+    # Only a state of a model from `make_model` has the rest.
+    stamp: jax.Array | None = None  # uint32[]: that of the model whose energies it holds
+    clamp: jax.Array | None = None  # int32[variables]: the label that each has to keep, or -1
+    misused: jax.Array | None = None  # bool[]: whether `init` got a traced value that is impossible
 
 
 def state_specs(axis_name: str) -> State:
@@ -70,7 +75,14 @@ def state_specs(axis_name: str) -> State:
     return State(**{**specs, "spins": PartitionSpec(axis_name)})  # type: ignore[arg-type]
 
 
-def init(key: jax.Array, model: Model, config: Config, start: jax.Array | None = None) -> State:
+def init(
+    key: jax.Array,
+    model: Model,
+    config: Config,
+    start: ArrayLike | None = None,
+    *,
+    fixed: clamping.Fixed | None = None,
+) -> State:
     """Makes the first population. It is a pure function, which works under `jit` and `vmap`.
 
     Args:
@@ -79,21 +91,32 @@ def init(key: jax.Array, model: Model, config: Config, start: jax.Array | None =
         config: A `Config`.
         start: None for random replicas. Or assignments that the replicas copy in turn, of the shape
             [variables] or [some, variables], with entries as in `State.best`.
+        fixed: `(mask, values)`, both of the shape [variables], which may be traced. Where the mask
+            is true, a variable keeps that value for the whole run. The values are the problem's
+            own: spins of -1 and 1, bits, or parts. ln Z then sums over the other variables.
 
     Returns:
         A `State`, for `step` or `run`.
 
     Raises:
-        InputError: If `start` has the wrong shape, or the config's rule does not suit the model.
+        InputError: If `start` or `fixed` has the wrong shape or an impossible value, or the
+            config's rule does not suit the model. A traced value cannot be refused, so an
+            impossible one makes the energies in every `Info` NaN.
     """
+    return init_from(key, model, config, clamping.checked(model, start, fixed))
+
+
+def init_from(key: jax.Array, model: Model, config: Config, given: clamping.Given) -> State:
+    """`init`, with arguments that were checked before they were traced."""
     check_rule_fits(config.rule, model.states)
-    return on_any_mesh(_init, key, *held_constant((model, config, start)))
+    return on_any_mesh(_init, key, *held_constant((model, config, given)))
 
 
-def _init(key: jax.Array, model: Model, config: Config, start: jax.Array | None) -> State:
+def _init(key: jax.Array, model: Model, config: Config, given: clamping.Given) -> State:
+    start, clamp, misused = given
     data = jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key
     seed = hash32(hash32(data[0], 1), data[-1])
-    seed = vary_like(seed, model, config, start, apart=config.axis_name)
+    seed = vary_like(seed, model, config, given, apart=config.axis_name)
     shard = Shard.of(config)
     spins = _random_spins(seed, model, shard) if start is None else _copies(start, model, config)
 
@@ -105,6 +128,10 @@ def _init(key: jax.Array, model: Model, config: Config, start: jax.Array | None)
         & 1
     )
     spins = jnp.where((anchor < 0)[None, None, :], spins, -pinned.astype(jnp.uint32)[None])
+    log_states = model.log_states
+    if clamp is not None:
+        spins = clamping.impose(spins, model, clamp)
+        log_states = (clamp < 0).sum(dtype=jnp.float32) * math.log(model.states)
 
     # ln Z is known at beta = 0, and only resampling a Boltzmann population can carry it on.
     control = controller.init(config)
@@ -123,11 +150,14 @@ def _init(key: jax.Array, model: Model, config: Config, start: jax.Array | None)
         best_energy=jnp.int32(2**31 - 1),
         best_fine=jnp.int32(0),
         origin=jnp.zeros(2, jnp.int32),
-        log_z=model.log_states,
+        log_z=log_states,
         knows_log_z=known,
         effective_size=jnp.float32(config.replicas),
         controller=control,
         price_state=pricing.init(model) if isinstance(model, pricing.PricedModel) else None,
+        stamp=model.stamp,
+        clamp=clamp,
+        misused=misused,
     )
     state = record(sweep(vary_like(state, seed), model, config, 0, 0), model, config)
     return state._replace(price_state=state.price_state and pricing.close(state.price_state))
@@ -143,7 +173,7 @@ def sweep(
         first=jnp.int32(first),
         number=jnp.int32(count),
         first_word=shard.first_word,
-        beta=state.controller.beta * model.unit,
+        beta=state.controller.beta * model.quantum,
         gamma=jnp.float32(config.gamma),
         replicas=config.replicas,
         rule=config.rule,
@@ -157,10 +187,44 @@ def sweep(
         passes = {name: DRAWING_PASSES * getattr(sweeps, name) for name in ("first", "number")}
         sweeps = sweeps._replace(rule="metropolis", drawn=config.rule, **passes)
     sweeps = held_constant(sweeps)  # A schedule may have closed over a differentiated number.
-    swept = kernel_for(model, sweeps.rule).sweep(config.kernels, state.spins, model, sweeps)
+    spins = state.spins
+    if state.clamp is not None:  # The energies then take a pass of their own.
+        spins = pools.sweep(config, spins, clamping.cut_off(model, state.clamp), sweeps).spins
+        spins = clamping.impose(spins, model, state.clamp)
+        sweeps = sweeps._replace(number=jnp.int32(0))
+    swept = pools.sweep(config, spins, model, sweeps)
     energy, fine = jax.tree.map(shard.collect, (swept.energy, swept.fine))
     state = state._replace(spins=swept.spins, energy=energy, fine=fine)
     return _take_records(state, model, shard, swept.records) if swept.records else state
+
+
+def remeasure(state: State, model: Model, config: Config) -> State:
+    """Finds the energies, and the best replica, of spins that the model has not swept."""
+    state = state._replace(best_energy=jnp.int32(pricing.NONE))
+    if isinstance(model, pricing.PricedModel):
+        state = state._replace(price_state=pricing.init(model))
+    return record(sweep(vary_like(state, state.seed), model, config, 0, 0), model, config)
+
+
+def carried_to(model: Model, state: State, config: Config) -> State:
+    """The state with figures that are true of this model, even if it was made for another."""
+    if model.stamp is None or state.stamp is None:
+        return state
+    shapes = (state.spins.shape[1:], state.best.shape)
+    if shapes != ((model.planes, model.sites), model.site_of.shape):
+        raise InputError("the state was made for a model with other variables, or another layout")
+    if (state.fine is None) != (model.fine_bits is None):
+        state = state._replace(fine=jnp.zeros_like(state.energy) if state.fine is None else None)
+
+    def measured() -> State:
+        moved = state._replace(
+            stamp=model.stamp,
+            knows_log_z=state.knows_log_z & (state.step == 0),  # Random replicas suit any model.
+            controller=state.controller._replace(recorded=jnp.int32(0)),
+        )
+        return vary_like(remeasure(moved, model, config), state.seed)
+
+    return choose(state.stamp != model.stamp, measured, lambda: state)
 
 
 def record(state: State, model: Model, config: Config) -> State:
@@ -206,7 +270,7 @@ def _best_labels(
     def take() -> jax.Array:
         return model.by_variable(shard.total(bits.extract(spins, shard.local(replica)[None]))[0])
 
-    return jax.lax.cond(better, take, lambda: state.best)
+    return choose(better, take, lambda: state.best)
 
 
 def leader(state: State) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
@@ -236,11 +300,6 @@ def _random_spins(seed: jax.Array, model: Model, shard: Shard) -> jax.Array:
 
 
 def _copies(start: jax.Array, model: Model, config: Config) -> jax.Array:
-    start = jnp.atleast_2d(start)
-    if start.ndim != 2 or not len(start) or start.shape[1] != len(model.site_of):
-        raise InputError(
-            f"start must have {len(model.site_of)} labels a row, got shape {start.shape}"
-        )
     shard = Shard.of(config)
     packed = bits.pack(jnp.pad(model.by_site(start), ((0, 0), (0, -len(start) % 32))), model.planes)
     if shard.axis_name is not None:

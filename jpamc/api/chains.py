@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from jpamc.anneal import schedules
-from jpamc.anneal.config import DRAWN, METHODS
+from jpamc.anneal.config import DRAWN, ENDLESS, METHODS
 from jpamc.forms.colouring import sequential_colours
 from jpamc.hashing import host_hash32
 from jpamc.isolation import isolated
 from jpamc.problem.base import Problem
 from jpamc.runtime.budget import Budget
-from jpamc.runtime.engine import ENDLESS, Engine
+from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Job, Loaded
 from jpamc.runtime.loading import warn_of_rounding
 from jpamc.runtime.runner import Runner

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from typing import Any, NamedTuple
 
+from jpamc.figures import shown_figure
 from jpamc.search.history import Gain
 
 
@@ -78,3 +79,45 @@ class Result:
     def feasible(self) -> bool:
         """Whether the answer satisfies every hard constraint."""
         return not self.violations
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draws the best value and the bound against the time. It needs matplotlib.
+
+        Args:
+            axes: matplotlib's axes to draw on. By default a new figure is made.
+
+        Returns:
+            The axes. `axes.figure.savefig(path)` writes them to a file.
+
+        Raises:
+            InputError: If matplotlib is missing.
+        """
+        if axes is None:
+            axes = shown_figure(6, 3.5).add_subplot()
+        end = [gain._replace(seconds=self.search_seconds) for gain in self.history[-1:]]
+        gains = self.history + end
+        seconds = [gain.seconds for gain in gains]
+        values = [gain.value for gain in gains]
+        bounds = [gain.bound if math.isfinite(gain.bound) else math.nan for gain in gains]
+        (line,) = axes.step(seconds, values, ".-", where="post", label=f"best: {self.value:.12g}")
+        name = f"bound: {self.bound:.12g}"
+        axes.step(seconds, bounds, "--", where="post", color=line.get_color(), label=name)
+        axes.set(xlabel="seconds of search", ylabel="value")
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.legend()
+        return axes
+
+
+class Interrupted(KeyboardInterrupt):
+    """What `solve(raise_on_interrupt=True)` raises after Ctrl-C. It is a `KeyboardInterrupt`.
+
+    Attributes:
+        result: The `Result` of the run that was cut short.
+    """
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return f"the run was cut short at the value {self.result.value}; see this error's `result`"

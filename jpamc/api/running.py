@@ -4,7 +4,7 @@ import dataclasses
 import math
 import time
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 
@@ -39,8 +39,15 @@ _MOST_NAMED = 5  # broken constraints in a warning
 _COMPLETING_SHARE = 0.2  # of the limits, for completing a partial start
 
 
+class Finished(NamedTuple):
+    """A run that is over."""
+
+    result: Result
+    by_keyboard: bool  # Whether Ctrl-C was pressed during it.
+
+
 @isolated
-def run_request(request: Request, began: float) -> Result:
+def run_request(request: Request, began: float) -> Finished:
     """Presolves, searches and recounts. The time limit counts from `began`, a `perf_counter`."""
     _require_a_method_for(request)
     budget = _budget(request, tuning.in_use().parameters, began)
@@ -53,7 +60,7 @@ def run_request(request: Request, began: float) -> Result:
         is_infeasible = search.claims.infeasible and bool(recounted.violations)
         needs_conflict = is_infeasible and not request.wants_only_the_bound
         conflict = find_conflict(search) if needs_conflict else []
-    return _result(search, reason, recounted, conflict)
+    return Finished(_result(search, reason, recounted, conflict), budget.by_keyboard)
 
 
 def _search(request: Request, budget: Budget) -> tuple[Search, StopReason]:
@@ -85,6 +92,7 @@ def _with_completed_start(request: Request, budget: Budget) -> Request:
     with catching_signals(own_budget.interrupt):
         search, _ = _search(completing, own_budget)
     budget.interrupted = own_budget.interrupted
+    budget.by_keyboard = own_budget.by_keyboard
     budget.engine.lend_cores(0)
     return dataclasses.replace(request, starts=search.presolved.lift(search.archive.best)[None])
 

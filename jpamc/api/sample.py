@@ -9,12 +9,12 @@ import numpy as np
 
 from jpamc import limits
 from jpamc.anneal import schedules
-from jpamc.anneal.config import GAMMA, METHODS, MOST_REPLICAS
+from jpamc.anneal.config import ENDLESS, GAMMA, METHODS, MOST_REPLICAS
 from jpamc.anneal.state import State
 from jpamc.api import tuning
-from jpamc.errors import InputError, check_choice, check_count, check_number, check_seed
+from jpamc.api.exact_sampling import load_for_sampling
+from jpamc.errors import InputError, check_choice, check_count, check_number, check_seed, warn
 from jpamc.isolation import isolated
-from jpamc.model.program import ProgramModel
 from jpamc.presolve.presolved import Presolved
 from jpamc.presolve.transform import Keep
 from jpamc.problem.base import Problem
@@ -22,12 +22,11 @@ from jpamc.problem.mixed import require_discrete
 from jpamc.problem.ocean import as_problem
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.devices import to_host
-from jpamc.runtime.engine import ENDLESS, Engine
+from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Job, Loaded
-from jpamc.runtime.loading import load
 from jpamc.runtime.runner import Runner
 
-_MOST_BIAS = 0.1  # Rounding may change a probability by this share of its sampling error.
+_LEAST_FAMILIES = 10  # With fewer in effect, ln Z is uncertain by 0.3 or by very much more.
 _BYTES_A_VALUE = 5  # As a label, a state and a value.
 
 
@@ -43,6 +42,7 @@ class Samples:
         families: How many of the first replicas still have descendants.
         effective_size: One over the sum of the families' squared shares, which is a cautious count
             of independent samples.
+        family: [replicas]: each one's ancestor in the first population, sorted.
     """
 
     labels: Sequence[Hashable] = dataclasses.field(repr=False)
@@ -51,6 +51,7 @@ class Samples:
     beta: float
     families: int
     effective_size: float
+    family: np.ndarray = dataclasses.field(repr=False)
     _log_z: float | str = dataclasses.field(repr=False)  # Or why there is none.
 
     @property
@@ -91,7 +92,7 @@ def sample(
     Args:
         problem: A `Problem`, or one of dimod's models.
         beta: The inverse temperature, at least 0.
-        seed: A whole number from 0 to 2**64 - 1, which fixes the result.
+        seed: A whole number from 0 to 2**64 - 1, or a JAX key, which fixes the result.
         replicas: How many samples to draw. More make ln Z more accurate.
         steps: How many temperatures to pass through, at least 2.
         sweeps: How often each variable is updated at each temperature.
@@ -107,13 +108,16 @@ def sample(
 
     Returns:
         An object with the `assignments` as [replicas, variables], their `labels` and recounted
-        `values`, `beta`, the estimate `log_z`, and two counts of how independent the samples are:
-        `families` and `effective_size`.
+        `values`, `beta`, the estimate `log_z`, each replica's `family`, and two counts of how
+        independent the samples are: `families` and `effective_size`.
 
     Raises:
         InputError: If an argument cannot be used, or the samples would not fit in memory. Also if
             they could not be exact: with most integer variables and hard constraints, and where
             rounding the weights would change the probabilities.
+
+    Warns:
+        UserWarning: If so few families have survived that the samples cannot be trusted.
     """
     problem = as_problem(problem)
     require_discrete(problem, "sample")
@@ -125,7 +129,11 @@ def sample(
     parameters = tuning.in_use().parameters
     engine = Engine(backend, threads, devices, parameters.programs)
     presolved = Presolved.of(problem, fixed, Keep.FEASIBLE)
-    loaded = _load_for_sampling(presolved, engine, rule, beta, replicas)
+    n = len(problem.labels)
+    what = f"{replicas:,} samples of {n:,} variables"
+    limits.require_memory(what, _BYTES_A_VALUE * replicas * n, limits.host_bytes())
+    sampled = load_for_sampling(presolved, engine, rule, beta, replicas)
+    loaded = sampled.loaded
 
     # Even steps until freezing starts, and even ratios from there on.
     knee = parameters.pilots.graph.estimate(loaded)[0]
@@ -142,34 +150,29 @@ def sample(
     )
     state, info = Runner(Budget(engine)).finish(Job(loaded, config, steps, seed))
 
-    states = presolved.lift(loaded.replicas(state, np.arange(replicas)))
-    values = np.array([problem.evaluate(row) for row in states])
-    shares = np.unique(to_host(state.family), return_counts=True)[1] / replicas
+    states = sampled.states(state, np.arange(replicas))
+    values = sampled.values(states)
+    family = to_host(state.family).copy()
+    shares = np.unique(family, return_counts=True)[1] / replicas
     log_z = _why_no_log_z(method, rule) or _log_z(loaded, state, problem.energy_of(values), beta)
     if method == "augmented":
         beta = float(info.beta[-1]) / loaded.quantum
     assignments = problem.variables.decode(states)
     effective_size = float(1 / (shares**2).sum())
-    return Samples(problem.labels, assignments, values, beta, len(shares), effective_size, log_z)
+    if method == "pamc":
+        _warn_if_collapsed(effective_size, replicas)
+    return Samples(
+        problem.labels, assignments, values, beta, len(shares), effective_size, family, log_z
+    )
 
 
-def _load_for_sampling(
-    presolved: Presolved, engine: Engine, rule: str, beta: float, replicas: int
-) -> Loaded:
-    """A model whose rounding is lost in the sampling error. Refuses a problem that has none."""
-    n = len(presolved.problem.labels)
-    what = f"{replicas:,} samples of {n:,} variables"
-    limits.require_memory(what, _BYTES_A_VALUE * replicas * n, limits.host_bytes())
-    most_noise = _MOST_BIAS / math.sqrt(replicas) / beta if beta else math.inf
-    loaded = load(presolved, engine, rule, most_noise)
-    _require_exact(presolved, loaded, rule)
-    noise = loaded.host.rounding.noise + presolved.form.error
-    if noise > most_noise:
-        raise InputError(
-            f"cannot sample at beta = {beta:g}: the weights span so many orders of magnitude that "
-            f"rounding moves energies by {noise:.2g}. Use smaller penalties, or a smaller beta"
+def _warn_if_collapsed(effective_size: float, replicas: int) -> None:
+    if effective_size < min(_LEAST_FAMILIES, math.sqrt(replicas)):
+        warn(
+            f"the population has collapsed to about {effective_size:.0f} of its {replicas:,} "
+            "families, so the samples and ln Z may be far from the true ones. Use more steps, "
+            "sweeps or replicas"
         )
-    return loaded
 
 
 def _why_no_log_z(method: str, rule: str) -> str | None:
@@ -187,20 +190,3 @@ def _log_z(loaded: Loaded, state: State, energies: np.ndarray, beta: float) -> f
     above_origin = loaded.energies(state) - loaded.in_quanta(*to_host(state.origin))
     origin = np.mean(energies - loaded.quantum * above_origin)
     return float(to_host(state.log_z)) - beta * float(origin)
-
-
-def _require_exact(presolved: Presolved, loaded: Loaded, rule: str) -> None:
-    """Refuses a problem whose Boltzmann distribution the moves would not reach."""
-    model = loaded.host.model
-    cause = None
-    if presolved.problem.variables.redundant:
-        cause = "the bits of its integer variables would count some values twice"
-    elif isinstance(model, ProgramModel) and (model.margins.used[0] or np.isnan(model.log_count)):
-        cause = (
-            "its moves keep only permutations and small counts that share no variable, and it has "
-            "other hard constraints. Give those a weight, or use solve"
-        )
-    elif isinstance(model, ProgramModel) and rule != "gibbs":
-        cause = "with constraints or products, only the rule gibbs is exact"
-    if cause:
-        raise InputError(f"cannot sample this problem exactly: {cause}")

@@ -1,13 +1,15 @@
 """`solve` and `bound`: they check their arguments, and hand them to a search."""
 
+import dataclasses
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from jpamc.anneal.config import GAMMA, check_rule_fits
-from jpamc.api.result import Result
-from jpamc.api.running import run_request
-from jpamc.errors import InputError, check_number, check_optional_count
+from jpamc.api.progress_bar import ProgressBar
+from jpamc.api.result import Interrupted, Result
+from jpamc.api.running import Finished, run_request
+from jpamc.errors import InputError, check_number, check_optional_count, warn
 from jpamc.files import PathLike
 from jpamc.problem.base import Problem
 from jpamc.problem.ocean import as_problem
@@ -43,6 +45,8 @@ def solve(
     checkpoint: PathLike | None = None,
     checkpoint_interval: float = 30.0,
     callback: Callable[[Progress], Any] | None = None,
+    progress: bool = False,
+    raise_on_interrupt: bool = False,
 ) -> Result:
     """Searches for the best assignment of a problem. Start with a time limit and nothing else.
 
@@ -65,8 +69,8 @@ def solve(
     Args:
         problem: A `Problem` from `maxcut`, `ising`, `qubo`, `polynomial`, `read` or `generate`; or
             one of dimod's models.
-        seed: A whole number from 0 to 2**64 - 1. Together with `steps` it fixes the result, on any
-            number of threads or devices.
+        seed: A whole number from 0 to 2**64 - 1, or a JAX key. Together with `steps` it fixes the
+            result, on any number of threads or devices.
         time_limit: The seconds after which to stop. They include setting the problem up, but not
             compiling. A limit that the set-up has used up is stretched, to leave a short run.
         target: Stop at a feasible value that is at least this good.
@@ -107,6 +111,10 @@ def solve(
         checkpoint_interval: The seconds between two saves.
         callback: A function that is called about ten times a second. Its argument has `value`,
             `bound`, `search_seconds`, `steps` and `info`. If it returns a true value, the run ends.
+        progress: Whether to show a progress bar, with the best value and the bound.
+        raise_on_interrupt: Ctrl-C or a notebook's interrupt ends the run, which usually returns its
+            best answer with a warning. With this it raises `Interrupted` instead, whose `result`
+            has that answer. So the interrupt also ends a loop around the call.
 
     Returns:
         A `Result`. Its `value` is recounted from its `assignment`, and its `stop_reason` says why
@@ -117,10 +125,12 @@ def solve(
         InputError: If an argument cannot be used, the problem would not fit in memory, or the
             checkpoint is damaged or belongs to another run. The message names the cause.
         RuntimeError: In a process that was forked after JAX had started.
+        Interrupted: See `raise_on_interrupt`.
 
     Warns:
         UserWarning: If no feasible answer was found, if rounding hides some of the weights from the
-            search, if a library has crashed, or if a checkpoint cannot be saved.
+            search, if a library has crashed, if a checkpoint cannot be saved, or if Ctrl-C has cut
+            the run short.
     """
     began = time.perf_counter()
     problem = as_problem(problem)
@@ -147,7 +157,29 @@ def solve(
         checkpoint_interval=check_number("checkpoint_interval", checkpoint_interval, 0),
         callback=callback,
     )
-    return run_request(request, began)
+    finished = _run_with_bar(request, began) if progress else run_request(request, began)
+    if finished.by_keyboard:
+        if raise_on_interrupt:
+            raise Interrupted(finished.result)
+        warn(
+            f"an interrupt cut this run short after {finished.result.search_seconds:.2f} s. To "
+            "have it end a loop of runs too, pass raise_on_interrupt=True"
+        )
+    return finished.result
+
+
+def _run_with_bar(request: Request, began: float) -> Finished:
+    """Runs the request with a bar beside its own callback."""
+    with ProgressBar(request.limits.time_limit, kept=True) as bar:
+
+        def callback(progress: Progress) -> Any:
+            bar(progress)
+            return request.callback is not None and request.callback(progress)
+
+        finished = run_request(dataclasses.replace(request, callback=callback), began)
+        result = finished.result
+        bar.show(result.value, result.bound, result.steps, result.search_seconds)
+    return finished
 
 
 def bound(problem: Problem | Any, time_limit: float = DEFAULT_SECONDS) -> int | float:
@@ -171,7 +203,7 @@ def bound(problem: Problem | Any, time_limit: float = DEFAULT_SECONDS) -> int | 
     began = time.perf_counter()
     limits = Limits(check_number("time_limit", time_limit, 0))
     request = Request(as_problem(problem), Settings(), limits, wants_only_the_bound=True)
-    return run_request(request, began).bound
+    return run_request(request, began).result.bound
 
 
 def _limits(time_limit: Any, steps: Any, target: Any, gap: Any, settings: Settings) -> Limits:

@@ -109,7 +109,10 @@ def _solve(operands: list[str], options: Options) -> int:
     terminated = []
     noting = handling(signal.SIGTERM, lambda *_: terminated.append(True))
     with noting, watcher, _clean_standard_output():
-        result = solve(problem, **settings, callback=watcher)
+        try:
+            result = solve(problem, **settings, callback=watcher, raise_on_interrupt=True)
+        except jpamc.Interrupted as interrupted:  # The report says so, and no warning has to.
+            result = interrupted.result
     if leads:
         record = report.record(problem, result)
         try:

@@ -4,9 +4,8 @@ import math
 import sys
 from typing import Any, Self
 
-import tqdm
-
 from jpamc.analysis import plots
+from jpamc.api.progress_bar import ProgressBar
 from jpamc.api.result import Result
 from jpamc.errors import printable
 from jpamc.io import gset, solution
@@ -21,35 +20,22 @@ class Watcher:
     """The callback of a run: a progress bar or else a log, and the history that a plot needs."""
 
     def __init__(self, plot: str | None, shown: bool, time_limit: float | None) -> None:
-        self._plot, self._shown, self._time_limit = plot, shown, time_limit
+        self._plot = plot
+        self._bar = ProgressBar(time_limit, shown and sys.stderr.isatty())
         self._history: list[Progress] = []
         self._log = GainLog(sys.stderr) if shown and not sys.stderr.isatty() else None
         if plot:
             plots.check_can_draw(plot)
 
     def __enter__(self) -> Self:
-        shape = "{desc} |{bar}| {n:.1f}/{total:g} s" if self._time_limit else "{desc}, {n:.1f} s"
-        hidden = not (self._shown and sys.stderr.isatty())
-        self._bar = tqdm.tqdm(
-            desc="compiling",
-            total=self._time_limit or None,
-            bar_format=shape,
-            leave=False,
-            disable=hidden,
-        )
+        self._bar.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._bar.close()
+        self._bar.__exit__()
 
     def __call__(self, progress: Progress) -> None:
-        self._bar.set_description_str(
-            f"best {progress.value:.12g}, bound {progress.bound:.12g}, step {progress.steps:,}",
-            refresh=False,
-        )
-        self._bar.update(
-            min(progress.search_seconds, self._time_limit or float("inf")) - self._bar.n
-        )
+        self._bar(progress)
         if self._log:
             self._log(progress)
         if self._plot:

@@ -10,14 +10,16 @@ if TYPE_CHECKING:
     from jpamc.interop.annealing import SimulatedAnnealingSampler
     from jpamc.interop.population import PopulationAnnealingSampler
     from jpamc.interop.pulp_solver import PulpSolver as PulpSolver
+    from jpamc.interop.qiskit_models import from_qiskit
 
 # `PulpSolver` is left out, so that a star import needs dimod alone.
-__all__ = ["PopulationAnnealingSampler", "SimulatedAnnealingSampler"]
-# Each class's module, and the package that it needs.
+__all__ = ["PopulationAnnealingSampler", "SimulatedAnnealingSampler", "from_qiskit"]
+# Each name's module, and the package that it needs.
 _HOMES = {
     "PopulationAnnealingSampler": ("population", "dimod"),
     "SimulatedAnnealingSampler": ("annealing", "dimod"),
     "PulpSolver": ("pulp_solver", "pulp"),
+    "from_qiskit": ("qiskit_models", "jpamc"),  # It only reads what it is given.
 }
 
 

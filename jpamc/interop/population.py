@@ -210,7 +210,8 @@ def _search(
     """Where there are fewer distinct answers than reads, the best one fills the rest."""
     began = time.perf_counter()
     settings = Settings(seed=seed, answers=min(reads, MOST_ANSWERS))
-    result = run_request(Request(problem, settings, _limits(problem, time_limit), start), began)
+    request = Request(problem, settings, _limits(problem, time_limit), start)
+    result = run_request(request, began).result
     dtype = np.float64 if isinstance(problem, Mixed) else np.int64
     rows: np.ndarray = np.array([list(one.assignment.values()) for one in result.answers], dtype)
     rows = rows[np.maximum(np.arange(len(rows) - reads, len(rows)), 0)]

@@ -49,6 +49,7 @@ class Sweeps(NamedTuple):
     prices: jax.Array | None = None  # float32[margins], for a program
     record: jax.Array | None = None  # For a program: see `PriceState.best`.
     drawn: str | None = None  # In passes over drawn sites: the rule that gives the thresholds.
+    stratum: jax.Array | None = None  # float32[]: what is added to the pool's U; see pools.py
 
 
 def site_slack(model: SparseModel, sweeps: Sweeps) -> jax.Array:
@@ -65,6 +66,8 @@ def draw_pool(sweeps: Sweeps, rows: int = 1, gumbel: bool = False) -> jax.Array:
     shift = uniform(~sweeps.seed, 4 + jnp.arange(rows))[:, None] * POOL_SIZE
     whole = shift.astype(jnp.int32)
     ranks = (_ranks()[:rows] + whole) % POOL_SIZE
+    if sweeps.stratum is not None:
+        shift = shift % 1 + sweeps.stratum
     u = (ranks.astype(jnp.float32) + jnp.clip(shift % 1, 2.0**-10, 1 - 2.0**-10)) / POOL_SIZE
     if sweeps.drawn:
         u *= DRAWING_PASSES

@@ -4,7 +4,7 @@ from typing import Any
 
 from jpamc.errors import InputError
 from jpamc.forms.base import Form
-from jpamc.kernels import dense, jump, permutation, potts, sums, tabu, unit, weighted, wide
+from jpamc.kernels import dense, jump, permutation, potts, sums, tabu, traced, unit, weighted, wide
 from jpamc.kernels.base import Kernel
 from jpamc.model.arrays import Model
 from jpamc.model.layout import HostModel, Layout, Request
@@ -17,6 +17,7 @@ KERNELS: tuple[Kernel[Any], ...] = (
     unit.Unit3(),
     unit.UnitPotts(),
     weighted.Weighted(),
+    traced.Traced(),
     potts.Potts(),
     permutation.Permutation(),
     tabu.Tabu(),

@@ -9,9 +9,9 @@ from jpamc.kernels.noise import Sweeps, draw_pool
 from jpamc.kernels.sparse import SparseKernel
 from jpamc.kernels.xla import packed, rules, sparse
 from jpamc.model.arrays import Model, SparseModel
-from jpamc.model.fixed_point import row_sums
+from jpamc.model.fixed_point import LARGEST_UNIT_DEGREE, row_sums
 from jpamc.model.layout import HostModel, Request
-from jpamc.model.sparse import LARGEST_UNIT_DEGREE, neighbour_lists
+from jpamc.model.sparse import neighbour_lists
 
 # A bit-sliced entry costs about a quarter as much as a 16-bit one, so small integer weights are
 # worth spelling out as repeated entries.

@@ -13,6 +13,7 @@ from jpamc.forms.graph import Graph
 TOTAL_LIMIT = 2**30
 # A row's absolute weights sum to at most this in 16-bit arithmetic.
 INT16_LIMIT = 2**15 - 4
+LARGEST_UNIT_DEGREE = 2**14 - 1  # in unit arithmetic, with the site's slack
 # The levels that the weights' finest detail has to keep. Two words a weight are many times slower
 # than one, so a graph asks for them less readily the more edges it has.
 _LEVELS_16 = 128

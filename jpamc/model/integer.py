@@ -46,7 +46,7 @@ class IntegerArrays(NamedTuple):
 
 
 @jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class IntegerModel(Model):
     """Its sites are the variables' digits."""
 

@@ -98,7 +98,7 @@ def common_fields(
     return {
         "free": np.int32(n),
         "site_of": site_of.astype(np.int32),
-        "unit": np.float32(1),
+        "quantum": np.float32(1),
         "offset": np.float32(0),
         "resolution": np.int32(resolution),
         "fine_bits": None if fine_bits is None else np.int32(fine_bits),

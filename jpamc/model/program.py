@@ -58,7 +58,7 @@ class Widths(NamedTuple):
     group: int = 0
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class ProgramModel(Model):
     """Bits under sums. Costs are in units of an energy's second word."""
 
@@ -77,6 +77,10 @@ class ProgramModel(Model):
     @property
     def log_states(self) -> jax.Array:
         return self.log_count
+
+    @property
+    def label_count(self) -> int:
+        return self.states if self.cases is None else self.cases.shape[-1]
 
     def by_variable(self, labels: jax.Array) -> jax.Array:
         if self.cases is None:
@@ -110,7 +114,7 @@ class Exchanges(NamedTuple):
 
 
 @jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class SumsModel(ProgramModel):
     """The loose sites come first, and the groups follow them."""
 
@@ -120,7 +124,7 @@ class SumsModel(ProgramModel):
 
 
 @jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class PermutationModel(ProgramModel):
     """Cell (r, c) is site r * stride + c, and the loose sites follow the grid.
 

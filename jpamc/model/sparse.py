@@ -5,14 +5,19 @@ import numpy as np
 from jpamc.forms.rows import stable_order
 from jpamc.model.arrays import SparseModel, excess_coupling, look_back
 from jpamc.model.bands import cut_into_bands
+from jpamc.model.fixed_point import LARGEST_UNIT_DEGREE
 from jpamc.model.layout import HostModel, Request, bucket, common_fields, pad
 from jpamc.model.tiles import cut_into_tiles
 
-LARGEST_UNIT_DEGREE = 2**14 - 1  # with the site's slack
 
+def neighbour_lists(
+    request: Request, arithmetic: str, order: np.ndarray | None = None
+) -> HostModel:
+    """The model of a listed graph. In unit arithmetic a weight becomes repeated entries.
 
-def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
-    """The model of a listed graph. In unit arithmetic a weight becomes repeated entries."""
+    The sites are the variables in `order`, which has to be sorted by colour. By default it is
+    sorted by degree within a colour, as unit arithmetic needs.
+    """
     graph, layout = request.graph, request.layout
     n, k, weights = graph.n, graph.k, request.fixed.weights
     inner = np.flatnonzero(graph.v < n)
@@ -31,7 +36,8 @@ def neighbour_lists(request: Request, arithmetic: str) -> HostModel:
 
     degree = np.bincount(row, minlength=n)
     colours = layout.colouring(graph)
-    order = np.lexsort((degree, colours))
+    if order is None:
+        order = np.lexsort((degree, colours))
     site_of = np.arange(n + k, dtype=np.int32)
     site_of[order] = np.arange(n)
     site, neighbour = site_of[row], site_of[column]

@@ -12,7 +12,7 @@ import scipy.sparse
 
 from jpamc.errors import InputError, check_number
 from jpamc.forms.rounding import accurate_sum
-from jpamc.problem import frames, matrices
+from jpamc.problem import edge_index, frames, matrices
 from jpamc.problem.base import Problem
 from jpamc.problem.polynomial import Polynomial
 from jpamc.problem.quadratic import Ising, MaxCut, Qubo, Terms
@@ -27,7 +27,9 @@ def maxcut(graph: Any, k: int = 2) -> Problem:
         graph: A list of edges `(u, v)` or `(u, v, weight)`, a dict `{(u, v): weight}`, a networkx
             or rustworkx graph, a DataFrame of edges, or an adjacency matrix that is symmetric or
             triangular. Repeated edges add up. Labels can be anything hashable, and those of a
-            rustworkx graph are its node indices.
+            rustworkx graph are its node indices. It can also be an edge index, which is an integer
+            array [2, edges] or [edges, 2] that is not square; a pair `(edge_index, weights)`; or an
+            object with an `edge_index`. If it has every edge both ways, each counts once.
         k: The number of parts, from 2 to 256.
 
     Returns:
@@ -44,6 +46,9 @@ def maxcut(graph: Any, k: int = 2) -> Problem:
         )
     if type(graph).__module__.startswith("rustworkx"):  # Its lists look like arrays to NumPy.
         return MaxCut(*_labelled(_rustworkx_edges(graph)), k)
+    if not frames.is_frame(graph) and (indexed := edge_index.read(graph)):
+        return MaxCut(range(indexed[0]), indexed[1], k)
+    graph = matrices.on_host(graph, what)
     if hasattr(graph, "edges") and hasattr(graph, "nodes") and not frames.is_frame(graph):
         return MaxCut(*_labelled(graph.edges(data="weight", default=1), graph.nodes), k)
     held = isinstance(graph, Mapping) or scipy.sparse.issparse(graph) or hasattr(graph, "__array__")

@@ -14,8 +14,26 @@ from jpamc.problem.weights import finite
 _ROUNDINGS = 64
 
 
+def on_host(matrix: Any, what: str) -> Any:
+    """One of JAX's sparse arrays as SciPy's. Anything else is returned as it is."""
+    if not type(matrix).__module__.startswith("jax.experimental.sparse"):
+        return matrix
+    if matrix.ndim != 2:
+        raise InputError(f"{what} must be a square matrix, got shape {matrix.shape}")
+    listed = matrix.to_bcoo() if hasattr(matrix, "to_bcoo") else matrix
+    if getattr(listed, "n_sparse", 0) != 2:  # A format that is older, or partly dense.
+        return np.asarray(matrix.todense())
+    u, v = np.asarray(listed.indices).T
+    is_entry = (u < matrix.shape[0]) & (v < matrix.shape[1])  # Its padding is out of bounds.
+    data = np.asarray(listed.data)
+    if data.dtype.kind not in "biuc" and data.dtype.itemsize < 4:  # SciPy lacks the short floats.
+        data = data.astype(np.float32)
+    return scipy.sparse.coo_array((data[is_entry], (u[is_entry], v[is_entry])), matrix.shape)
+
+
 def entries(matrix: Any, what: str) -> tuple[int, Terms]:
     """The size of a square matrix, and its entries that are not zero."""
+    matrix = on_host(matrix, what)
     if not scipy.sparse.issparse(matrix):
         if np.ma.is_masked(matrix):
             raise InputError(f"{what} has masked entries; fill them first")
@@ -29,7 +47,7 @@ def entries(matrix: Any, what: str) -> tuple[int, Terms]:
         if matrix.ndim == 1 and matrix.dtype == object and all(map(np.iterable, matrix)):
             raise InputError(f"{what} has rows of different lengths")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        hint = "; pass an array of edges as a list" if what == "the graph" else ""
+        hint = "; pass edges with weights as a list" if what == "the graph" else ""
         raise InputError(f"{what} must be a square matrix, got shape {matrix.shape}{hint}")
     if scipy.sparse.issparse(matrix):
         listed = matrix.tocoo()

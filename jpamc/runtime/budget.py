@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import math
+import signal
 import time
 
 from jpamc.runtime.engine import Engine
@@ -36,6 +37,7 @@ class Budget:
     time_limit: float | None = None
     steps: int | None = None
     interrupted: bool = False
+    by_keyboard: bool = False  # Whether Ctrl-C has interrupted it.
     seconds: float = 0.0  # As of the last `tick`.
     began: float = dataclasses.field(default_factory=time.perf_counter)
     stopping: bool = False  # `interrupted` in any process, as of the last `tick`.
@@ -65,9 +67,10 @@ class Budget:
         self.stopping = bool(interrupted)
         return max(self.seconds - before, 1e-6)
 
-    def interrupt(self) -> None:
-        """Asks the run to stop."""
+    def interrupt(self, signal_number: int | None = None) -> None:
+        """Asks the run to stop, perhaps because of a signal."""
         self.interrupted = True
+        self.by_keyboard |= signal_number == signal.SIGINT
 
     def limit_steps(self, steps: int) -> None:
         """Lowers the step budget to at most `steps`."""

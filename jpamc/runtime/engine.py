@@ -10,7 +10,7 @@ import numpy as np
 from jax.sharding import PartitionSpec
 
 from jpamc import limits
-from jpamc.anneal.config import METHODS, Config
+from jpamc.anneal.config import ENDLESS, METHODS, Config
 from jpamc.anneal.schedules import Schedule, through
 from jpamc.anneal.state import init, state_specs
 from jpamc.anneal.step import Info
@@ -30,7 +30,6 @@ from jpamc.runtime.programs import Compiler
 from jpamc.runtime.slices import MOST_STEPS, Position, advance, remeasure
 
 T = TypeVar("T")
-ENDLESS = 2**31 - 1  # As a number of steps.
 _NO_SLACK = through(np.zeros(2), 1)  # Unlike None, it shares a program with runs that have some.
 _SHARE_OF_MEMORY = 0.05  # for a population that fills the cores; a restart can be 16 times as wide
 _WHOLE = PartitionSpec()

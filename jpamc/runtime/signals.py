@@ -35,7 +35,7 @@ def handling(number: int, handler: Callable[[int, Any], None]) -> Iterator[None]
 
 
 @contextlib.contextmanager
-def catching_signals(interrupt: Callable[[], None]) -> Iterator[None]:
+def catching_signals(interrupt: Callable[[int], None]) -> Iterator[None]:
     """Calls `interrupt` on SIGINT or SIGTERM. A second signal acts as usual.
 
     SIGTERM is raised again afterwards: it asks the whole process to end, not just this run.
@@ -43,7 +43,7 @@ def catching_signals(interrupt: Callable[[], None]) -> Iterator[None]:
     handlers, caught = contextlib.ExitStack(), []
 
     def catch(number: int, _: object) -> None:
-        interrupt()
+        interrupt(number)
         caught.append(number)
         if len(caught) > 1:
             handlers.close()

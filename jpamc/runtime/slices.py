@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jpamc.anneal import pricing
+from jpamc.anneal import state as core
 from jpamc.anneal.config import Config
-from jpamc.anneal.state import State, record, sweep
+from jpamc.anneal.state import State, sweep
 from jpamc.anneal.step import Info, close_step, open_step
 from jpamc.model.arrays import Model
 
@@ -61,7 +61,4 @@ def advance(
 
 def remeasure(position: Position, model: Model, config: Config) -> Position:
     """Finds the energies, and the best replica, of spins that were put into a state."""
-    state = position.state._replace(best_energy=jnp.int32(pricing.NONE))
-    if isinstance(model, pricing.PricedModel):
-        state = state._replace(price_state=pricing.init(model))
-    return position._replace(state=record(sweep(state, model, config, 0, 0), model, config))
+    return position._replace(state=core.remeasure(position.state, model, config))

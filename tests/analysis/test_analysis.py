@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.spatial
 
+import jpamc
 from jpamc import analysis
 
 
@@ -43,3 +44,19 @@ def test_the_interval_covers_an_exponential_s_closed_form():
         1 + np.random.RandomState(0).exponential(1, 500), resamples=200
     )
     assert found.low < 1 + np.log(100) < 1.1 * found.high < 2 * found.low
+
+
+def test_overlaps_leave_out_related_pairs():
+    spins = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, 1, 1, -1], [-1, -1, 1, 1]])
+    assert analysis.overlaps(spins).tolist() == [0.5, -1]
+    assert analysis.overlaps(spins, [0, 0, 0, 3]).tolist() == [-1]
+    assert analysis.overlaps([[0, 1, 2], [0, 2, 1]], k=3).tolist() == [0]
+    with pytest.raises(jpamc.InputError, match="one family"):
+        analysis.overlaps(spins, [2, 2, 2, 2])
+
+
+def test_a_sample_of_spins_is_accepted():
+    samples = jpamc.sample(jpamc.ising(np.ones(20), None), beta=0.5, steps=10)
+    assert analysis.overlaps(samples).mean() == pytest.approx(np.tanh(0.5) ** 2, abs=0.04)
+    as_labels = analysis.hamming_distances(samples.assignments[:9] < 0)
+    np.testing.assert_array_equal(analysis.hamming_distances(samples.assignments[:9]), as_labels)

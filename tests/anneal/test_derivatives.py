@@ -1,4 +1,4 @@
-"""A derivative that would be wrong is an error, and one that does not touch the anneal is not."""
+"""A derivative through the core is right, or else an error."""
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ def anneal(backend):
         model = chain.with_weights(weights)
         config = jpamc.Config(
             schedule=lambda step: rise * step,
-            replicas=32,
+            replicas=4096,
             sweeps=1,
             control=False,
             cluster_move=False,
@@ -29,18 +29,25 @@ def anneal(backend):
     return run
 
 
+def test_the_derivatives_of_ln_z(anneal):
+    derive = jax.jit(jax.grad(lambda *given: anneal(*given)[2].log_z[-1], (0, 1)))
+    assert derive(WEIGHTS, 0.05)[0].tolist() == pytest.approx([0.762, -0.462], abs=0.05)
+    assert derive(jnp.ones(2), 0.05)[1] / 20 == pytest.approx(1.523, abs=0.06)
+    assert jnp.isnan(derive(WEIGHTS, jnp.nan)[0]).all()
+
+
 @pytest.mark.parametrize("derive", [jax.grad, jax.jacfwd])
-def test_ln_z_and_energies_have_no_derivative(anneal, derive):
+def test_energies_have_no_derivative(anneal, derive):
     def own_energy(weights):
         model, state, _ = anneal(weights)
         return model.unit * state.best_energy
 
     for function, argument in (
-        (lambda weights: anneal(weights)[2].log_z[-1], WEIGHTS),
-        (lambda rise: anneal(WEIGHTS, rise)[2].log_z[-1], 0.05),
+        (lambda weights: anneal(weights)[2].mean_energy[-1], WEIGHTS),
+        (lambda rise: anneal(WEIGHTS, rise)[2].mean_energy[-1], 0.05),
         (own_energy, WEIGHTS),
     ):
-        with pytest.raises(jpamc.InputError, match="derivative would be wrong"):
+        with pytest.raises(jpamc.InputError, match="would be wrong.*log_z and jpamc.optimum"):
             jax.jit(derive(function))(argument)
 
 

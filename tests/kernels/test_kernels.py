@@ -41,6 +41,13 @@ def torus(side):
     return list(zip(np.tile(grid.ravel(), 2).tolist(), ends.tolist(), signs.tolist(), strict=True))
 
 
+def bipartite(weights):
+    """Nearly complete, with sides that fill no whole tile or group."""
+    random = np.random.RandomState(0)
+    pairs = [(u, v) for u in range(77) for v in range(77, 130) if not u or random.rand() < 0.9]
+    return [(u, v, int(random.choice(weights))) for u, v in pairs]
+
+
 HUBS = [(hub, 500 + 3 * i, 1 - i % 2 * 2) for hub in range(30) for i in range(3 * hub)]
 SLACK = {"rule": "metropolis", "slack": constant(0.3)}
 SHUFFLED = {"order": "random"}
@@ -54,6 +61,8 @@ CASES = {
     "int16, full": (lambda: with_hubs([-112, 111]), 2, False, "int16", SLACK),
     "int32": (lambda: with_hubs([-100_000, 30_001, 7]), 2, False, "int32", SLACK | SHUFFLED),
     "int32, in order": (lambda: with_hubs([-100_000, 30_001, 7]), 2, False, "int32", {}),
+    "bipartite": (lambda: bipartite([-17, 5, 30]), 2, False, "int16", SLACK | {"replicas": 600}),
+    "bipartite int32": (lambda: bipartite([-100_000, 30_001, 7]), 2, False, "int32", {}),
     "three signed": (lambda: with_hubs([-1, 1]), 3, False, "unit", {"replicas": 1100}),
     "three positive": (lambda: with_hubs([1]), 3, False, "unit", {"rule": "metropolis"}),
     "three signed, slack": (lambda: with_hubs([-1, 1]), 3, False, "unit", SLACK),

@@ -1,5 +1,7 @@
 """One problem is one objective, whatever holds it."""
 
+import types
+
 import dimod
 import jax.numpy as jnp
 import ml_dtypes
@@ -8,6 +10,7 @@ import pandas as pd
 import pytest
 import rustworkx
 import scipy.sparse
+from jax.experimental import sparse
 
 import jpamc
 from jpamc.interop import PopulationAnnealingSampler
@@ -87,9 +90,9 @@ def test_any_integer_type_is_an_integer(kind, tmp_path):
         problem, checkpoint=tmp_path / "run", **{k: kind(v) for k, v in settings.items()}
     )
     assert found.answers == jpamc.solve(problem, **settings).answers
-    assert (
-        len(jpamc.sample(problem, kind(1), kind(3), replicas=kind(32), steps=kind(3)).values) == 32
-    )
+    with pytest.warns(UserWarning, match="collapsed"):
+        samples = jpamc.sample(problem, kind(1), kind(3), replicas=kind(32), steps=kind(3))
+    assert len(samples.values) == 32
     bqm = dimod.generators.ran_r(1, 5, seed=0)
     assert len(PopulationAnnealingSampler().sample(bqm, seed=kind(3), num_reads=kind(2))) == 2
     assert jpamc.maxcut([(kind(1), (2, 3)), (1, 5)], kind(3)).labels == [1, (2, 3), 5]
@@ -126,3 +129,38 @@ def test_rustworkx_graphs_and_their_edges():
     assert jpamc.maxcut(graph).value([0, 1, 0, 1, 0]) == 7.5
     assert jpamc.maxcut(graph.weighted_edge_list()).value([0, 1, 0, 1]) == 7.5
     assert jpamc.maxcut(graph.edge_list()).value([0, 1, 0, 1]) == 3
+
+
+@pytest.mark.parametrize("kind", ["BCOO", "BCSR", "COO", "padded", "batched"])
+def test_jax_s_sparse_arrays(kind):
+    matrix = np.array([[0, 2, 0], [2, 0, -1], [0, -1, 0]], np.float32)
+    options = {"padded": {"nse": 7}, "batched": {"n_batch": 1}}.get(kind, {})
+    given = getattr(sparse, kind, sparse.BCOO).fromdense(jnp.asarray(matrix), **options)
+    for make in (jpamc.maxcut, jpamc.qubo, lambda J: jpamc.ising(None, J)):
+        assert make(given).fingerprint() == make(matrix).fingerprint()
+
+
+def test_an_edge_index():
+    index, weights = np.array([[0, 1, 3], [1, 2, 2]]), np.array([5, 6, 7])
+    both_ways = np.hstack([index, index[::-1]])
+    for given, cut in (
+        (index, 3),
+        (jnp.asarray(index.T), 3),
+        (both_ways, 3),
+        (both_ways[:, :4], 4),
+        ((index, weights), 18),
+        ((both_ways, np.tile(weights, 2)), 18),
+        ((index[:, :2], weights[:2]), 11),
+        (types.SimpleNamespace(edge_index=both_ways, edge_weight=None, num_nodes=6), 3),
+    ):
+        problem = jpamc.maxcut(given)
+        assert len(problem.labels) >= getattr(given, "num_nodes", 3)
+        assert problem.value(np.arange(len(problem.labels)) % 2) == cut
+    for given, message in (
+        (index - 1, "from 0"),
+        ((index, weights[:2]), "each of its 3 edges"),
+        ((index / 2, weights), "whole numbers"),
+        (types.SimpleNamespace(edge_index=index, num_nodes=3), "number of vertices"),
+    ):
+        with pytest.raises(jpamc.InputError, match=message):
+            jpamc.maxcut(given)

@@ -39,7 +39,7 @@ def with_real_noise(model: SparseModel, sweeps: Sweeps, noise: jax.Array, words:
 
 
 def with_thresholds(
-    model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int, sliced: bool
+    model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int, sliced: bool | jax.Array
 ) -> Rule:
     """The rules that compare costs with integers. `sliced` reads as the bit-sliced kernels do."""
     slack_at = _slack_reader(model, sweeps)
@@ -90,24 +90,27 @@ def blocks_of(sweeps: Sweeps, words: int) -> tuple[int, jax.Array]:
     return run, sweeps.first_word + run * jnp.arange(words // run, dtype=jnp.int32)
 
 
-def _reader(pool: jax.Array, sweeps: Sweeps, words: int, sliced: bool) -> _Reader:
+def _reader(pool: jax.Array, sweeps: Sweeps, words: int, sliced: bool | jax.Array) -> _Reader:
     """Returns read(seed, counters[n]) -> [n, 32 * words]."""
     run, word = blocks_of(sweeps, words)
-    if sliced:
+    in_order = jnp.concatenate([pool, pool[: 32 * BLOCK_WORDS]])
+    table = in_order
+    if sliced is not False:
         # The bit-sliced kernels read 32 rows of the pool, one a lane, under a hashed rotation.
         rows = pool.reshape(32, POOL_WORDS).T
         rows = jnp.concatenate([rows, rows[:BLOCK_WORDS]])
         table = rows[:, (jnp.arange(32)[:, None] + jnp.arange(32)[None, :]) % 32]
         table = table.transpose(1, 0, 2).ravel()
-    else:
-        table = jnp.concatenate([pool, pool[: 32 * BLOCK_WORDS]])
+    if not isinstance(sliced, bool):
+        table = table.at[: len(in_order)].set(jnp.where(sliced, table[: len(in_order)], in_order))
 
     def read(seed: jax.Array, counters: jax.Array) -> jax.Array:
         hashed = hash32(hash32(seed, word // BLOCK_WORDS)[None, :], counters[:, None])
         offset = pool_offset(hashed)
-        if sliced:
+        if sliced is not False:
             rotation = (hashed & 31).astype(jnp.int32)
-            offset = 32 * (rotation * (POOL_WORDS + BLOCK_WORDS) + offset // 32)
+            rotated = 32 * (rotation * (POOL_WORDS + BLOCK_WORDS) + offset // 32)
+            offset = rotated if sliced is True else jnp.where(sliced, rotated, offset)
         offset += 32 * (word % BLOCK_WORDS)[None, :]
         runs = jax.vmap(lambda at: jax.lax.dynamic_slice_in_dim(table, at, 32 * run))(
             offset.ravel()

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from jpamc.anneal import schedules
-from jpamc.anneal.config import METHODS
+from jpamc.anneal.config import ENDLESS, METHODS
 from jpamc.anneal.state import State
 from jpamc.kernels.dense import LARGE
 from jpamc.runtime.budget import StopReason
-from jpamc.runtime.engine import ENDLESS, Engine
+from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Job, Loaded
 from jpamc.search import temperatures
 from jpamc.search.formulation import Formulation

@@ -1,6 +1,9 @@
 // Sweeps for two states and any integer weights: the packed spins steer vector additions.
+#include <optional>
+
+#include "bipartite.h"
 #include "bytes.h"
-#include "sparse.h"
+#include "two_states.h"
 
 namespace jpamc {
 namespace {
@@ -15,7 +18,7 @@ class WeightedKernel {
  public:
   static constexpr int kWidth = 8, kNarrowest = std::max(ByteLanes<T>::kCount / 4, 1);  // words
 
-  WeightedKernel(const SparseSweeps& job, int width)
+  WeightedKernel(const SparseSweeps& job, int width, const Bipartite* bipartite)
       : job_(job),
         graph_(job.graph),
         width_(width),
@@ -25,6 +28,7 @@ class WeightedKernel {
     FillThresholds(job.noise, in_order);
     Deal(in_order, pool_);
     for (int bit = 0; bit < 15; ++bit) pile_of_[bit] = bit % 8 * kPile + bit / 8;
+    if (bipartite) tables_.emplace(*bipartite, 4 * width, scratch_);
   }
 
   void Run(int first_word) {
@@ -38,6 +42,8 @@ class WeightedKernel {
       };
       if (job_.random_order) {
         InRandomOrder(seed, graph_.free, [&](int site) { Visit<kUpdate>(site, offset(site)); });
+      } else if (tables_) {
+        SweepByTables(offset, sweep == job_.sweeps - 1);
       } else if (sweep < job_.sweeps - 1) {
         for (int site = 0; site < graph_.free; ++site) Visit<kUpdate>(site, offset(site));
       } else {
@@ -71,6 +77,24 @@ class WeightedKernel {
     }
   };
 
+  // Costs that are in memory, with a row for each bit.
+  struct Listed {
+    const int32_t* costs;
+    int stride;
+
+    JPAMC_INLINE Value Cost(int bit) const {
+      return __builtin_convertvector(Load<Vector<int32_t, L::kCount>>(costs + bit * stride), Value);
+    }
+  };
+
+  // What is added to a site's thresholds, and the largest one to which it can be added.
+  struct Slack {
+    JPAMC_INLINE explicit Slack(int32_t slack)
+        : amount(L::Fill(T(slack))), room(L::Fill(T(std::numeric_limits<T>::max() - slack))) {}
+
+    Value amount, room;
+  };
+
   static void Deal(const T* __restrict in_order, T* __restrict piles) {
     for (int i = 0; i < kPile; ++i) {
       JPAMC_UNROLL
@@ -84,8 +108,7 @@ class WeightedKernel {
   JPAMC_INLINE void Visit(int site, uint32_t offset) {
     const int begin = graph_.start[site], end = graph_.start[site + 1];
     const int middle = begin + (kWork & kCount ? job_.leading[site] : 0);
-    const Value slack = L::Fill(T(job_.slack[site]));
-    const Value room = L::Fill(T(std::numeric_limits<T>::max() - job_.slack[site]));
+    const Slack slack(job_.slack[site]);
     for (int byte = 0, bytes = 4 * width_; byte < bytes; byte += L::kCount) {
       uint8_t* const spins = reinterpret_cast<uint8_t*>(slab_.data()) + byte;
       Sums sums;
@@ -94,22 +117,54 @@ class WeightedKernel {
       Value labels = L::FromBytes(spins + size_t(site) * kBytes);
       if constexpr (kWork & kUpdate) {
         Accumulate(middle, end, spins, sums);
-        Value flips = {};
-        JPAMC_UNROLL
-        for (int bit = 0; bit < 8; ++bit) {
-          const auto noise = Load<Value>(pool_ + offset / 8 + byte + pile_of_[offset % 8 + bit]);
-          const Value threshold = L::Add(noise < room ? noise : room, slack);
-          const Value cost = L::NegateWhereBit(labels, bit, sums.Cost(bit));
-          flips = L::SetBitWhereAtMost(flips, bit, cost, threshold);
-        }
-        L::ToBytes(labels ^= flips, spins + size_t(site) * kBytes);
+        labels ^= Flips(labels, sums, slack, offset + 8 * byte);
+        L::ToBytes(labels, spins + size_t(site) * kBytes);
       }
-      if constexpr (kWork & kCount) {
-        JPAMC_UNROLL
-        for (int bit = 0; bit < 8; ++bit) {
-          Subtract(L::NegateWhereBit(labels, bit, settled.Cost(bit)), energy_[bit] + byte);
+      if constexpr (kWork & kCount) Count(labels, settled, byte);
+    }
+  }
+
+  // The same sweep of a bipartite graph. The second side's costs hold every edge between the two.
+  template <class Offset>
+  __attribute__((noinline)) void SweepByTables(Offset offset, bool counts) {
+    uint8_t* const slab = reinterpret_cast<uint8_t*>(slab_.data());
+    for (const int side : {0, 1}) {
+      tables_->ForEachSite(side, slab, kBytes, [&](int site, const int32_t* costs) JPAMC_LAMBDA {
+        const Slack slack(job_.slack[site]);
+        const uint32_t at = offset(site);
+        for (int byte = 0, bytes = 4 * width_; byte < bytes; byte += L::kCount) {
+          const Listed listed{costs + byte, bytes};
+          Value labels = L::FromBytes(slab + size_t(site) * kBytes + byte);
+          labels ^= Flips(labels, listed, slack, at + 8 * byte);
+          L::ToBytes(labels, slab + size_t(site) * kBytes + byte);
+          if (counts && side == 1) Count(labels, listed, byte);
         }
-      }
+        if (counts && side == 0) Visit<kCount>(site, 0);
+      });
+    }
+  }
+
+  // The bits of `labels` that flip. The lanes' thresholds lie in the pool from `offset` on.
+  template <class Costs>
+  JPAMC_INLINE Value Flips(Value labels, const Costs& costs, const Slack& slack,
+                           uint32_t offset) const {
+    Value flips = {};
+    JPAMC_UNROLL
+    for (int bit = 0; bit < 8; ++bit) {
+      const auto noise = Load<Value>(pool_ + offset / 8 + pile_of_[offset % 8 + bit]);
+      const Value threshold = L::Add(noise < slack.room ? noise : slack.room, slack.amount);
+      const Value cost = L::NegateWhereBit(labels, bit, costs.Cost(bit));
+      flips = L::SetBitWhereAtMost(flips, bit, cost, threshold);
+    }
+    return flips;
+  }
+
+  // Adds the edges that make up `costs` to the energies.
+  template <class Costs>
+  JPAMC_INLINE void Count(Value labels, const Costs& costs, int byte) {
+    JPAMC_UNROLL
+    for (int bit = 0; bit < 8; ++bit) {
+      Subtract(L::NegateWhereBit(labels, bit, costs.Cost(bit)), energy_[bit] + byte);
     }
   }
 
@@ -141,6 +196,7 @@ class WeightedKernel {
   Slab<kWidth> slab_;
   T* const pool_;    // [8, kPile]
   int pile_of_[15];  // Where threshold 8 * i + bit lies, less i.
+  std::optional<CostTables> tables_;
   alignas(64) uint32_t energy_[8][kBytes];
 };
 
@@ -152,8 +208,9 @@ void RunWeighted(Call& call, const SparseSweeps& job) {
   while (width > Kernel::kNarrowest && (job.Tasks(width) < job.threads || 2 * job.words <= width)) {
     width /= 2;
   }
+  const auto bipartite = Bipartite::IfItPays(job, sizeof(T));
   ParallelFor(call, job.threads, job.Tasks(width), [&] {
-    return [&job, width, kernel = std::make_unique<Kernel>(job, width)](int task) {
+    return [&job, width, kernel = std::make_unique<Kernel>(job, width, bipartite.get())](int task) {
       kernel->Run(job.FirstWordOf(task, width));
     };
   });
@@ -161,11 +218,15 @@ void RunWeighted(Call& call, const SparseSweeps& job) {
 
 }  // namespace
 
+void SweepWeighted(Call& call, const SparseSweeps& job, bool narrow) {
+  if (narrow) return RunWeighted<int16_t>(call, job);
+  RunWeighted<int32_t>(call, job);
+}
+
 JPAMC_KERNEL(weighted) {
   const SparseSweeps job(call);
   JPAMC_REQUIRE(job.graph.states == 2 && (job.rule == kGibbs || job.rule == kMetropolis));
-  if (call.Option("narrow")) return RunWeighted<int16_t>(call, job);
-  RunWeighted<int32_t>(call, job);
+  SweepWeighted(call, job, call.Option("narrow"));
 }
 
 }  // namespace jpamc
