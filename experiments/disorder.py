@@ -38,7 +38,7 @@ def _timed(lattice: str, replicas: int) -> Row:
 
     models = [jpamc.make_model(ising(pairs, own)) for own in couplings]
     one, each = jax.jit(lowest), list(zip(keys, models, strict=True))
-    programs = {
+    programs: dict[str, Any] = {
         "loop": lambda: [one(key, model) for key, model in each],
         "vmap": functools.partial(jax.jit(jax.vmap(of_couplings)), keys, couplings),
     }

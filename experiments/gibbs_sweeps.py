@@ -117,16 +117,17 @@ def _thrml(glass: Glass, chains: int, sweeps: int) -> Program:
     import thrml
     from thrml.models import IsingEBM, IsingSamplingProgram, hinton_init
 
-    nodes = [thrml.SpinNode() for _ in glass.fields]
+    nodes: list[Any] = [thrml.SpinNode() for _ in glass.fields]
     edges = [(nodes[u], nodes[v]) for u, v in glass.pairs.tolist()]
     model = IsingEBM(nodes, edges, *jax.device_put((-glass.fields, -glass.couplings, 1.0)))
     colour = np.indices((_SIDE, _SIDE)).sum(0).ravel() % 2
-    blocks = [thrml.Block([nodes[i] for i in np.flatnonzero(colour == c)]) for c in (0, 1)]
+    blocks: Any = [thrml.Block([nodes[i] for i in np.flatnonzero(colour == c)]) for c in (0, 1)]
     program = IsingSamplingProgram(model, blocks, [])
     schedule = thrml.SamplingSchedule(n_warmup=sweeps, n_samples=1, steps_per_sample=1)
+    no_batch: Any = ()
 
     def chain(keys: jax.Array) -> jax.Array:
-        first = hinton_init(keys[0], model, blocks, ())
+        first = hinton_init(keys[0], model, blocks, no_batch)
         (up,) = thrml.sample_states(keys[1], program, schedule, first, [], [thrml.Block(nodes)])
         return jnp.where(up[0], 1, -1)
 

@@ -12,6 +12,7 @@ from jpamc.anneal import schedules
 from jpamc.errors import InputError, check_choice, check_count, check_number, check_optional_count
 from jpamc.kernels.backend import BACKENDS, Backend
 from jpamc.kernels.noise import RULES, TABU
+from jpamc.model.arrays import Model
 
 ORDERS = ("colour", "random")
 DRAWN = "drawn"  # Not public: each replica of a two-state model draws its own sites to update.
@@ -160,10 +161,9 @@ class Config:
         settings: dict[str, Any] = {"schedule": schedule, "order": "random", **METHODS[method]}
         return cls(**{**settings, "rule": "gibbs" if k == 2 else "softmax", **changes})
 
-    @property
-    def kernels(self) -> Backend:
-        """The back end that the hot loops run on."""
-        return Backend(self.backend, self.threads)
+    def kernels(self, model: Model) -> Backend:
+        """The back end that the hot loops run on. A search maps them only over its pools."""
+        return Backend(self.backend, self.threads, model.stamp is not None or self.pools > 1)
 
     def slack_at(self, step: jax.Array) -> jax.Array:
         """float32[]: the slack in a step."""

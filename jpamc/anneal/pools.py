@@ -29,14 +29,14 @@ def sweep(config: Config, spins: jax.Array, model: Model, sweeps: Sweeps) -> Swe
     """Makes the sweeps, with each of `config.pools` equal parts of the population on its own."""
     kernel = kernel_for(model, sweeps.rule)
     if config.pools == 1:
-        return kernel.sweep(config.kernels, spins, model, sweeps)
+        return kernel.sweep(config.kernels(model), spins, model, sweeps)
     words_a_pool = -(-config.replicas // (32 * config.pools))
     words = math.gcd(len(spins), words_a_pool)  # So many at a time never straddle two parts.
 
     def sweep_part(part: jax.Array, first_word: jax.Array) -> Swept:
         stratum = (first_word // words_a_pool).astype(jnp.float32) / config.pools
         own = sweeps._replace(first_word=first_word, stratum=stratum)
-        return kernel.sweep(config.kernels, part, model, own)
+        return kernel.sweep(config.kernels(model), part, model, own)
 
     first_words = sweeps.first_word + jnp.arange(0, len(spins), words, dtype=jnp.int32)
     parts = jax.vmap(sweep_part)(spins.reshape(-1, words, *spins.shape[1:]), first_words)

@@ -305,4 +305,4 @@ def _copies(start: jax.Array, model: Model, config: Config) -> jax.Array:
     if shard.axis_name is not None:
         packed = jax.lax.pcast(packed, shard.axis_name, to="varying")
     parents = jnp.arange(config.replicas, dtype=jnp.int32) % len(start)
-    return gather(config.kernels, packed, shard.mine(parents))
+    return gather(config.kernels(model), packed, shard.mine(parents))

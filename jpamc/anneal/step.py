@@ -182,7 +182,9 @@ def _resample(state: State, model: Model, config: Config) -> State:
     origin, beta = jnp.stack([lowest, fine]), state.controller.beta * model.quantum - delta
     gained = chosen.log_mean_weight + beta * model.real(*(origin - state.origin))
     return state._replace(
-        spins=gather(config.kernels, shard.all_spins(state.spins), shard.mine(chosen.parents)),
+        spins=gather(
+            config.kernels(model), shard.all_spins(state.spins), shard.mine(chosen.parents)
+        ),
         energy=state.energy[chosen.parents],
         fine=None if state.fine is None else state.fine[chosen.parents],
         family=state.family[chosen.parents],
@@ -197,7 +199,7 @@ def _cluster(state: State, model: Model, config: Config) -> jax.Array:
     seeds = hash32(hash32(hash32(state.seed, state.step), -2), top)
     held = Shard.of(config).local(top)
     labels = bits.extract(state.spins, held)
-    moved = kernel_for(model).cluster(config.kernels, labels, model, seeds, config.trials)
+    moved = kernel_for(model).cluster(config.kernels(model), labels, model, seeds, config.trials)
     spins = bits.toggle(state.spins, held, labels ^ moved)
     # The sites that move share no edge, so the others' moves stay free if some are taken back.
     return spins if state.clamp is None else clamping.impose(spins, model, state.clamp)

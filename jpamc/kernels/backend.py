@@ -33,12 +33,15 @@ class Backend:
 
     name: str
     threads: int | None = None
+    # Whether the C++ takes a whole `vmap` in one call, and spreads its members over the threads. It
+    # then cannot work in place, since an operand may be shared by the members.
+    batches: bool = False
 
     def call(self, native: Callable[..., Any], xla: Callable[..., Any], *arguments: Any) -> Any:
         """Calls one of two functions that agree. The native one gets a `Target` first."""
         if self.name == "xla" or (self.name == "auto" and not library.available_or_warn()):
             return xla(*arguments)
-        target = Target(library.load(self.name).name, self.threads)
+        target = Target(library.load(self.name).name, self.threads, self.batches)
         if self.name != "auto":
             return native(target, *arguments)
         return jax.lax.platform_dependent(

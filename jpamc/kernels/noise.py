@@ -54,6 +54,8 @@ class Sweeps(NamedTuple):
 
 def site_slack(model: SparseModel, sweeps: Sweeps) -> jax.Array:
     """int32[sites]: what the Metropolis rule adds to each site's threshold."""
+    if sweeps.rule != "metropolis":  # Then traced weights need not have their excess worked out.
+        return jnp.zeros(model.sites, jnp.int32)
     share = jnp.clip(jnp.float32(sweeps.slack), 0, 1)
     return jnp.minimum((share * model.excess.astype(jnp.float32)).astype(jnp.int32), model.excess)
 

@@ -35,22 +35,23 @@ def to_integers(weights: jax.Array) -> tuple[jax.Array, jax.Array]:
 
     used_bits = jnp.bitwise_or.reduce(jnp.append(integers, jnp.int32(TOTAL_LIMIT)))
     divisor = used_bits & -used_bits  # The largest power of two that divides them all.
+    divided = integers >> jax.lax.population_count(divisor - 1)
     largest = size.max(initial=0)
     have_one_size = ((size == largest) | (size == 0)).all()
-    integers = jnp.where(have_one_size, jnp.sign(integers), integers // divisor)
+    integers = jnp.where(have_one_size, jnp.sign(integers), divided)
     own_size = jnp.where(largest > 0, largest, 1)
     quantum = jnp.where(have_one_size, own_size, finest * divisor.astype(jnp.float32))
     return integers, quantum + 0 * total
 
 
 def narrowest_arithmetic(start: jax.Array, weights: jax.Array) -> jax.Array:
-    """int32[]: the first `Arithmetic` that holds these compressed rows."""
-    size = jnp.abs(weights)
-    before = jnp.cumsum(jnp.pad(size, (1, 0)), dtype=jnp.int32)
-    heaviest_row = jnp.diff(before[start]).max()  # The sums may wrap; their differences do not.
+    """int32[]: the first `Arithmetic` that would hold these rows, were all weights the largest."""
+    largest = jnp.abs(weights).max()
+    degree = jnp.maximum(jnp.diff(start).max(), 1)
     # A site's slack can be as large as its degree, and counts toward it.
-    is_unit = (size.max() <= 1) & (heaviest_row <= LARGEST_UNIT_DEGREE // 2)
-    wider = jnp.where(heaviest_row <= INT16_LIMIT, Arithmetic.INT16.value, Arithmetic.INT32.value)
+    is_unit = (largest <= 1) & (degree <= LARGEST_UNIT_DEGREE // 2)
+    is_narrow = largest <= INT16_LIMIT // degree
+    wider = jnp.where(is_narrow, Arithmetic.INT16.value, Arithmetic.INT32.value)
     return jnp.where(is_unit, Arithmetic.UNIT.value, wider).astype(jnp.int32)
 
 

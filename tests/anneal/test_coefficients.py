@@ -68,6 +68,7 @@ def test_whole_multiples_stay_exact_in_the_narrowest_arithmetic(weights, arithme
     np.testing.assert_array_equal(claimed(native, model), true)
 
 
+@pytest.mark.slow
 def test_a_boltzmann_machine_with_fields_and_clamps_is_swept_alike_by_tables_and_lists():
     random = np.random.RandomState(0)
     pairs = np.array([(u, v) for u in range(70) for v in range(70, 115)])
@@ -100,6 +101,19 @@ def test_disorder_under_vmap_anneals_as_the_bit_sliced_kernel_does():
         assert alone.arithmetic == "unit"
         np.testing.assert_array_equal(found, anneal(alone, SHORT, 3)[0].energy)
     np.testing.assert_allclose(batch[2], jit(energies)(samples[2]), rtol=1e-6)
+
+
+def test_nested_maps_over_keys_and_over_coefficients():
+    model = jpamc.make_model(ising(lattice_pairs(4, 4), np.ones(32)))
+    keys, samples = jax.random.split(KEY, 3), np.random.RandomState(0).randint(-9, 9, (2, 32))
+
+    def spins(key, couplings):
+        own = model.with_coefficients(None, couplings)
+        return jpamc.run(jpamc.init(key, own, SHORT), own, SHORT, 3)[0].spins
+
+    batch = jit(jax.vmap(jax.vmap(spins, (None, 0)), (0, None)))(keys, samples)
+    one = jit(spins)
+    np.testing.assert_array_equal(batch, [[one(key, own) for own in samples] for key in keys])
 
 
 @pytest.mark.parametrize("how", ["with_weights", "with_coefficients", "make_model"])

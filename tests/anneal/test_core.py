@@ -264,3 +264,26 @@ def test_one_run_on_each_device(over, how, kind):
             jax.vmap(one) if how == "vmap" else jax.shard_map(own, in_specs=split, out_specs=split)
         )
         assert_same_tree(jit(program)(jax.device_put(inputs, split)), expected)
+
+
+@pytest.mark.parametrize("kind", ["graph", "program"])
+@pytest.mark.slow
+def test_shard_map_of_vmap(kind):
+    """The default config has every branch of the controller, and the cluster move."""
+    problem = jpamc.maxcut(MIXED)
+    if kind == "program":
+        problem = problem.subject_to(jpamc.Constraint(range(6), low=2, high=4))
+    model = jpamc.make_model(problem)
+
+    def anneal(key, weights):
+        own = model.with_weights(weights) if kind == "graph" else model
+        state, info = jpamc.run(jpamc.init(key, model, SHORT), own, SHORT, 45)
+        return state.best, state.energy, info.event
+
+    key, split = jax.random.key(0), PartitionSpec("runs")
+    given = (jax.random.split(key, 16), jax.random.normal(key, (16, 8)))
+    expected = jit(jax.vmap(anneal))(*given)
+    assert (expected[2] == Event.REHEAT).any()
+    with jax.set_mesh(jax.make_mesh((8,), ("runs",), (AxisType.Auto,))):
+        program = jax.shard_map(jax.vmap(anneal), in_specs=split, out_specs=split)
+        assert_same_tree(jit(program)(*jax.device_put(given, split)), expected)

@@ -91,6 +91,7 @@ def test_both_take_clamped_variables_under_vmap():
         assert lowest == pytest.approx(allowed.min(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_they_work_without_jit_in_either_mode():
     model = jpamc.make_model(CHAIN)
 
@@ -164,3 +165,34 @@ def test_edge_cases():
     ):
         with pytest.raises(jpamc.InputError, match=message):
             wrong()
+
+
+@pytest.mark.parametrize("x64", [False, True])
+def test_types_under_jax_s_strict_settings_and_for_cuda(x64):
+    model = jpamc.make_model(CHAIN)
+
+    def loss(couplings, beta):
+        own, fixed = model.with_coefficients(None, couplings), ([1, 0, 0], [1, 1, 1])
+        return jpamc.log_z(KEY, own, beta, fixed=fixed) + jpamc.optimum(KEY, own)[0]
+
+    with jax.enable_x64(x64), jax.numpy_dtype_promotion("strict"):
+        given = (jnp.ones(2), jnp.ones(()))
+        program = jax.jit(jax.value_and_grad(loss, (0, 1)))
+        exported = jax.export.export(program, platforms=["cuda"])(*given)
+    assert [x.dtype for x in exported.out_avals] == [np.float32, given[0].dtype, given[1].dtype]
+
+
+def test_info_has_a_gradient_when_the_replicas_are_sharded():
+    model = jpamc.make_model(CHAIN)
+
+    def log_z(couplings, axis_name=None):
+        own = model.with_coefficients(None, couplings)
+        config = jpamc.Config.plain([0, 0.5], replicas=100, axis_name=axis_name)
+        return jpamc.run(jpamc.init(KEY, own, config), own, config, 2)[1].log_z[-1]
+
+    couplings, whole = np.array([1, -0.5], np.float32), PartitionSpec()
+    expected = jit(jax.grad(log_z))(couplings)
+    with jax.set_mesh(jax.make_mesh((2,), ("replicas",), (AxisType.Auto,))):
+        sharded = functools.partial(log_z, axis_name="replicas")
+        found = jit(jax.grad(jax.shard_map(sharded, in_specs=whole, out_specs=whole)))(couplings)
+    np.testing.assert_allclose(found, expected, rtol=1e-6)

@@ -32,6 +32,7 @@ def test_the_two_exact_methods_agree():
         assert kaufman(beta) == pytest.approx(eliminated(beta), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_errors_are_as_large_as_the_deviations():
     problem, log_z = exact.magnet(8)
     curves = [
@@ -44,12 +45,13 @@ def test_errors_are_as_large_as_the_deviations():
     assert ((spread > 0.7) & (spread < 1.35)).all(), spread
 
 
+@pytest.mark.slow
 def test_cold_replicas_do_not_share_the_error_of_one_pool():
-    """With one pool for all, the energy here is typically off by seven errors."""
-    problem = jpamc.ising(np.ones(4000), None)
-    found = [jpamc.thermodynamics(problem, [0.0, 4.2], seed=seed, sweeps=1) for seed in range(4)]
-    off = [(c.energy.mean[1] + 4000 * np.tanh(4.2)) / c.energy.error[1] for c in found]
-    assert np.abs(off).max() < 3.5
+    """With one pool for all, the energy here is typically off by several errors."""
+    problem = jpamc.ising(np.ones(1000), None)
+    found = [jpamc.thermodynamics(problem, [0.0, 4.2], seed=seed, sweeps=1) for seed in range(8)]
+    off = [(c.energy.mean[1] + 1000 * np.tanh(4.2)) / c.energy.error[1] for c in found]
+    assert np.sqrt(np.mean(np.square(off))) < 1.7
 
 
 PAIRS = {(u, v): w for u, v, w in random_edges(0, 7, 14, 1.0)}

@@ -18,6 +18,7 @@ from jpamc.kernels import noise
 from jpamc.kernels.native import library
 from jpamc.kernels.registry import kernel_for
 from tests import support
+from tests.anneal import test_coefficients
 from tests.kernels import test_kernels, test_merge, test_programs
 from tests.presolve import test_integer_programs
 
@@ -33,7 +34,9 @@ for make, k, dense, _, settings in test_kernels.CASES.values():
     )
     spins = np.zeros((-(-config.replicas // 32), model.planes, model.sites), np.uint32)
     sweep = kernel_for(model, config.rule).sweep
-    jax.block_until_ready(support.jit(lambda *x: sweep(config.kernels, *x, sweeps))(spins, model))
+    backend = config.kernels(model)
+    jax.block_until_ready(support.jit(lambda *x: sweep(backend, *x, sweeps))(spins, model))
+test_coefficients.test_disorder_under_vmap_anneals_as_the_bit_sliced_kernel_does()
 for k, rule in ((3, "softmax"), (3, "cascade"), (5, "metropolis")):
     jpamc.sample(jpamc.maxcut(support.MIXED, k), 1.0, steps=2, rule=rule, fixed={0: 1})
 torus = jpamc.generate("torus:5x5")

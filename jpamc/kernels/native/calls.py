@@ -15,17 +15,19 @@ class Target(NamedTuple):
 
     build: str
     threads: int | None
+    batches: bool = False  # See `Backend`.
 
     def call(
         self, kernel: str, results: Any, *operands: Any, in_place: int = 0, **options: int
     ) -> Any:
         """Calls a kernel. Its first `in_place` operands become its first results."""
         options["threads"] = self.threads or available_cores()
+        options["first_result_rank"] = jax.tree.leaves(results)[0].ndim
         return jax.ffi.ffi_call(
             f"jpamc_{self.build}",
             results,
-            vmap_method="sequential",
-            input_output_aliases={i: i for i in range(in_place)},
+            vmap_method="expand_dims" if self.batches else "sequential",
+            input_output_aliases={} if self.batches else {i: i for i in range(in_place)},
         )(*operands, kernel=kernel, **{name: np.int32(value) for name, value in options.items()})
 
     def sweep(

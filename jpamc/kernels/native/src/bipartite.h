@@ -28,14 +28,13 @@ class Bipartite {
   // Null unless the first sites have edges only to the rest, and the rest only to them, and enough
   // of those edges exist. `cost_bytes` is the size of a cost in the lists' sweep.
   static std::unique_ptr<Bipartite> IfItPays(const SparseSweeps& job, int cost_bytes) {
-    // As measured: a listed entry takes as long as so many cells of a matrix, for each such byte.
-    constexpr int kCellsAnEntryByte = 2;
     const Graph& graph = job.graph;
     const int64_t entries = graph.start[graph.free];
-    if (job.random_order || job.sweeps <= 0 || entries < int64_t{kTile} * graph.free) return {};
+    if (job.random_order || entries < int64_t{kTile} * graph.free) return {};
     const int border = Border(graph);
     const int64_t cells = 2 * int64_t{RoundUp(border)} * RoundUp(graph.free - border);
-    if (border == 0 || cells > entries * cost_bytes * kCellsAnEntryByte) return {};
+    // As measured, a listed entry takes a little longer than a cell for each of those bytes.
+    if (border == 0 || cells > entries * cost_bytes) return {};
     return std::make_unique<Bipartite>(graph, border);
   }
 
@@ -103,6 +102,8 @@ class CostTables {
         tables_(scratch.Take<Row>(kChunk * kRows)),
         sums_(scratch.Take<Row>(lanes_)),
         costs_(scratch.Take<int32_t>(8 * lanes_)) {}
+
+  int border() const { return graph_.side(1).first; }
 
   // Calls visit(site, costs[lanes]) for each site of a side, with the costs of going from label 0
   // to label 1. `spins` has `stride` bytes for each site.

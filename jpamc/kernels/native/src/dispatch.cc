@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include "call.h"
+#include "parallel.h"
 #include "xla/ffi/api/ffi.h"
 
 namespace jpamc {
@@ -58,13 +59,73 @@ class XlaCall final : public Call {
   size_t operands_taken_ = 0, results_taken_ = 0;
 };
 
+// One of the calls that `vmap` has joined. Each array has the batch's axes first, and an operand
+// that is the same along one of them has size 1 there.
+class MemberCall final : public Call {
+ public:
+  MemberCall(XlaCall whole, Array<void> batch, int64_t member, int threads)
+      : whole_(whole), batch_(batch), member_(member), threads_(threads) {}
+
+  Array<void> AnyOperand() override { return Own(whole_.AnyOperand()); }
+  Array<void> AnyResult() override { return Own(whole_.AnyResult()); }
+  int32_t Option(const char* name) const override {
+    return std::string_view(name) == "threads" ? threads_ : whole_.Option(name);
+  }
+  void Schedule(std::function<void()> work) override { whole_.Schedule(std::move(work)); }
+
+ private:
+  Array<void> Own(Array<void> all) const {
+    JPAMC_REQUIRE(all.rank >= batch_.rank);
+    Array<void> own{all.data, all.element, all.rank - batch_.rank, all.shape + batch_.rank};
+    int64_t stride = own.Count() * own.element.bytes, rest = member_;
+    for (int axis = batch_.rank - 1; axis >= 0; rest /= batch_.Size(axis--)) {
+      JPAMC_REQUIRE(all.Size(axis) == 1 || all.Size(axis) == batch_.Size(axis));
+      own.data = static_cast<char*>(own.data) + rest % all.Size(axis) * stride;
+      stride *= all.Size(axis);
+    }
+    return own;
+  }
+
+  XlaCall whole_;
+  const Array<void> batch_;  // Only its shape counts.
+  const int64_t member_;
+  const int threads_;
+};
+
+// Shares the threads among a batch's members, which is better than sharing each member's replicas.
+void RunBatch(void (*kernel)(Call&), XlaCall& call, Array<void> batch) {
+  JPAMC_REQUIRE(batch.Count() < 1 << 30);
+  const int members = batch.Count(), threads = call.Option("threads");
+  const int each = (threads + members - 1) / std::max(members, 1);
+  std::atomic<const char*> fault{nullptr};
+  ParallelFor(call, threads, members, [&] {
+    return [&](int member) {
+      try {
+        MemberCall own(call, batch, member, each);
+        kernel(own);
+      } catch (const BadCall& error) {
+        fault = error.message;
+      }
+    };
+  });
+  if (fault) throw BadCall{fault};
+}
+
 ffi::Error Dispatch(ffi::ThreadPool pool, ffi::RemainingArgs operands, ffi::RemainingRets results,
                     ffi::Dictionary options) {
   try {
     const auto name = options.get<std::string_view>("kernel");
     JPAMC_REQUIRE(name.has_value() && Kernels().count(*name));
     XlaCall call(pool, operands, results, options);
-    Kernels().at (*name)(call);
+    const auto kernel = Kernels().at(*name);
+    Array<void> batch = XlaCall(call).AnyResult();
+    batch.rank -= call.Option("first_result_rank");
+    JPAMC_REQUIRE(batch.rank >= 0);
+    if (batch.rank == 0) {
+      kernel(call);
+    } else {
+      RunBatch(kernel, call, batch);
+    }
   } catch (const BadCall& error) {
     return ffi::Error::InvalidArgument(error.message);
   } catch (const std::bad_alloc&) {

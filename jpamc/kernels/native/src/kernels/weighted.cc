@@ -43,14 +43,16 @@ class WeightedKernel {
       if (job_.random_order) {
         InRandomOrder(seed, graph_.free, [&](int site) { Visit<kUpdate>(site, offset(site)); });
       } else if (tables_) {
-        SweepByTables(offset, sweep == job_.sweeps - 1);
+        SweepByTables(offset, sweep < job_.sweeps - 1 ? kUpdate : kBoth);
       } else if (sweep < job_.sweeps - 1) {
         for (int site = 0; site < graph_.free; ++site) Visit<kUpdate>(site, offset(site));
       } else {
         for (int site = 0; site < graph_.free; ++site) Visit<kBoth>(site, offset(site));
       }
     }
-    if (job_.random_order || job_.sweeps <= 0) {
+    if (tables_ && job_.sweeps <= 0) {
+      SweepByTables([](int) { return 0; }, kCount);
+    } else if (job_.random_order || job_.sweeps <= 0) {
       for (int site = 0; site < graph_.free; ++site) Visit<kCount>(site, 0);
     }
     slab_.Write(first_word, width_);
@@ -126,21 +128,23 @@ class WeightedKernel {
 
   // The same sweep of a bipartite graph. The second side's costs hold every edge between the two.
   template <class Offset>
-  __attribute__((noinline)) void SweepByTables(Offset offset, bool counts) {
+  __attribute__((noinline)) void SweepByTables(Offset offset, Work work) {
     uint8_t* const slab = reinterpret_cast<uint8_t*>(slab_.data());
-    for (const int side : {0, 1}) {
+    for (int side = work & kUpdate ? 0 : 1; side < 2; ++side) {
       tables_->ForEachSite(side, slab, kBytes, [&](int site, const int32_t* costs) JPAMC_LAMBDA {
         const Slack slack(job_.slack[site]);
         const uint32_t at = offset(site);
         for (int byte = 0, bytes = 4 * width_; byte < bytes; byte += L::kCount) {
           const Listed listed{costs + byte, bytes};
           Value labels = L::FromBytes(slab + size_t(site) * kBytes + byte);
-          labels ^= Flips(labels, listed, slack, at + 8 * byte);
+          if (work & kUpdate) labels ^= Flips(labels, listed, slack, at + 8 * byte);
           L::ToBytes(labels, slab + size_t(site) * kBytes + byte);
-          if (counts && side == 1) Count(labels, listed, byte);
+          if (work & kCount && side == 1) Count(labels, listed, byte);
         }
-        if (counts && side == 0) Visit<kCount>(site, 0);
       });
+    }
+    if (work & kCount) {  // The first side's edges to anchors are left.
+      for (int site = 0; site < tables_->border(); ++site) Visit<kCount>(site, 0);
     }
   }
 
