@@ -20,7 +20,7 @@ _PUBLISHED = {4: (10_000, -1.7377, 0.0003), 6: (3000, -1.7712, 0.0002), 8: (1000
 
 
 def _signs(pairs: np.ndarray, samples: int) -> np.ndarray:
-    return np.random.RandomState(0).choice(np.float32([-1, 1]), (samples, len(pairs)))
+    return np.random.RandomState(0).choice(np.array([-1, 1], np.float32), (samples, len(pairs)))
 
 
 def _timed(lattice: str, replicas: int) -> Row:

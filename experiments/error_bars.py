@@ -47,7 +47,7 @@ def _solved(case: str, number: int) -> tuple[jpamc.Problem, dict[float, dict[str
 
 def _coverage(case: str) -> Row:
     solved = functools.cache(functools.partial(_solved, case))
-    deviations, reliable, log_z_errors, seconds = [], [], [], []
+    deviations, reliable, seconds = [], [], []
     for seed in harness.seeds(_SEEDS):
         problem, true = solved(seed % _GLASSES)
         began = time.perf_counter()
@@ -58,17 +58,14 @@ def _coverage(case: str) -> Row:
         means, errors = np.transpose(list(estimates), (1, 2, 0))
         deviations.append(np.abs(means - [list(each.values()) for each in true.values()]) / errors)
         reliable.append(curve.reliable)
-        log_z_errors.append(curve.log_z.error[-1])
     is_reliable = np.array(reliable)[:, :, None]  # [seeds, betas, figures], as the next
     is_within = np.array(deviations) <= 2
     return {
         "seeds": len(seconds),
         "seconds": round(float(np.median(seconds)), 3),
-        "last_log_z_error": float(np.median(log_z_errors)),
         "reliable": is_reliable.sum(axis=(0, 2)).tolist(),
         "within": (is_within & is_reliable).sum(axis=0).tolist(),
         "beyond_five": int(((np.array(deviations) > 5) & is_reliable).sum()),
-        "unreliable_within": int((is_within & ~is_reliable)[:, :, 0].sum()),
     }
 
 
@@ -86,10 +83,13 @@ def report(results: Results) -> None:
         body.append([row["case"], f"{row['seconds']:.2f}", f"{share:.0%}", *within])
     figures = len(_FIGURES) * sum(sum(row["reliable"]) for row in results.rows)
     far = sum(results.column("beyond_five"))
+    usual = [row for row in results.rows if not _CASES[row["case"]][2]]
+    shares = [count / row["seeds"] for row in usual for count in np.ravel(row["within"])]
     results.table(
         ["Problem", "Seconds", "Reliable", *_FIGURES.values()],
         body,
-        f"{far} of those {figures:,} figures are off by more than five errors.",
+        f"{far} of those {figures:,} figures are off by more than five errors. With the defaults, "
+        f"the share for one figure at one β is from {min(shares):.1%} to {max(shares):.1%}.",
     )
 
 

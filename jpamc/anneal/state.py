@@ -109,12 +109,18 @@ def init(
 def init_from(key: jax.Array, model: Model, config: Config, given: clamping.Given) -> State:
     """`init`, with arguments that were checked before they were traced."""
     check_rule_fits(config.rule, model.states)
+    if not hasattr(key, "dtype") or jnp.ndim(key) != 1 - _is_typed(key):
+        raise InputError(f"key must be one JAX key, such as jax.random.key(0); got {key!r:.60}")
     return on_any_mesh(_init, key, *held_constant((model, config, given)))
+
+
+def _is_typed(key: jax.Array) -> bool:
+    return jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
 
 
 def _init(key: jax.Array, model: Model, config: Config, given: clamping.Given) -> State:
     start, clamp, misused = given
-    data = jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key
+    data = jax.random.key_data(key) if _is_typed(key) else key
     seed = hash32(hash32(data[0], 1), data[-1])
     seed = vary_like(seed, model, config, given, apart=config.axis_name)
     shard = Shard.of(config)
@@ -224,7 +230,7 @@ def carried_to(model: Model, state: State, config: Config) -> State:
         )
         return vary_like(remeasure(moved, model, config), state.seed)
 
-    return choose(state.stamp != model.stamp, measured, lambda: state)
+    return choose(jnp.not_equal(state.stamp, model.stamp), measured, lambda: state)
 
 
 def record(state: State, model: Model, config: Config) -> State:

@@ -21,7 +21,9 @@ from jpamc.runtime.runner import Runner
 # The share of the energy histogram that a step keeps. Resampling then replaces about a tenth of the
 # replicas. docs/results/thermodynamics.md shows that the errors hold with these numbers.
 _OVERLAP = 0.9
-_LEAST_BLOCKS = 20  # With fewer in effect, ln Z is uncertain by 0.2, and errors come out small.
+# With fewer in effect, a magnet that lagged behind its cooling was within two errors in only 70% of
+# runs. ln Z is then uncertain by 0.13 or more.
+_LEAST_BLOCKS = 30
 _FIRST_SWEEPS = 20  # Random bits that were made to keep a count are not yet spread evenly.
 _RECOUNTED = 8  # replicas, whose true energies show what rounding has added to all
 
@@ -46,6 +48,7 @@ class Anneal:
         self._run = runner.start(job)
         self._energies = self._model_energies()
         self._lowest_gap = 0.0  # between the lowest energy and the next, when last there were two
+        self._excited = 0.0  # How many replicas lie above the lowest energy, or are expected to.
         self._is_reliable = True
         self.betas = [0.0]  # Those of the steps so far.
         model = sampled.loaded.host.model
@@ -79,11 +82,11 @@ class Anneal:
         with np.errstate(invalid="ignore"):
             entropy = Measured(log_z.mean + beta * energy.mean, log_z.moves + beta * energy.moves)
         # If hardly a replica is excited, the blocks agree by chance. One more might have been.
-        unseen = self._lowest_gap / len(self._energies)
+        unseen = min(1, self._excited) * self._lowest_gap / len(self._energies)
         return Point(
             log_z=_estimate(log_z),
             energy=_estimate(energy, unseen),
-            heat_capacity=_estimate(heat_capacity, beta**2 * self._lowest_gap * unseen),
+            heat_capacity=_estimate(heat_capacity, (beta * unseen) * (beta * self._lowest_gap)),
             entropy=_estimate(entropy, beta * unseen),
             observed=_observed(observer(self._run.state), blocks) if observer else None,
             reliable=self._is_reliable,
@@ -114,6 +117,9 @@ class Anneal:
         above = self._energies - self._energies.min()
         if above.any():
             self._lowest_gap = float(above[above > 0].min())
+            self._excited = float(np.count_nonzero(above))
+        else:
+            self._excited *= math.exp(-delta * self._lowest_gap)
         self.betas.append(beta)
         return True
 

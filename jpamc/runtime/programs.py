@@ -53,9 +53,9 @@ class Compiler:
                     )
                     PROGRAMS[key] = self._compile(sharded, arguments)
                 elif "<" in function.__qualname__:  # Its name does not tell what a closure holds.
-                    PROGRAMS[key] = self._compile(function, arguments)
+                    PROGRAMS[key] = self._compile(function, _shapes(arguments))
                 else:
-                    PROGRAMS[key] = self._recall(function, arguments, key[2:])
+                    PROGRAMS[key] = self._recall(function, _shapes(arguments), key[2:])
         return PROGRAMS[key]
 
     def _recall(self, function: Callable[..., Any], arguments: tuple[Any, ...], shapes: Any) -> Any:
@@ -73,6 +73,14 @@ class Compiler:
             return function(*inputs)
 
         return jax.jit(once).lower(*arguments).compile(compile_options(self.backend))
+
+
+def _shapes(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """All that compiling needs of arrays on one device.
+
+    From JAX 0.12.2 on, the results of a program from the cache have types that equal no others.
+    """
+    return jax.tree.map(lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype), arguments)
 
 
 @functools.cache

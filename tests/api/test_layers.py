@@ -160,6 +160,8 @@ def test_edge_cases():
         (lambda: jpamc.log_z(KEY, model, -1), "beta must"),
         (lambda: at(np.ones(2)), "one number"),
         (lambda: jpamc.log_z(KEY, model, 1, steps=1), "steps must"),
+        (lambda: jpamc.log_z(0, model, 1), "one JAX key"),
+        (lambda: jpamc.log_z(jax.random.split(KEY), model, 1), "one JAX key"),
         (lambda: jpamc.optimum(KEY, cubic), "optimum needs"),
         (lambda: jpamc.optimum(KEY, CHAIN), "make_model"),
     ):

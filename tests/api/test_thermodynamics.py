@@ -115,6 +115,13 @@ def test_sample_names_the_families_and_warns_of_their_collapse(recwarn):
         jpamc.sample(exact.magnet(128)[0], 1.0)
 
 
+def test_a_frozen_population_s_errors_allow_for_excitations_only_while_there_can_be_any():
+    curve = jpamc.thermodynamics(exact.magnet(4)[0], [1.4, 1e6, 1e300])
+    assert curve.energy.error[0] > 0 and curve.energy.error[1] == curve.heat_capacity.error[2] == 0
+    assert curve.entropy.mean[1] == pytest.approx(np.log(2), abs=3 * curve.entropy.error[1])
+    assert curve.entropy.error[1] < 0.05
+
+
 def test_a_time_limit():
     problem, log_z = exact.magnet(8)
     curve = jpamc.thermodynamics(problem, [0.5], time_limit=1.5)

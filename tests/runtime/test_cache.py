@@ -3,6 +3,7 @@
 import contextlib
 import os
 
+import jax
 import numpy as np
 import pytest
 
@@ -47,6 +48,18 @@ def apply(function):
     programs.PROGRAMS.clear()
     x = np.int32(7)
     return int(programs.Compiler("xla").program(function, (x,))(x))
+
+
+def double_if_odd(x):
+    return jax.lax.cond(x % 2 == 1, lambda: 2 * x, lambda: x)
+
+
+def test_a_stored_program_s_result_can_be_the_argument_of_a_new_one(folder):
+    apply(triple)
+    programs.PROGRAMS.clear()
+    compiler, x = programs.Compiler("xla"), np.int32(7)
+    tripled = compiler.program(triple, (x,))(x)
+    assert compiler.program(double_if_odd, (tripled,))(tripled) == 42
 
 
 @pytest.mark.parametrize("damage", ["cut", "flipped", "empty", "swapped"])
