@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from jpamc import analysis as analysis
     from jpamc import interop as interop
     from jpamc.anneal.config import Config
-    from jpamc.anneal.state import State, init, state_specs
+    from jpamc.anneal.start import init
+    from jpamc.anneal.state import State, state_specs
     from jpamc.anneal.step import Info, run, step
     from jpamc.api.layers import log_z, optimum
     from jpamc.api.models import make_model
@@ -58,7 +59,8 @@ __all__ = [
 # All are imported when the first is used, so that `jpamc --help` need not wait for JAX.
 _HOMES = {
     "anneal.config": ("Config",),
-    "anneal.state": ("State", "init", "state_specs"),
+    "anneal.start": ("init",),
+    "anneal.state": ("State", "state_specs"),
     "anneal.step": ("Info", "run", "step"),
     "api.layers": ("log_z", "optimum"),
     "api.models": ("make_model",),

@@ -12,7 +12,7 @@ from jax.sharding import PartitionSpec
 
 from jpamc.anneal import pricing, schedules
 from jpamc.anneal.config import Config
-from jpamc.anneal.state import init
+from jpamc.anneal.start import init
 from jpamc.api.check_cases import CheckCase
 from jpamc.api.models import make_model
 from jpamc.kernels import bits

@@ -10,7 +10,8 @@ from jax.typing import ArrayLike
 from jpamc.anneal import gradients
 from jpamc.anneal.clamping import Fixed, checked
 from jpamc.anneal.config import Config
-from jpamc.anneal.state import State, init_from
+from jpamc.anneal.start import init_from
+from jpamc.anneal.state import State
 from jpamc.anneal.step import Info, run
 from jpamc.derivatives import held_constant, is_traced
 from jpamc.errors import InputError, check_count, check_number

@@ -12,7 +12,8 @@ from jax.sharding import PartitionSpec
 from jpamc import limits
 from jpamc.anneal.config import ENDLESS, METHODS, Config
 from jpamc.anneal.schedules import Schedule, through
-from jpamc.anneal.state import init, state_specs
+from jpamc.anneal.start import init
+from jpamc.anneal.state import state_specs
 from jpamc.anneal.step import Info
 from jpamc.errors import check_choice, check_optional_count, warn
 from jpamc.forms.base import Form
