@@ -118,6 +118,7 @@ def carried_to(model: Model, state: State, config: Config) -> State:
     """The state with figures that are true of this model, even if it was made for another."""
     if model.stamp is None or state.stamp is None:
         return state
+    is_other = jnp.not_equal(state.stamp, model.stamp)
     shapes = (state.spins.shape[1:], state.best.shape)
     if shapes != ((model.planes, model.sites), model.site_of.shape):
         raise InputError("the state was made for a model with other variables, or another layout")
@@ -132,7 +133,7 @@ def carried_to(model: Model, state: State, config: Config) -> State:
         )
         return vary_like(remeasure(moved, model, config), state.seed)
 
-    return choose(jnp.not_equal(state.stamp, model.stamp), measured, lambda: state)
+    return choose(is_other, measured, lambda: state)
 
 
 def record(state: State, model: Model, config: Config) -> State:
