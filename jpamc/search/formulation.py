@@ -10,6 +10,7 @@ from jpamc.checkpoint.snapshot import Temperatures
 from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
 from jpamc.model.program import PermutationModel
+from jpamc.presolve.cut_view import CutView, cut_view
 from jpamc.runtime.job import Loaded
 from jpamc.search.balls import is_local
 from jpamc.search.memory import Memory
@@ -63,9 +64,19 @@ class Formulation:
             return Structure.PERMUTATION
         if not isinstance(form, Graph) or self.loaded.dense or form.n < limits.small:
             return Structure.COMPACT
-        if is_local(form, min(limits.ball_size, form.n // 4), limits.local_border):
-            return Structure.LOCAL
-        return Structure.SPARSE
+        return Structure.LOCAL if self._is_local(form) else Structure.SPARSE
+
+    @functools.cached_property
+    def cut_view(self) -> CutView | None:
+        """The form as a balanced cut, if it is one and is not small."""
+        small = self.parameters.structure.small
+        view = cut_view(self.form) if self.form.n >= small else None
+        return view if view and view.cut.graph.n >= small else None
+
+    @functools.cached_property
+    def cuts_a_mesh(self) -> bool:
+        """Whether it is a balanced cut of a graph with local structure."""
+        return self.cut_view is not None and self._is_local(self.cut_view.cut.graph)
 
     @property
     def betas(self) -> np.ndarray:
@@ -73,3 +84,7 @@ class Formulation:
         if self.temperatures:
             return self.temperatures.betas / self.temperatures.quantum
         return self.parameters.pilots.of(self.loaded).estimate(self.loaded) / self.loaded.quantum
+
+    def _is_local(self, graph: Graph) -> bool:
+        limits = self.parameters.structure
+        return is_local(graph, min(limits.ball_size, graph.n // 4), limits.local_border)

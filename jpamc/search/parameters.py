@@ -81,6 +81,14 @@ class LibraryParameters:
 
 
 @dataclasses.dataclass(frozen=True)
+class BalancedCutParameters:
+    """The multilevel task's work while it is ahead, as a multiple of the restarts'."""
+
+    lead_on_a_mesh: float = 30
+    lead: float = 2  # Elsewhere the restarts may well overtake it once they are long enough.
+
+
+@dataclasses.dataclass(frozen=True)
 class JobParameters:
     """The shape of a job."""
 
@@ -159,6 +167,7 @@ class Parameters:
     stopping: StoppingParameters = StoppingParameters()
     proving: ProvingParameters = ProvingParameters()
     library: LibraryParameters = LibraryParameters()
+    balanced_cuts: BalancedCutParameters = BalancedCutParameters()
     jobs: JobParameters = JobParameters()
     merging: MergeParameters = MergeParameters()
     attempts: AttemptParameters = AttemptParameters()

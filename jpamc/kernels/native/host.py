@@ -21,9 +21,9 @@ def greedy_colours(graph: Graph) -> np.ndarray:
     degree = np.diff(rows.indptr) - np.bincount(graph.u[~inner], minlength=graph.n)
     colours = np.empty(graph.n, np.int32)
     library.load("native").symbols.jpamc_colour(
-        *(_pointer(rows.indptr, np.int32), _pointer(rows.indices, np.int32)),
-        *(_pointer(np.argsort(-degree, kind="stable"), np.int32), graph.n),
-        _pointer(colours, np.int32),
+        *(pointer(rows.indptr, np.int32), pointer(rows.indices, np.int32)),
+        *(pointer(np.argsort(-degree, kind="stable"), np.int32), graph.n),
+        pointer(colours, np.int32),
     )
     return colours
 
@@ -34,11 +34,11 @@ def take_regions(
     """Changes `labels`, anchors included, in place. `regions.take_regions` checks the arrays."""
     rows = graph.rows
     library.load("native").symbols.jpamc_merge(
-        *(_pointer(rows.indptr, np.int32), _pointer(rows.indices, np.int32)),
-        *(_pointer(rows.data, np.float64), graph.n, graph.k, ctypes.c_double(graph.tolerance)),
-        *(_pointer(donors, np.uint8), len(donors)),
-        *(_pointer(renamings, np.uint8), renamings.shape[1]),
-        *(ctypes.c_uint32(seed), _pointer(labels, np.uint8)),
+        *(pointer(rows.indptr, np.int32), pointer(rows.indices, np.int32)),
+        *(pointer(rows.data, np.float64), graph.n, graph.k, ctypes.c_double(graph.tolerance)),
+        *(pointer(donors, np.uint8), len(donors)),
+        *(pointer(renamings, np.uint8), renamings.shape[1]),
+        *(ctypes.c_uint32(seed), pointer(labels, np.uint8)),
     )
 
 
@@ -48,9 +48,9 @@ def descend(graph: Graph, labels: np.ndarray, movable: np.ndarray) -> np.ndarray
         raise ValueError("the labels do not fit the graph")
     full, costs = graph.with_anchors(labels), np.empty((graph.n + graph.k, graph.k))
     library.load("native").symbols.jpamc_descend(
-        *(_pointer(graph.start, np.int64), _pointer(graph.v, np.int32)),
-        *(_pointer(graph.w, np.float64), graph.n, graph.k, ctypes.c_double(graph.tolerance)),
-        *(_pointer(movable, np.uint8), _pointer(costs, np.float64), _pointer(full, np.uint8)),
+        *(pointer(graph.start, np.int64), pointer(graph.v, np.int32)),
+        *(pointer(graph.w, np.float64), graph.n, graph.k, ctypes.c_double(graph.tolerance)),
+        *(pointer(movable, np.uint8), pointer(costs, np.float64), pointer(full, np.uint8)),
     )
     return full[: graph.n]
 
@@ -78,10 +78,10 @@ def odd_cycles(
     ends = np.empty(room, np.int32)
     entries = np.empty(room, np.int32)
     count = library.load("native").symbols.jpamc_odd_cycles(
-        *(_pointer(start, np.int32), _pointer(np.append(graph.v, graph.u)[by_vertex], np.int32)),
-        *(_pointer(by_vertex % edges, np.int32), _pointer(cut, np.float64)),
-        *(_pointer(toll, np.float64), _pointer(sources, np.int32), vertices, most_reads, room),
-        *(_pointer(ends, np.int32), _pointer(entries, np.int32)),
+        *(pointer(start, np.int32), pointer(np.append(graph.v, graph.u)[by_vertex], np.int32)),
+        *(pointer(by_vertex % edges, np.int32), pointer(cut, np.float64)),
+        *(pointer(toll, np.float64), pointer(sources, np.int32), vertices, most_reads, room),
+        *(pointer(ends, np.int32), pointer(entries, np.int32)),
     )
     row_start = np.append(np.int32(0), ends[:count])
     edge, is_odd = np.divmod(entries[: row_start[-1]], 2)
@@ -90,5 +90,6 @@ def odd_cycles(
     return cycles
 
 
-def _pointer(array: np.ndarray, dtype: type) -> ctypes.c_void_p:
+def pointer(array: np.ndarray, dtype: type) -> ctypes.c_void_p:
+    """The array as the C++ takes it. It is copied only if its type or its layout is another."""
     return np.ascontiguousarray(array, dtype).ctypes.data_as(ctypes.c_void_p)

@@ -9,7 +9,7 @@ import numpy as np
 from jpamc.checkpoint.snapshot import Temperatures
 from jpamc.search import temperatures
 from jpamc.search.formulation import Formulation
-from jpamc.search.policies import formulations
+from jpamc.search.policies import balanced_cuts, formulations
 from jpamc.search.search import Search
 from jpamc.search.task import Computation, Outcome, Priority, Task
 from jpamc.search.temperatures import PilotRun
@@ -32,7 +32,9 @@ class Pilot(Task):
     most_seconds: float = 0.5
 
     def is_ready(self, search: Search, formulation: Formulation) -> bool:
-        return formulation.temperatures is None and not self._can_wait(search, formulation)
+        if formulation.temperatures or balanced_cuts.holds_back_restarts(search, formulation):
+            return False
+        return not self._can_wait(search, formulation)
 
     def plan(self, turn: Turn) -> Computation:
         search = turn.search

@@ -11,6 +11,7 @@ from jpamc.search.tasks import (
     integer_programs,
     jump,
     mean_field,
+    multilevel,
     paper,
     pilot,
     reanneal,
@@ -58,6 +59,7 @@ AUTO_TASKS: tuple[Task, ...] = (
     tabu.TabuWalk(),
     explore.ShortRestart(),
     explore.Blend(),
+    multilevel.Multilevel(),
 )
 
 PAPER_TASKS: tuple[Task, ...] = (

@@ -9,6 +9,7 @@ from jpamc.forms.program import Program
 from jpamc.search.cooling import measure_hold
 from jpamc.search.formulation import Formulation, Structure
 from jpamc.search.memory import Restarts
+from jpamc.search.policies import balanced_cuts
 from jpamc.search.search import Search
 from jpamc.search.task import Anneal, Report, SharedTask
 from jpamc.search.turn import Turn
@@ -50,7 +51,7 @@ class Restart(SharedTask):
         return self.local_share if formulation.form.k == 2 else self.local_share_if_many_labels
 
     def is_ready(self, search: Search, formulation: Formulation) -> bool:
-        return True
+        return not balanced_cuts.holds_back_restarts(search, formulation)
 
     def plan(self, turn: Turn) -> Anneal:
         whole = turn.whole
