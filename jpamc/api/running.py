@@ -129,6 +129,8 @@ def _presolve(request: Request, budget: Budget, parameters: Parameters) -> Prepa
 
     keep = Keep.OPTIMUM if settings.answers == 1 else Keep.FEASIBLE
     presolved = Presolved.of(request.problem, request.fixed, keep, should_stop)
+    if settings.answers == 1 or presolved.interchangeable:
+        presolved = presolved.with_hub_as_anchor()
     if not settings.is_auto:
         return Prepared(presolved)
     allowance = Allowance(budget.side_work, should_stop)

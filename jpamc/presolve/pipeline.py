@@ -11,7 +11,9 @@ from jpamc.exact import components, enumeration
 from jpamc.exact.components import Components, EnumerationParameters
 from jpamc.forms import rounding
 from jpamc.forms.graph import Graph
+from jpamc.forms.program import Program
 from jpamc.kernels.dense import is_dense
+from jpamc.presolve.conflicts import Conflicts, as_conflict_graph
 from jpamc.presolve.penalties.guess import Guess, guess_penalties
 from jpamc.presolve.penalties.parameters import PenaltyParameters
 from jpamc.presolve.persistence import fix_persistent
@@ -44,6 +46,7 @@ class Prepared(NamedTuple):
     presolved: Presolved
     enumerable: Components | None = None  # All of a graph's, if each is small enough to enumerate.
     guess: Guess | None = None  # The same graph with its penalties as constraints.
+    conflicts: Conflicts | None = None  # The same program with its constraints as penalties.
 
 
 def prepare(
@@ -51,9 +54,14 @@ def prepare(
     answers: int,
     allowance: Allowance,
     parameters: PresolveParameters,
-    look_for_penalties: bool,
+    may_restate: bool,
 ) -> Prepared:
-    """Shrinks a graph, and looks for penalties in it unless enumeration can finish it."""
+    """Shrinks a graph, and looks for penalties in it unless enumeration can finish it.
+
+    A program is only looked at for conflicts, which a graph could hold.
+    """
+    if isinstance(presolved.form, Program) and may_restate:
+        return Prepared(presolved, conflicts=as_conflict_graph(presolved.form))
     if not isinstance(presolved.form, Graph):
         return Prepared(presolved)
     is_sparse = not is_dense(presolved.graph)
@@ -63,7 +71,7 @@ def prepare(
     if shrunk.enumerable:
         return shrunk
     look_work = parameters.penalties.work_a_coupling * len(presolved.graph.w)
-    if look_for_penalties and look_work <= allowance.work:
+    if may_restate and look_work <= allowance.work:
         # The reductions would take a penalty apart, so a graph that has some stays whole.
         guess = guess_penalties(presolved.graph, parameters.penalties, allowance.should_stop)
         if guess:

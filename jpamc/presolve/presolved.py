@@ -15,6 +15,7 @@ from jpamc.forms.graph import Graph
 from jpamc.forms.integer import IntegerProgram
 from jpamc.forms.program import Program
 from jpamc.presolve.dominance import shorten_graph, shorten_qubo
+from jpamc.presolve.hub import Anchoring, anchor_hub
 from jpamc.presolve.narrow import Narrowing
 from jpamc.presolve.orient import orient
 from jpamc.presolve.propagate import FREE
@@ -69,6 +70,13 @@ class Presolved:
         lowered = dataclasses.replace(self, chain=Chain(self.chain.source))
         return lowered._without_fixed_variables(Keep.EVERYTHING, never)
 
+    def with_hub_as_anchor(self) -> "Presolved":
+        """The same problem without the flipped twin of each assignment, if it has a hub."""
+        anchoring = anchor_hub(self.form) if isinstance(self.form, Graph) else None
+        if anchoring is None:
+            return self
+        return self.then(anchoring).then(orient(anchoring.form))
+
     def then(self, step: Transform | None) -> "Presolved":
         """The problem after one more step on its form; or as it is, for None."""
         return dataclasses.replace(self, chain=self.chain.then(step))
@@ -114,7 +122,9 @@ class Presolved:
     @property
     def interchangeable(self) -> bool:
         """Whether assignments that differ only in the names of their labels are one answer."""
-        return self.problem.interchangeable and bool(self.movable.all())
+        if not self.problem.interchangeable or not self.movable.all():
+            return False
+        return not any(isinstance(link, Anchoring) for link in self.chain.links)
 
     def lift(self, labels: np.ndarray) -> np.ndarray:
         """The problem's states for labels of the form."""

@@ -83,7 +83,17 @@ class Formulation:
         """Where it freezes, in the problem's units. Until the pilot has run, it is an estimate."""
         if self.temperatures:
             return self.temperatures.betas / self.temperatures.quantum
-        return self.parameters.pilots.of(self.loaded).estimate(self.loaded) / self.loaded.quantum
+        return self.estimate / self.loaded.quantum
+
+    @functools.cached_property
+    def estimate(self) -> np.ndarray:
+        """A schedule that needs no pilot run, in the model's units."""
+        return self.parameters.pilots.of(self.loaded).estimate(self.loaded)
+
+    @functools.cached_property
+    def has_cancelling_fields(self) -> bool:
+        """Whether its good answers have far weaker fields than random ones."""
+        return self.parameters.pilots.graph.settled(self.loaded) is not None
 
     def _is_local(self, graph: Graph) -> bool:
         limits = self.parameters.structure

@@ -1,8 +1,9 @@
-"""A second formulation of a graph that holds penalties.
+"""A second formulation, in which penalties and constraints have changed places.
 
-It has the constraints that were guessed from the graph. If none were, but the graph turns out to be
-rugged, it has none and moves several bits at once. Its answers are lifted to the graph, whose
-energy alone judges them.
+For a graph that holds penalties, it has the constraints that were guessed from them. If none were,
+but the graph turns out to be rugged, it has none and moves several bits at once. For a packing, it
+is the graph of the conflicts. Its answers are lifted to the main form, whose energy alone judges
+them.
 """
 
 import functools
@@ -15,6 +16,7 @@ import numpy as np
 from jpamc.anneal.state import State
 from jpamc.checkpoint.snapshot import Arrays, Temperatures
 from jpamc.forms.descent import descend_once
+from jpamc.forms.graph import Graph
 from jpamc.presolve.transform import Transform
 from jpamc.runtime.engine import Engine
 from jpamc.search.formulation import Formulation
@@ -23,14 +25,14 @@ _STORED_AS = "guide."  # In a checkpoint: the key of its notes, and the prefix o
 
 
 class Restated(Formulation):
-    """What `transform` makes of the main formulation's graph."""
+    """What `transform` makes of the main formulation's form."""
 
     def __init__(self, main: Formulation, transform: Transform, engine: Engine) -> None:
         load = functools.partial(engine.load, transform.form)
         super().__init__(transform.form, load, main.parameters, has_start=False)
         self.transform = transform
         self._main = main
-        self.lowest_lifted = math.inf  # The graph's energy at its best answer...
+        self.lowest_lifted = math.inf  # The main form's energy at its best answer...
         self.lowest_descended = math.inf  # ...and the lowest that single changes made of one.
 
     @property
@@ -41,30 +43,32 @@ class Restated(Formulation):
     def lift_answer(
         self, labels: np.ndarray, energy: float, is_pressed: Callable[[], bool]
     ) -> Iterator[tuple[np.ndarray, float]]:
-        """The graph's answers, with their energies, that one of its own best leads to.
+        """The main form's answers, with their energies, that one of its own best leads to.
 
         Where a penalty is too weak to hold, single changes improve on the lifted answer.
         """
         if energy > self.memory.lowest:
             return
-        graph = self._main.graph
+        form = self._main.form
         labels = self.transform.lift(labels)
-        energy = graph.energy(labels)
+        energy = form.energy(labels)
         yield labels, energy
         if energy >= self.lowest_lifted:
             return
         self.lowest_lifted = energy
+        if not isinstance(form, Graph):
+            return
         for _ in range(self.parameters.restated.descent_rounds):
-            lower = None if is_pressed() else descend_once(graph, labels)
+            lower = None if is_pressed() else descend_once(form, labels)
             if lower is None:
                 break
             labels = lower
-            energy = graph.energy(labels)
+            energy = form.energy(labels)
             yield labels, energy
         self.lowest_descended = min(self.lowest_descended, energy)
 
     def runners_up(self, state: State, wanted: int) -> np.ndarray:
-        """The best distinct replicas of one of its populations, as labels of the graph."""
+        """The best distinct replicas of one of its populations, as labels of the main form."""
         loaded = self.loaded
         distinct = loaded.distinct(state, np.argsort(loaded.energies(state), kind="stable"))
         couplings_each = self._main.loaded.host.entries + 1
@@ -72,7 +76,7 @@ class Restated(Formulation):
         return self.transform.lift(np.array(distinct[: min(wanted, affordable)]))
 
     def saved(self) -> tuple[Arrays, dict[str, Any]]:
-        """Its pools as labels of the graph, and its notes, to go beside the main formulation's."""
+        """Its pools as labels of the main form, and its notes, to go beside the main formulation's."""
         pools, notes = self.memory.saved()
         notes |= {
             "betas": self.betas.tolist() if self.temperatures else None,

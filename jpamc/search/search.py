@@ -112,6 +112,8 @@ class Search:
         self._is_laid_out = True
         if self.prepared.guess:
             annealed = self.restate(self.prepared.guess.chain).loaded
+        elif self.prepared.conflicts:
+            self.restate(self.prepared.conflicts)
         elif self.is_rugged:
             self.restate(with_compound_moves(self.main.graph))
         loading.warn_of_rounding(self.request.problem, annealed)

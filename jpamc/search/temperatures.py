@@ -20,6 +20,8 @@ from jpamc.model.program import PermutationModel, ProgramModel
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Loaded
 from jpamc.runtime.slices import NO_TARGET
+from jpamc.search import settled_field
+from jpamc.search.settled_field import Settled
 
 KNOTS = 48
 _FINE_POINTS = 512  # What a pilot has seen is interpolated to so many values of beta.
@@ -79,17 +81,21 @@ class GraphPilot:
     estimated_cold: float = 8
     estimated_coldest: float = 2.8
     estimated_coldest_if_many_labels: float = 4
+    # A settled field that is so many times weaker than those among random spins takes their place.
+    least_weakening: float = 2
+    settled_hot: float = 1.0  # The hot end is then this over the settled field.
 
     def estimate(self, loaded: Loaded) -> np.ndarray:
-        """A schedule from the spread of the local fields, which costs nothing."""
-        variance = loaded.host.variance
-        spread = np.sqrt(variance[variance > 0])
-        weak, strong = np.quantile(spread, [0.1, 0.99]) if len(spread) else (1.0, 1.0)
+        """A schedule from the sizes of the local fields, which needs no anneal."""
+        k = loaded.form.k
+        weak, strong = _random_fields(loaded)
+        hot = self.estimated_hot * k / strong
+        if settled := self.settled(loaded):
+            weak = settled.field
+            hot = self.settled_hot / settled.field
         finest = loaded.host.rounding.finest
         if finest < 1:  # Detail below a quantum freezes last of all.
             weak = min(weak, 100 * finest)
-        k = loaded.form.k
-        hot = self.estimated_hot * k / strong
         if k <= 3:
             cold = min(self.estimated_cold / weak, self.estimated_coldest / finest)
         else:  # More labels share out the neighbours, so each label's field is weaker.
@@ -111,7 +117,8 @@ class GraphPilot:
         self, loaded: Loaded, engine: Engine, replicas: int, should_stop: Callable[[], bool]
     ) -> PilotRun:
         """A schedule whose values lie close together where the spins are freezing."""
-        betas = self._betas(loaded)
+        settled = self.settled(loaded)
+        betas = self._betas(loaded, settled)
         watched = self._watched(loaded)
         schedule = schedules.through(betas, len(betas))
         config = engine.plain(schedule, max(replicas, watched), self.sweeps, selection=0.0)
@@ -127,8 +134,17 @@ class GraphPilot:
                 break
         found = None
         if not stopped:
-            found = self._schedule(betas, np.array(energies), np.array(scrambled), len(variance))
+            # Two optima of a glass differ in half of its spins, all of which can move.
+            spins = 2 * settled.loose if settled else len(variance)
+            found = self._schedule(betas, np.array(energies), np.array(scrambled), spins)
         return PilotRun(found, loaded.best(look.state), len(energies) * _updates(loaded, config))
+
+    def settled(self, loaded: Loaded) -> Settled | None:
+        """See settled_field.py. None where the fields among random spins tell as much."""
+        settled = settled_field.measure(loaded)
+        if settled is None or self.least_weakening * settled.field > _random_fields(loaded)[0]:
+            return None
+        return settled
 
     def _watched(self, loaded: Loaded) -> int:
         """The replicas that it looks at. A large dense model averages over itself."""
@@ -136,10 +152,12 @@ class GraphPilot:
             return 64
         return 16 if loaded.form.n < 1000 else 2
 
-    def _betas(self, loaded: Loaded) -> np.ndarray:
+    def _betas(self, loaded: Loaded, settled: Settled | None) -> np.ndarray:
         variance = loaded.host.variance
         finest = loaded.host.rounding.finest
         first = self.hottest / np.sqrt(np.average(variance, weights=variance))
+        if settled:
+            first = self.settled_hot / max(settled.field, finest)
         last = self.coldest / finest
         most = self.most_points if finest == 1 else self.most_points_if_wide
         points = np.clip(np.log(last / first) / np.log(self.ratio), self.fewest_points, most)
@@ -273,6 +291,14 @@ class Pilots:
     def of(self, loaded: Loaded) -> GraphPilot | ProgramPilot:
         """The one for this form."""
         return self.program if isinstance(loaded.form, Program) else self.graph
+
+
+def _random_fields(loaded: Loaded) -> tuple[float, float]:
+    """In quanta: the typical field among random spins, at a weak vertex and at a strong one."""
+    variance = loaded.host.variance
+    spread = np.sqrt(variance[variance > 0])
+    weak, strong = np.quantile(spread, [0.1, 0.99]) if len(spread) else (1.0, 1.0)
+    return weak, strong
 
 
 def _looks(

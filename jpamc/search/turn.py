@@ -151,6 +151,8 @@ class Turn:
             betas = cooling.dwelling(betas, random, dwelling)
         if not self.memory.restarts.improving and random.rand() < slack.plain_share:
             return Cooling.plain(betas).after(skipped)
+        if self.whole.dense and self.formulation.has_cancelling_fields:
+            return Cooling.plain(betas)  # Its slack would be in proportion to the random fields.
         if self.whole.dense:
             return cooling.with_dense_slack(self.whole, betas, slack)
         hold = slack.usual_hold if self.memory.hub_hold is None else self.memory.hub_hold

@@ -1,6 +1,6 @@
 """Which formulation gets the next job, and whether the search has converged.
 
-Where a graph has been restated, whichever of the two holds the best answer gets most of the work.
+Where a form has been restated, whichever of the two holds the best answer gets most of the work.
 So a wrong guess, or a penalty too weak to hold, only costs some time.
 """
 
@@ -61,7 +61,8 @@ def _earned_work(search: Search, restated: Restated) -> float:
     main = search.main
     if not _leads(search, restated):
         return parameters.trailing * main.memory.work
-    ratio = parameters.tied if _is_best(search, main.memory.lowest) else parameters.leading
+    is_tied = _is_best(search, main.memory.lowest) and not search.prepared.conflicts
+    ratio = parameters.tied if is_tied else parameters.leading
     sweep = main.loaded.sweep_cost(search.engine.population(main.loaded))
     return ratio * (main.memory.work + parameters.head_start * sweep)
 
@@ -70,6 +71,8 @@ def _leads(search: Search, restated: Restated) -> bool:
     """Whether it has led to the best answer, or is yet to be tried."""
     if restated.lowest_lifted == math.inf:
         return True
+    if search.prepared.conflicts:  # A walk's or HiGHS's answer speaks for neither formulation.
+        return restated.lowest_lifted <= search.main.memory.restarts.lowest
     return _is_best(search, min(restated.lowest_lifted, restated.lowest_descended))
 
 

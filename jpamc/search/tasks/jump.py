@@ -89,9 +89,12 @@ class Jump(Task):
         jumping = search.jumping
         memory = search.main.memory
         tasks = search.history.tasks
-        annealing = sum(tasks[name].seconds for name in memory.accounts if name in tasks)
+        restated = search.restated
+        annealed = restated.memory if restated else memory
+        annealing = sum(tasks[name].seconds for name in annealed.accounts if name in tasks)
         spent = tasks[self.name].seconds if self.name in tasks else 0
-        is_ahead = not memory.jobs or jumping.own_lowest < memory.restarts.lowest
+        annealed_lowest = restated.lowest_lifted if restated else memory.restarts.lowest
+        is_ahead = not annealed.jobs or jumping.own_lowest < annealed_lowest
         still_gains = jumping.jobs <= self.patience * jumping.last_gain
         if not search.has_feasible_answer or (is_ahead and still_gains):
             opening = self.opening_share * (search.budget.time_limit or 0)

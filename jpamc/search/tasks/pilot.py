@@ -52,7 +52,7 @@ class Pilot(Task):
         def finish(run: PilotRun) -> Outcome:
             search.runner.spin_updates += run.spin_updates
             if run.schedule is None and search.budget.now >= deadline:
-                return adopt(pilot.estimate(loaded))
+                return adopt(turn.formulation.estimate)
             if run.schedule is None:
                 return Outcome([run.best], unfinished=True)
             return adopt(run.schedule)._replace(work=work)
@@ -62,7 +62,7 @@ class Pilot(Task):
         # On a sidelined formulation a pilot would take more than its whole share of the work.
         is_sidelined = formulations.is_sidelined(search, turn.formulation)
         if is_sidelined or work >= search.budget.side_work_left() or not pilot.is_useful(loaded):
-            return Computation.at_once(lambda: adopt(pilot.estimate(loaded)))
+            return Computation.at_once(lambda: adopt(turn.formulation.estimate))
 
         def compute(should_stop: Callable[[], bool]) -> PilotRun:
             def is_over() -> bool:

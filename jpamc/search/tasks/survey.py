@@ -56,7 +56,7 @@ class Survey(Task):
     def plan(self, turn: Turn) -> Anneal:
         loaded = turn.whole
         steps = max(self.fewest_steps, loaded.form.n // self.vertices_a_step)
-        betas = temperatures.quenched(turn.parameters.pilots.graph.estimate(loaded))
+        betas = temperatures.quenched(turn.formulation.estimate)
         config = turn.search.engine.plain(
             schedules.through(betas, steps),
             turn.population(loaded),
