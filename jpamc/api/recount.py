@@ -131,6 +131,8 @@ def _is_worth_polishing(search: Search) -> bool:
     presolved = search.presolved
     if not isinstance(presolved.chain.source, Graph) or search.budget.steps == 0:
         return False
+    if search.lone:
+        return True
     is_exact = search.final_model.host.rounding.exact and presolved.problem.whole
     if not (is_exact and presolved.keeps_energies):
         return True

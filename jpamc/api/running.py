@@ -168,7 +168,8 @@ def _result(
 ) -> Result:
     best = recounted.answers[0]
     feasible = not recounted.violations
-    kernel_error = search.final_model.host.rounding.error if search.is_annealed else 0.0
+    has_model = search.is_annealed and not search.lone
+    kernel_error = search.final_model.host.rounding.error if has_model else 0.0
     verdict = search.claims.verdict(best.value, feasible, kernel_error)
     if not feasible and not search.request.wants_only_the_bound:
         _warn_of_violations(recounted.violations, conflict)
@@ -223,11 +224,11 @@ def _beta_range(search: Search) -> tuple[float, float]:
     """The given range, or else the measured one, or else the estimate. Zeros if none is needed."""
     if not search.is_annealed:
         return 0.0, 0.0
-    loaded = search.final_model
-    betas: Any = search.settings.beta_range
-    if betas is None and search.main.temperatures:
+    betas: Any = search.lone.betas if search.lone else search.settings.beta_range
+    if betas is None and (search.main.temperatures or search.main.memory.jobs):
         betas = search.main.betas
     if betas is None:
+        loaded = search.final_model
         betas = search.parameters.pilots.of(loaded).estimate(loaded) / loaded.quantum
     return float(betas[0]), float(betas[-1])
 
@@ -240,6 +241,8 @@ def _settings_used(search: Search, beta_range: tuple[float, float]) -> dict[str,
     used = settings.as_dict()
     if not search.is_annealed:
         used["replicas"] = 0
+    elif search.lone:
+        used |= {"replicas": 1, "rule": AUTO_RULE}
     elif settings.is_auto:
         used["replicas"] = settings.replicas or engine.population(search.final_model)
         used["rule"] = settings.rule or AUTO_RULE

@@ -18,7 +18,7 @@ from jpamc.presolve.penalties.guess import Guess, guess_penalties
 from jpamc.presolve.penalties.parameters import PenaltyParameters
 from jpamc.presolve.persistence import fix_persistent
 from jpamc.presolve.presolved import Presolved
-from jpamc.presolve.reduce import ReductionParameters, reduce_for_annealing
+from jpamc.presolve.reduce import ReductionParameters, reduce_for_annealing, round_work
 from jpamc.presolve.restrict import fix
 from jpamc.presolve.transform import Exactness
 
@@ -30,6 +30,7 @@ class PresolveParameters:
     reductions: ReductionParameters = ReductionParameters()
     enumeration: EnumerationParameters = EnumerationParameters()
     penalties: PenaltyParameters = PenaltyParameters()
+    component_rounds: float = 2  # Taking components out is as dear as so many rounds of reductions.
     time_kept: float = 0.2  # With only this share of a time limit left, a long step is cut short.
 
 
@@ -93,6 +94,9 @@ def _shrink(
     if answers == 1 and not at_once:
         presolved = _reduced(presolved, work, parameters)
     graph = presolved.graph
+    is_large = graph.n > parameters.reductions.large_vertices
+    if is_large and parameters.component_rounds * round_work(graph) > work:
+        return Prepared(presolved)
 
     # With several answers, renaming one component's parts gives another, unless all are renamed.
     if at_once or (answers > 1 and graph.k > 2 and presolved.interchangeable):

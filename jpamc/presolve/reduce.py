@@ -21,6 +21,7 @@ from jpamc.hashing import host_hash32
 from jpamc.presolve.transform import Exactness
 
 _ROUND_WORK, _EDGE_WORK = 5e5, 40  # of a round, for itself and for each edge, as measured
+_CACHED_EDGES, _UNCACHED_FACTOR = 2_000_000, 4  # Beyond so many, an edge is so many times as dear.
 _STAR_ERROR = 12 * rounding.EPSILON  # As a share of its weights: three edges of four roundings.
 
 
@@ -85,10 +86,18 @@ class Reduction:
         return labels[..., self.kept]
 
 
+def round_work(graph: Graph) -> float:
+    """The work of one round, most of which goes into building the graph again."""
+    edges = len(graph.w)
+    return _ROUND_WORK + _EDGE_WORK * edges * (_UNCACHED_FACTOR if edges > _CACHED_EDGES else 1)
+
+
 def reduce_for_annealing(
     graph: Graph, parameters: ReductionParameters, most_work: float = math.inf
 ) -> Reduction:
     """`reduce`, with stars unless they would cost the kernel more speed than they save."""
+    if most_work < round_work(graph):
+        return Reduction(graph, graph, np.arange(graph.n), [])
     of_one_size = len(graph.w) > 0 and np.ptp(np.abs(graph.w)) == 0
     if graph.k > 2 or not of_one_size:
         return reduce(graph, parameters, stars=True, most_work=most_work)
@@ -108,7 +117,7 @@ def reduce(
     kept = np.arange(graph.n)
     rounds = []
     for number in range(parameters.most_rounds):
-        most_work = most_work - _ROUND_WORK - _EDGE_WORK * len(graph.w)
+        most_work = most_work - round_work(graph)
         if most_work < 0:
             break
         sums_exactly = rounding.sums_exactly(graph.w)

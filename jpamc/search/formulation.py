@@ -9,10 +9,12 @@ import numpy as np
 from jpamc.checkpoint.snapshot import Temperatures
 from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
+from jpamc.model.arrays import SparseModel
 from jpamc.model.program import PermutationModel
 from jpamc.presolve.cut_view import CutView, cut_view
 from jpamc.runtime.job import Loaded
 from jpamc.search.balls import is_local
+from jpamc.search.cooling import Hubs
 from jpamc.search.memory import Memory
 from jpamc.search.parameters import Parameters
 
@@ -64,7 +66,20 @@ class Formulation:
             return Structure.PERMUTATION
         if not isinstance(form, Graph) or self.loaded.dense or form.n < limits.small:
             return Structure.COMPACT
-        return Structure.LOCAL if self._is_local(form) else Structure.SPARSE
+        return Structure.LOCAL if self.is_local else Structure.SPARSE
+
+    @functools.cached_property
+    def is_local(self) -> bool:
+        """Whether its graph, or that of its balanced cut, has balls with little border."""
+        graph = self.cut_view.cut.graph if self.cut_view else self.graph
+        limits = self.parameters.structure
+        return is_local(graph, min(limits.ball_size, graph.n // 4), limits.local_border)
+
+    @functools.cached_property
+    def hubs(self) -> Hubs:
+        """Those of its sparse model."""
+        assert isinstance(self.loaded.host.model, SparseModel)
+        return Hubs.of_model(self.loaded.host.model)
 
     @functools.cached_property
     def cut_view(self) -> CutView | None:
@@ -72,11 +87,6 @@ class Formulation:
         small = self.parameters.structure.small
         view = cut_view(self.form) if self.form.n >= small else None
         return view if view and view.cut.graph.n >= small else None
-
-    @functools.cached_property
-    def cuts_a_mesh(self) -> bool:
-        """Whether it is a balanced cut of a graph with local structure."""
-        return self.cut_view is not None and self._is_local(self.cut_view.cut.graph)
 
     @property
     def betas(self) -> np.ndarray:
@@ -94,7 +104,3 @@ class Formulation:
     def has_cancelling_fields(self) -> bool:
         """Whether its good answers have far weaker fields than random ones."""
         return self.parameters.pilots.graph.settled(self.loaded) is not None
-
-    def _is_local(self, graph: Graph) -> bool:
-        limits = self.parameters.structure
-        return is_local(graph, min(limits.ball_size, graph.n // 4), limits.local_border)

@@ -66,6 +66,12 @@ class Settings:
         programs_have_rule = self.rule in (None, "metropolis", "gibbs")
         return self.is_auto and self.beta_range is None and programs_have_rule
 
+    @property
+    def leaves_anneals_open(self) -> bool:
+        """Whether the method is the default one, and no setting says how it is to anneal."""
+        given = (self.rule, self.beta_range, self.sweeps, self.replicas)
+        return self.is_auto and all(setting is None for setting in given)
+
     def as_dict(self) -> dict[str, Any]:
         """Plain Python values, for JSON."""
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}

@@ -49,7 +49,7 @@ class Scheduler:
                 reason = self._prove_before_annealing()
                 if reason is None:
                     reason = self._collect()  # A child starts while the model is laid out.
-                if reason is None:
+                if reason is None and self._needs_model():
                     self._search.lay_out()
             while reason is None:
                 reason = self._collect() or self._search.reason_to_stop() or self._next_turn()
@@ -72,6 +72,11 @@ class Scheduler:
                 if reason:
                     return reason
         return None
+
+    def _needs_model(self) -> bool:
+        search = self._search
+        without = [task for task in self._urgent if not task.needs_model]
+        return not any(task.is_ready(search, search.main) for task in without)
 
     def _prove_before_annealing(self) -> StopReason | None:
         """Gives the exact methods their turns first. If one succeeds, no model is needed."""
@@ -114,10 +119,18 @@ class Scheduler:
         for urgent in self._urgent:
             its_formulation = search.main if urgent.main_only else formulation
             if urgent.is_ready(search, its_formulation):
-                return self._take(urgent, Turn(search, its_formulation))
+                return self._take_and_look(urgent, Turn(search, its_formulation))
         fair_share = self._fair_share(formulation)
         task, effort = short_limit.choose(search, formulation, self._shared) or fair_share.choose()
-        return self._take(task, Turn(search, formulation, effort))
+        return self._take_and_look(task, Turn(search, formulation, effort))
+
+    def _take_and_look(self, task: Task, turn: Turn) -> StopReason | None:
+        """`_take`; and then the callback and the checkpoint, which a computation never sees to."""
+        reason = self._take(task, turn)
+        if reason is None:
+            self._search.budget.tick()
+            self._driver.look_around()
+        return reason
 
     def _wait_for_library(self) -> StopReason | None:
         """With nothing to anneal: waits a moment, or says why the search is over."""

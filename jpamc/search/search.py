@@ -20,6 +20,7 @@ from jpamc.search.goal import Goal
 from jpamc.search.history import History
 from jpamc.search.jumping import Jumping
 from jpamc.search.library import Library
+from jpamc.search.lone import LoneAnneals
 from jpamc.search.parameters import Parameters
 from jpamc.search.proof import Proof
 from jpamc.search.request import Request
@@ -54,6 +55,7 @@ class Search:
         self.proof = Proof(presolved.form)
         self.library = Library(presolved)
         self.jumping = Jumping(self.library, self.engine)
+        self.lone: LoneAnneals | None = None  # If the task of that name runs, no model is made.
         self.finalists: np.ndarray | None = None  # See `Outcome.finalists`.
 
         load = functools.partial(loading.load, presolved, self.engine, settings.rule)
@@ -61,7 +63,7 @@ class Search:
         self.restated: Restated | None = None
         self.is_rugged: bool | None = None  # None until the ruggedness task has looked.
         self.start: np.ndarray | None = None  # Given or computed labels to begin from.
-        self._is_laid_out = False
+        self.is_laid_out = False
         self._resume(saved)
 
     @property
@@ -98,7 +100,7 @@ class Search:
     @functools.cached_property
     def final_model(self) -> Loaded:
         """After the search: the main model, or an outline of it if no anneal needed it."""
-        if self._is_laid_out:
+        if self.is_laid_out:
             return self.main.loaded
         return loading.outline(self.presolved, self.engine)
 
@@ -109,7 +111,7 @@ class Search:
     def lay_out(self) -> None:
         """Makes the models that anneals need. It comes after the opening tasks."""
         annealed = self.main.loaded
-        self._is_laid_out = True
+        self.is_laid_out = True
         if self.prepared.guess:
             annealed = self.restate(self.prepared.guess.chain).loaded
         elif self.prepared.conflicts:
@@ -166,7 +168,7 @@ class Search:
         if self.claims.value_bound != before:
             self.history.tasks[task].gains += 1
             self.history.note_bound(self.budget.now, task)
-        if self._is_laid_out:
+        if self.is_laid_out:
             self._hurry_if_infeasible()
 
     def reason_to_stop(self) -> StopReason | None:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
 from jpamc.kernels.native import host, library
-from jpamc.runtime.job import Loaded
 
 # Only strong fields can be cancelled so. A random QUBO's have two thirds of the squared weights.
 _LEAST_FIELD_SHARE = 0.8
@@ -26,9 +26,8 @@ class Settled(NamedTuple):
     loose: int  # How many there are.
 
 
-def measure(loaded: Loaded) -> Settled | None:
+def measure(graph: Form, quantum: float) -> Settled | None:
     """None if the graph has no strong fields, the optima agree, or there is no native descent."""
-    graph = loaded.form
     if not isinstance(graph, Graph) or not _has_strong_fields(graph) or not library.survey()[0]:
         return None
     starts = np.random.RandomState(0).randint(graph.k, size=(2, graph.n), dtype=np.uint8)
@@ -38,7 +37,7 @@ def measure(loaded: Loaded) -> Settled | None:
     if not len(fields):
         return None
     weak = float(np.quantile(fields, _QUANTILE, method="lower"))
-    return Settled(weak / loaded.quantum, np.count_nonzero(first != second))
+    return Settled(weak / quantum, np.count_nonzero(first != second))
 
 
 def _has_strong_fields(graph: Graph) -> bool:

@@ -85,6 +85,7 @@ class Task(abc.ABC):
     name: ClassVar[str]  # As `Result.history` gives it.
     priority: ClassVar[Priority]
     main_only: ClassVar[bool] = True  # Whether a restated formulation is none of its business.
+    needs_model: ClassVar[bool] = True  # An urgent task that needs none spares the lay-out.
 
     @abc.abstractmethod
     def is_ready(self, search: Search, formulation: Formulation) -> bool:

@@ -15,7 +15,10 @@ import numpy as np
 from jpamc.anneal import schedules
 from jpamc.anneal.config import Config
 from jpamc.anneal.state import State
+from jpamc.forms.base import Form
+from jpamc.forms.graph import Graph
 from jpamc.forms.program import Program
+from jpamc.model.fixed_point import row_sums
 from jpamc.model.program import PermutationModel, ProgramModel
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Loaded
@@ -87,13 +90,23 @@ class GraphPilot:
 
     def estimate(self, loaded: Loaded) -> np.ndarray:
         """A schedule from the sizes of the local fields, which needs no anneal."""
-        k = loaded.form.k
-        weak, strong = _random_fields(loaded)
+        host = loaded.host
+        return self._estimate(loaded.form, host.variance, host.quantum, host.rounding.finest)
+
+    def estimate_for_graph(self, graph: Graph, cheapest: float) -> np.ndarray:
+        """The same with no model, and in the graph's units. `cheapest` stands for the quantum."""
+        variance = row_sums(graph, np.square(graph.w / cheapest))
+        return self._estimate(graph, variance, cheapest, 1.0) / cheapest
+
+    def _estimate(
+        self, form: Form, variance: np.ndarray, quantum: float, finest: float
+    ) -> np.ndarray:
+        k = form.k
+        weak, strong = _random_fields(variance)
         hot = self.estimated_hot * k / strong
-        if settled := self.settled(loaded):
+        if settled := self._settled(form, variance, quantum):
             weak = settled.field
             hot = self.settled_hot / settled.field
-        finest = loaded.host.rounding.finest
         if finest < 1:  # Detail below a quantum freezes last of all.
             weak = min(weak, 100 * finest)
         if k <= 3:
@@ -141,8 +154,11 @@ class GraphPilot:
 
     def settled(self, loaded: Loaded) -> Settled | None:
         """See settled_field.py. None where the fields among random spins tell as much."""
-        settled = settled_field.measure(loaded)
-        if settled is None or self.least_weakening * settled.field > _random_fields(loaded)[0]:
+        return self._settled(loaded.form, loaded.host.variance, loaded.quantum)
+
+    def _settled(self, form: Form, variance: np.ndarray, quantum: float) -> Settled | None:
+        settled = settled_field.measure(form, quantum)
+        if settled is None or self.least_weakening * settled.field > _random_fields(variance)[0]:
             return None
         return settled
 
@@ -293,9 +309,8 @@ class Pilots:
         return self.program if isinstance(loaded.form, Program) else self.graph
 
 
-def _random_fields(loaded: Loaded) -> tuple[float, float]:
+def _random_fields(variance: np.ndarray) -> tuple[float, float]:
     """In quanta: the typical field among random spins, at a weak vertex and at a strong one."""
-    variance = loaded.host.variance
     spread = np.sqrt(variance[variance > 0])
     weak, strong = np.quantile(spread, [0.1, 0.99]) if len(spread) else (1.0, 1.0)
     return weak, strong

@@ -1,6 +1,7 @@
 """The C++ routines that run on the host, outside of any JAX program."""
 
 import ctypes
+import functools
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.sparse import csr_array
 
 from jpamc.forms.graph import Graph
 from jpamc.kernels.native import library
+from jpamc.kernels.noise import POOL_SIZE
 
 # One search for cycles cannot be stopped. Ctrl-C must not wait for a second.
 _MOST_CYCLE_SECONDS = 0.6
@@ -93,3 +95,9 @@ def odd_cycles(
 def pointer(array: np.ndarray, dtype: type) -> ctypes.c_void_p:
     """The array as the C++ takes it. It is copied only if its type or its layout is another."""
     return np.ascontiguousarray(array, dtype).ctypes.data_as(ctypes.c_void_p)
+
+
+@functools.cache
+def exponential_noise() -> np.ndarray:
+    """Evenly spaced quantiles of the exponential distribution."""
+    return -np.log((np.arange(POOL_SIZE) + 0.5) / POOL_SIZE).astype(np.float32)

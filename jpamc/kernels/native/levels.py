@@ -1,15 +1,13 @@
 """The C++ routines of the multilevel search for a balanced cut. They run on the host."""
 
 import ctypes
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from jpamc.forms.balanced_cut import BalancedCut
 from jpamc.kernels.native import library
-from jpamc.kernels.native.host import pointer
-from jpamc.kernels.noise import POOL_SIZE
+from jpamc.kernels.native.host import exponential_noise, pointer
 
 
 class BorderSchedule(NamedTuple):
@@ -59,7 +57,7 @@ def anneal_border(
         *(graph.k, pointer(cut.low, np.float64), pointer(cut.high, np.float64)),
         *(pointer(schedule.temperatures, np.float64), pointer(schedule.prices, np.float64)),
         *(len(schedule.prices), ctypes.c_double(schedule.last_price)),
-        *(pointer(_noise(), np.float32), ctypes.c_uint32(seed)),
+        *(pointer(exponential_noise(), np.float32), ctypes.c_uint32(seed)),
         *(pointer(best, np.uint8), pointer(figures, np.float64)),
     )
     return Annealed(best[: graph.n], *figures.tolist())
@@ -73,9 +71,3 @@ def _sized_graph(cut: BalancedCut) -> tuple[ctypes.c_void_p | int, ...]:
         *(pointer(rows.indptr, np.int32), pointer(rows.indices, np.int32)),
         *(pointer(rows.data, np.float64), pointer(cut.sizes, np.float64), cut.graph.n),
     )
-
-
-@functools.cache
-def _noise() -> np.ndarray:
-    """Evenly spaced quantiles of the exponential distribution."""
-    return -np.log((np.arange(POOL_SIZE) + 0.5) / POOL_SIZE).astype(np.float32)

@@ -14,10 +14,7 @@ def has_levels(search: Search, formulation: Formulation) -> bool:
 
     Its routines run on the host beside either back end, which therefore still agree.
     """
-    settings = search.settings
-    if not settings.is_auto or settings.rule or settings.beta_range:
-        return False
-    if settings.sweeps or settings.replicas:
+    if not search.settings.leaves_anneals_open:
         return False
     return formulation.cut_view is not None and bool(library.survey()[0])
 
@@ -34,7 +31,7 @@ def holds_back_restarts(search: Search, formulation: Formulation) -> bool:
     if memory.lowest > formulation.form.ceiling or "restart" not in memory.accounts:
         return False
     parameters = search.parameters.balanced_cuts
-    lead = parameters.lead_on_a_mesh if formulation.cuts_a_mesh else parameters.lead
+    lead = parameters.lead_on_a_mesh if formulation.is_local else parameters.lead
     loaded = formulation.loaded
     account = memory.accounts["restart"]
     next_job = account.sweeps * loaded.sweep_cost(search.engine.population(loaded))

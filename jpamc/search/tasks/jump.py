@@ -77,10 +77,9 @@ class Jump(Task):
     def _suits(self, search: Search) -> bool:
         """A walk could leave a one-hot variable with no value, so a form with one does not."""
         form = search.main.form
-        settings = search.settings
         if not isinstance(form, Program) or form.sums.required.any() or not search.library.has_view:
             return False
-        if settings.rule or settings.beta_range or settings.sweeps or settings.replicas:
+        if not search.settings.leaves_anneals_open:
             return False
         is_wanted = search.engine.native and not search.request.wants_only_the_bound
         return is_wanted and library.is_open(search)

@@ -10,6 +10,7 @@ from jpamc.search.tasks import (
     explore,
     integer_programs,
     jump,
+    lone,
     mean_field,
     multilevel,
     paper,
@@ -31,6 +32,7 @@ AUTO_TASKS: tuple[Task, ...] = (
     constant.Constant(),
     integer_programs.Corners(),
     # Urgent
+    lone.Lone(),
     mean_field.MeanField(),
     survey.Survey(),
     ruggedness.Ruggedness(),
