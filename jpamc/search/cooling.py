@@ -12,10 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from jpamc.forms.graph import Graph
 from jpamc.forms.rows import label_costs
 from jpamc.model.arrays import DenseModel, SparseModel
-from jpamc.model.fixed_point import row_sums
 from jpamc.runtime.job import Loaded
 
 _MOST_HUBS_MEASURED = 2000  # enough for two digits
@@ -68,43 +66,6 @@ class Cooling(NamedTuple):
         return self._replace(betas=self.betas[first:], slack=self.slack[first:])
 
 
-class Hubs(NamedTuple):
-    """A sparse graph's rows, and how much more strongly each is coupled than a typical one."""
-
-    rows: csr_array  # Its columns include the anchors.
-    excess: np.ndarray
-    coupling: float  # The total size of the rows' weights.
-    n: int  # The rows of free vertices, which come first.
-
-    @classmethod
-    def of_model(cls, model: SparseModel) -> "Hubs":
-        """By site, from a model on the host."""
-        rows = csr_array((model.weights, model.neighbours, model.start), (model.sites,) * 2)
-        coupling = float(np.abs(model.weights).sum(dtype=float))
-        return cls(rows, np.asarray(model.excess), coupling, int(model.free))
-
-    @classmethod
-    def of_graph(cls, graph: Graph) -> "Hubs":
-        """By vertex, with the true weights."""
-        size = np.abs(graph.w)
-        coupling = 2 * float(size.sum())
-        size[graph.v >= graph.n] = 0
-        strength = row_sums(graph, size)
-        excess = np.maximum(strength - np.median(strength), 0).astype(np.float32)
-        return cls(graph.rows, excess, coupling, graph.n)
-
-    def hold(self, labels: np.ndarray, k: int) -> float:
-        """The cost of a hub's cheapest move in a good answer, as a share of its coupling."""
-        hubs = np.flatnonzero(self.excess)
-        if not len(hubs):
-            return 0.0
-        hubs = hubs[:: 1 + len(hubs) // _MOST_HUBS_MEASURED]
-        rows = self.rows[hubs]
-        cheapest, second = np.partition(label_costs(rows, labels, k), 1, axis=1).T[:2]
-        coupling = np.add.reduceat(np.abs(rows.data), rows.indptr[:-1])
-        return float(np.average((second - cheapest) / coupling, weights=self.excess[hubs]))
-
-
 def dwelling(
     betas: np.ndarray, random: np.random.RandomState, parameters: DwellingParameters
 ) -> np.ndarray:
@@ -130,23 +91,26 @@ def with_dense_slack(loaded: Loaded, betas: np.ndarray, parameters: SlackParamet
 
 
 def with_hub_slack(
-    hubs: Hubs,
+    loaded: Loaded,
     betas: np.ndarray,
     skipped: float,
     hold: float,
     random: np.random.RandomState,
     parameters: SlackParameters,
 ) -> Cooling:
-    """A sparse graph's cooling with slack. It skips at least the share `skipped` of `betas`."""
-    excess = hubs.excess.astype(float)
+    """A sparse model's cooling with slack. It skips at least the share `skipped` of `betas`."""
+    model = loaded.host.model
+    assert isinstance(model, SparseModel)
+    excess = np.asarray(model.excess, float)
     if not excess.any():
         return Cooling.plain(betas).after(skipped)
     slack = min(hold * random.uniform(*parameters.cancelled), parameters.most)
 
     # The more of the coupling that slack loosens, the less heat is needed.
-    loosened = min(excess.sum() / hubs.coupling, parameters.most_skipped)
+    coupling = np.abs(model.weights).sum(dtype=float)
+    loosened = min(excess.sum() / coupling, parameters.most_skipped)
     loosened *= min(1, slack / parameters.full)
-    hub_size = np.average(excess, weights=excess) / (hubs.coupling / hubs.n)
+    hub_size = np.average(excess, weights=excess) / (coupling / loaded.form.n)
     spread = min(parameters.most_spread, parameters.spread * hub_size)
     skipped = max(skipped, loosened * (1 + random.rand() * spread))
 
@@ -155,12 +119,28 @@ def with_hub_slack(
 
 
 def measure_hold(loaded: Loaded, labels: np.ndarray) -> float:
-    """`Hubs.hold`, for the labels of a loaded form."""
+    """`hold_of`, for the labels of a loaded form."""
     model = loaded.host.model
-    if not isinstance(model, SparseModel) or not model.excess.any():
+    if not isinstance(model, SparseModel):
         return 0.0
     k = loaded.form.k
     by_site = np.zeros(model.sites, np.int64)
     by_site[loaded.site_of] = labels
     by_site[loaded.form.n + np.arange(k)] = np.arange(k)  # The anchors.
-    return Hubs.of_model(model).hold(by_site, k)
+    rows = csr_array((model.weights, model.neighbours, model.start), (model.sites,) * 2)
+    return hold_of(rows, np.asarray(model.excess), by_site, k)
+
+
+def hold_of(rows: csr_array, excess: np.ndarray, labels: np.ndarray, k: int) -> float:
+    """The cost of a hub's cheapest move in a good answer, as a share of its coupling.
+
+    `labels` has one for each column of the rows, so it includes the anchors'.
+    """
+    hubs = np.flatnonzero(excess)
+    if not len(hubs):
+        return 0.0
+    hubs = hubs[:: 1 + len(hubs) // _MOST_HUBS_MEASURED]
+    rows = rows[hubs]
+    cheapest, second = np.partition(label_costs(rows, labels, k), 1, axis=1).T[:2]
+    coupling = np.add.reduceat(np.abs(rows.data), rows.indptr[:-1])
+    return float(np.average((second - cheapest) / coupling, weights=excess[hubs]))

@@ -9,12 +9,10 @@ import numpy as np
 from jpamc.checkpoint.snapshot import Temperatures
 from jpamc.forms.base import Form
 from jpamc.forms.graph import Graph
-from jpamc.model.arrays import SparseModel
 from jpamc.model.program import PermutationModel
 from jpamc.presolve.cut_view import CutView, cut_view
 from jpamc.runtime.job import Loaded
 from jpamc.search.balls import is_local
-from jpamc.search.cooling import Hubs
 from jpamc.search.memory import Memory
 from jpamc.search.parameters import Parameters
 
@@ -74,12 +72,6 @@ class Formulation:
         graph = self.cut_view.cut.graph if self.cut_view else self.graph
         limits = self.parameters.structure
         return is_local(graph, min(limits.ball_size, graph.n // 4), limits.local_border)
-
-    @functools.cached_property
-    def hubs(self) -> Hubs:
-        """Those of its sparse model."""
-        assert isinstance(self.loaded.host.model, SparseModel)
-        return Hubs.of_model(self.loaded.host.model)
 
     @functools.cached_property
     def cut_view(self) -> CutView | None:

@@ -14,9 +14,9 @@ import numpy as np
 from jpamc.forms.graph import Graph
 from jpamc.kernels.native import lone
 from jpamc.kernels.native.lone import LoneSweeps
+from jpamc.model.fixed_point import row_sums
 from jpamc.runtime.budget import Budget
-from jpamc.search import cooling
-from jpamc.search.cooling import Cooling, Hubs, SlackParameters
+from jpamc.search.cooling import hold_of
 from jpamc.search.merging import draw_seed
 from jpamc.search.temperatures import GraphPilot
 
@@ -25,12 +25,16 @@ _SAMPLED = 10_000  # weights, for the size of a weak one
 
 @dataclasses.dataclass(frozen=True)
 class LoneParameters:
-    """The lengths of the anneals, and their pacing."""
+    """The anneals' cooling and pacing. They were tuned on seven graphs, real and generated."""
 
-    # Each ends at this multiple of the time at which the one before did, and the last at the limit.
+    # Of the estimated range. Slack replaces its hot end, and so fast an anneal is frozen early.
+    used_range: tuple[float, float] = (0.15, 0.88)
+    cancelled: float = 0.75  # The slack at the start, as a share of the hubs' hold. See cooling.py.
+    first_sweeps: int = 4  # make the first answer, on which the hold is measured
+    # Each later anneal takes this multiple of the time of the one before, and the last ends at the
+    # limit. They have at least so many sweeps, if there is time for that.
     lengthening: float = 8
-    first_sweeps: int = 10  # at least, if there is time for them
-    fewest_sweeps: int = 3  # even if there is none
+    fewest_sweeps: int = 20
     last_sweeps: int = 2  # These have no noise.
     slice_seconds: float = 0.1
     seconds_an_entry: float = 2e-9  # on one core, until it has been measured
@@ -48,7 +52,6 @@ class _Anneal:
     """The one that is running. Its times are the search's."""
 
     labels: np.ndarray  # with the anchors'
-    cooling: Cooling
     began: float
     ends: float
 
@@ -62,42 +65,43 @@ class LoneAnneals:
         budget: Budget,
         deadline: float,
         seed: int,
-        parameters: tuple[LoneParameters, GraphPilot, SlackParameters],
+        parameters: LoneParameters,
+        pilot: GraphPilot,
     ) -> None:
-        self._parameters, pilot, self._slack = parameters
+        self._parameters = parameters
         self._graph = graph
         self._budget = budget
         self._deadline = deadline
         self._random = np.random.RandomState(divmod(seed, 2**32))
-        self._hubs = Hubs.of_graph(graph)
-        self._hold = self._slack.usual_hold
-        self._sweep_seconds = self._parameters.sweep_seconds(graph, budget.engine.cores)
+        self._sweep_seconds = parameters.sweep_seconds(graph, budget.engine.cores)
+        self._excess = _excess_coupling(graph)
+        self._slack = 0.0
         self._running: _Anneal | None = None
+        self._latest_sweeps = 0.0  # The length that the latest anneal was planned to have.
         self.sweeps = 0  # in all
         self.is_over = False
+
         weights = np.abs(graph.w[:: 1 + len(graph.w) // _SAMPLED])
-        cheapest = float(np.quantile(weights, self._parameters.cheap_quantile, method="lower"))
-        self.betas = pilot.estimate_for_graph(graph, cheapest)
+        cheapest = float(np.quantile(weights, parameters.cheap_quantile, method="lower"))
+        betas = pilot.estimate_for_graph(graph, cheapest)
+        first, end = (int(share * len(betas)) for share in parameters.used_range)
+        self.betas = betas[first:end]
 
     def advance(self) -> np.ndarray | None:
         """Makes one slice of sweeps. It returns an answer if that has ended an anneal."""
+        if not self.sweeps:
+            return self._first_answer()
         anneal = self._running = self._running or self._begin()
         now = self._budget.now
         sweeps_left = math.floor((anneal.ends - now) / self._sweep_seconds)
-        in_a_slice = math.ceil(self._parameters.slice_seconds / self._sweep_seconds)
-        count = min(sweeps_left, in_a_slice)
-        if count > 0 and not self._budget.interrupted:
+        count = min(sweeps_left, math.ceil(self._parameters.slice_seconds / self._sweep_seconds))
+        if count > 0:
             times = now + self._sweep_seconds * np.arange(count)
-            self._sweep(anneal.labels, *self._cooling_at(anneal, times))
-            self._sweep_seconds = (self._budget.now - now) / count
-            if count < sweeps_left:
-                return None
+            self._cool(anneal.labels, (times - anneal.began) / (anneal.ends - anneal.began))
+        if count < sweeps_left:
+            return None
         self.is_over = anneal.ends >= self._deadline
-        answer = self.end_now()
-        assert answer is not None
-        if not self.is_over:
-            self._hold = self._hubs.hold(anneal.labels, self._graph.k)
-        return answer
+        return self.end_now()
 
     def end_now(self) -> np.ndarray | None:
         """Ends the running anneal, however hot it is, and returns its answer; None if none runs."""
@@ -105,41 +109,60 @@ class LoneAnneals:
             return None
         labels = self._running.labels
         self._running = None
-        nothing = np.zeros(self._parameters.last_sweeps)
-        self._sweep(labels, nothing, nothing)
-        return labels[: self._graph.n]
+        return self._quench(labels)
+
+    def _first_answer(self) -> np.ndarray:
+        graph = self._graph
+        labels = self._random_labels()
+        self._cool(labels, np.linspace(0.5, 1, self._parameters.first_sweeps))
+        answer = self._quench(labels)
+        hold = hold_of(graph.rows, self._excess, labels, graph.k)
+        self._slack = self._parameters.cancelled * hold
+        self.is_over = self._budget.now >= self._deadline
+        return answer
 
     def _begin(self) -> _Anneal:
         parameters = self._parameters
-        graph = self._graph
-        labels = graph.with_anchors(self._random.randint(graph.k, size=graph.n, dtype=np.uint8))
-        schedule = cooling.with_hub_slack(
-            self._hubs, self.betas, 0.0, self._hold, self._random, self._slack
-        )
+        labels = self._random_labels()
         now = self._budget.now
-        least = max(parameters.first_sweeps, self.sweeps) * self._sweep_seconds
-        seconds = self._deadline - now
-        if seconds < parameters.lengthening * least:
-            shortest = (parameters.fewest_sweeps + 1) * self._sweep_seconds
-            return _Anneal(labels, schedule, now, max(self._deadline, now + shortest))
-        while seconds >= parameters.lengthening * least:
-            seconds /= parameters.lengthening
-        return _Anneal(labels, schedule, now, now + seconds)
+        ends = self._deadline
+        # Half of the lengthening leaves room for the clock's noise.
+        fewest = max(parameters.fewest_sweeps, parameters.lengthening / 2 * self._latest_sweeps)
+        while (ends - now) / parameters.lengthening >= fewest * self._sweep_seconds:
+            ends = now + (ends - now) / parameters.lengthening
+        self._latest_sweeps = (ends - now) / self._sweep_seconds
+        return _Anneal(labels, now, ends)
 
-    def _cooling_at(self, anneal: _Anneal, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The temperatures and the slacks. The kernel's costs are halves of energy changes."""
-        betas, slack, _ = anneal.cooling
-        knots = np.linspace(anneal.began, anneal.ends, len(betas))
-        return 1 / (2 * np.interp(times, knots, betas)), np.interp(times, knots, slack)
+    def _random_labels(self) -> np.ndarray:
+        graph = self._graph
+        return graph.with_anchors(self._random.randint(graph.k, size=graph.n, dtype=np.uint8))
+
+    def _cool(self, labels: np.ndarray, shares: np.ndarray) -> None:
+        """A sweep at each of some shares of an anneal. A cost is half of an energy change."""
+        betas = np.interp(shares, np.linspace(0, 1, len(self.betas)), self.betas)
+        began = self._budget.now
+        self._sweep(labels, 1 / (2 * betas), self._slack * (1 - shares))
+        self._sweep_seconds = (self._budget.now - began) / len(shares)
+
+    def _quench(self, labels: np.ndarray) -> np.ndarray:
+        nothing = np.zeros(self._parameters.last_sweeps)
+        self._sweep(labels, nothing, nothing)
+        return labels[: self._graph.n]
 
     def _sweep(self, labels: np.ndarray, temperatures: np.ndarray, slacks: np.ndarray) -> None:
         """Each core takes a run of vertices, with an equal share of the work."""
         graph = self._graph
         engine = self._budget.engine
-        sweeps = LoneSweeps(temperatures, slacks, self._hubs.excess, draw_seed(self._random))
+        sweeps = LoneSweeps(temperatures, slacks, self._excess, draw_seed(self._random))
         start = graph.rows.indptr
         shares = np.arange(1, engine.cores) * (graph.rows.nnz // engine.cores)
         ends = [0, *np.searchsorted(start, shares.astype(start.dtype)).tolist(), graph.n]
         runs = list(itertools.starmap(range, itertools.pairwise(ends)))
         engine.each(lambda core: lone.sweep(graph, labels, runs[core], sweeps), len(runs))
         self.sweeps += len(temperatures)
+
+
+def _excess_coupling(graph: Graph) -> np.ndarray:
+    """How much more strongly each vertex is tied to other free vertices than the median one is."""
+    strength = row_sums(graph, np.where(graph.v < graph.n, np.abs(graph.w), 0))
+    return np.maximum(strength - np.median(strength), 0).astype(np.float32)

@@ -156,7 +156,7 @@ class Turn:
         if self.whole.dense:
             return cooling.with_dense_slack(self.whole, betas, slack)
         hold = slack.usual_hold if self.memory.hub_hold is None else self.memory.hub_hold
-        return cooling.with_hub_slack(self.formulation.hubs, betas, skipped, hold, random, slack)
+        return cooling.with_hub_slack(self.whole, betas, skipped, hold, random, slack)
 
     def _freezes_suddenly(self) -> bool:
         """Whether the graph has many labels and no locality, and is far from being coloured."""

@@ -20,9 +20,9 @@ class Lone(Task):
     priority = Priority.URGENT
     needs_model = False
 
-    fewest_vertices: int = 20_000
-    most_sweeps_a_vertex: float = 1.0  # With time for more, a population's selection pays again.
-    closing_seconds_an_edge: float = 6e-8  # It leaves these for polishing and counting the answer.
+    fewest_vertices: int = 10_000  # Below them, a population's sweep is hardly slower.
+    most_sweeps_a_vertex: float = 0.2  # With time for more, a population's selection pays again.
+    closing_seconds_an_edge: float = 9e-8  # It leaves these for polishing and counting the answer.
     anneals: LoneParameters = LoneParameters()
 
     def is_ready(self, search: Search, formulation: Formulation) -> bool:
@@ -45,11 +45,13 @@ class Lone(Task):
 
     def _anneals(self, search: Search) -> LoneAnneals:
         budget = search.budget
+        budget.allow_for_set_up()
         source = search.presolved.chain.source
         edges = len(source.w if isinstance(source, Graph) else search.main.graph.w)
         deadline = budget.seconds + budget.seconds_left - self.closing_seconds_an_edge * edges
-        parameters = (self.anneals, search.parameters.pilots.graph, search.parameters.slack)
-        return LoneAnneals(search.main.graph, budget, deadline, search.settings.seed, parameters)
+        pilot = search.parameters.pilots.graph
+        seed = search.settings.seed
+        return LoneAnneals(search.main.graph, budget, deadline, seed, self.anneals, pilot)
 
     def _suits(self, search: Search) -> bool:
         graph = search.main.form
