@@ -4,6 +4,7 @@
 #include "bipartite.h"
 #include "bytes.h"
 #include "two_states.h"
+#include "weight_tables.h"
 
 namespace jpamc {
 namespace {
@@ -34,12 +35,9 @@ class WeightedKernel {
   void Run(int first_word) {
     std::memset(energy_, 0, sizeof(energy_));
     slab_.Read(first_word, width_);
-    for (int sweep = 0; sweep < job_.sweeps; ++sweep) {
+    for (int sweep = SweepByLookUps(first_word); sweep < job_.sweeps; ++sweep) {
       const uint32_t seed = job_.SweepSeed(sweep);
-      const uint32_t block_seed = Hash(seed, first_word / kBlockWords);
-      const auto offset = [&](int site) {
-        return PoolOffset(Hash(block_seed, site)) + first_word % kBlockWords * 32;
-      };
+      const auto offset = Offsets(seed, first_word);
       if (job_.random_order) {
         InRandomOrder(seed, graph_.free, [&](int site) { Visit<kUpdate>(site, offset(site)); });
       } else if (tables_) {
@@ -96,6 +94,35 @@ class WeightedKernel {
 
     Value amount, room;
   };
+
+  // A function from a site to where its thresholds lie in the pool.
+  static auto Offsets(uint32_t seed, int first_word) {
+    const uint32_t block_seed = Hash(seed, first_word / kBlockWords);
+    return [=](int site) JPAMC_LAMBDA {
+      return PoolOffset(Hash(block_seed, site)) + first_word % kBlockWords * 32;
+    };
+  }
+
+  // Where weight_tables.h pays, it makes all sweeps but the last, which also counts the energy.
+  // Returns how many it has made.
+  int SweepByLookUps(int first_word) {
+    if constexpr (kLooksWeightsUp) {
+      if (width_ < kWidth || job_.random_order || tables_ || job_.sweeps < 3) return 0;
+      if (!look_ups_) look_ups_ = std::make_shared<WeightTables<T>>(job_, scratch_);
+      WeightTables<T>::Interleave(slab_.data(), slab_.sites(), false);
+      for (int sweep = 0; sweep < job_.sweeps - 1; ++sweep) {
+        const auto offset = Offsets(job_.SweepSeed(sweep), first_word);
+        look_ups_->Sweep(slab_.data(), [=, pool = pool_, piles = pile_of_](int site) JPAMC_LAMBDA {
+          const uint32_t at = offset(site);
+          return [first = pool + at / 8, pile = piles + at % 8](int bit)
+                     JPAMC_LAMBDA { return first + pile[bit]; };
+        });
+      }
+      WeightTables<T>::Interleave(slab_.data(), slab_.sites(), true);
+      return job_.sweeps - 1;
+    }
+    return 0;
+  }
 
   static void Deal(const T* __restrict in_order, T* __restrict piles) {
     for (int i = 0; i < kPile; ++i) {
@@ -201,6 +228,7 @@ class WeightedKernel {
   T* const pool_;    // [8, kPile]
   int pile_of_[15];  // Where threshold 8 * i + bit lies, less i.
   std::optional<CostTables> tables_;
+  std::shared_ptr<WeightTables<T>> look_ups_;
   alignas(64) uint32_t energy_[8][kBytes];
 };
 
