@@ -29,7 +29,12 @@ _STAR_ERROR = 12 * rounding.EPSILON  # As a share of its weights: three edges of
 class ReductionParameters:
     """When the reductions stop."""
 
-    most_rounds: int = 200
+    most_rounds: int = 2000
+    # Only so many of them may remove less than this share of the vertices, as along a chain.
+    most_slow_rounds: int = 200
+    slow_share: float = 0.003
+    # A smaller graph is annealed sooner, so the allowed work grows as the edges become fewer.
+    most_extension: float = 3
     # A round rebuilds the graph. In a large one that pays only if it removes this share.
     large_vertices: int = 100_000
     least_share_if_large: float = 0.08
@@ -116,9 +121,12 @@ def reduce(
     original = graph
     kept = np.arange(graph.n)
     rounds = []
+    work = 0.0
+    slow_rounds = 0
     for number in range(parameters.most_rounds):
-        most_work = most_work - round_work(graph)
-        if most_work < 0:
+        work += round_work(graph)
+        shrinking = (len(original.w) + 1) / (len(graph.w) + 1)
+        if work > most_work * min(shrinking, parameters.most_extension):
             break
         sums_exactly = rounding.sums_exactly(graph.w)
         is_follower = _followers(graph, sums_exactly)
@@ -128,6 +136,9 @@ def reduce(
         removed = _independent(graph, candidates, number)
         is_large = graph.n > parameters.large_vertices
         if len(removed) <= parameters.least_share_if_large * graph.n * is_large:
+            break
+        slow_rounds += len(removed) < parameters.slow_share * graph.n
+        if slow_rounds > parameters.most_slow_rounds:
             break
 
         owner, entries = entries_of(graph.rows.indptr, removed)
