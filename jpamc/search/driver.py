@@ -79,8 +79,8 @@ class Driver:
             search.offer(task, labels)
         if self._waiting:
             search.offer("checkpoint", search.presolved.project(self._waiting.best))
-        if search.lone and (labels := search.lone.end_now()) is not None:
-            search.offer("lone", labels)
+        if search.lone and (cut_short := search.lone.end_now()) is not None:
+            search.offer("lone", cut_short)
         if self._running:
             task, run = self._running
             search.offer(task, run.job.lift(run.job.loaded.leader(run.state)))

@@ -76,7 +76,7 @@ class Restated(Formulation):
         return self.transform.lift(np.array(distinct[: min(wanted, affordable)]))
 
     def saved(self) -> tuple[Arrays, dict[str, Any]]:
-        """Its pools as labels of the main form, and its notes, to go beside the main formulation's."""
+        """Its pools as labels of the main form, and its notes, to go beside that form's own."""
         pools, notes = self.memory.saved()
         notes |= {
             "betas": self.betas.tolist() if self.temperatures else None,

@@ -37,7 +37,7 @@ def measure(graph: Form, quantum: float) -> Settled | None:
     if not len(fields):
         return None
     weak = float(np.quantile(fields, _QUANTILE, method="lower"))
-    return Settled(weak / quantum, np.count_nonzero(first != second))
+    return Settled(weak / quantum, int((first != second).sum()))
 
 
 def _has_strong_fields(graph: Graph) -> bool:

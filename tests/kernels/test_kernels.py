@@ -50,6 +50,7 @@ def bipartite(weights):
 
 HUBS = [(hub, 500 + 3 * i, 1 - i % 2 * 2) for hub in range(30) for i in range(3 * hub)]
 SLACK = {"rule": "metropolis", "slack": constant(0.3)}
+FULL = {"replicas": 500}  # Enough for the widest slabs, in which AVX2 looks the weights up.
 SHUFFLED = {"order": "random"}
 # name: (edges, k, dense, arithmetic, settings)
 CASES = {
@@ -61,6 +62,8 @@ CASES = {
     "int16, full": (lambda: with_hubs([-112, 111]), 2, False, "int16", SLACK),
     "int32": (lambda: with_hubs([-100_000, 30_001, 7]), 2, False, "int32", SLACK | SHUFFLED),
     "int32, in order": (lambda: with_hubs([-100_000, 30_001, 7]), 2, False, "int32", {}),
+    "int16, by tables": (lambda: with_hubs([-112, 111]), 2, False, "int16", SLACK | FULL),
+    "int32, by tables": (lambda: with_hubs([-100_000, 30_001]), 2, False, "int32", SLACK | FULL),
     "bipartite": (lambda: bipartite([-17, 5, 30]), 2, False, "int16", SLACK | {"replicas": 600}),
     "bipartite int32": (lambda: bipartite([-100_000, 30_001, 7]), 2, False, "int32", {}),
     "three signed": (lambda: with_hubs([-1, 1]), 3, False, "unit", {"replicas": 1100}),

@@ -19,7 +19,7 @@ from jpamc.kernels.native import library
 from jpamc.kernels.registry import kernel_for
 from tests import support
 from tests.anneal import test_coefficients
-from tests.kernels import test_kernels, test_merge, test_programs
+from tests.kernels import test_host_anneals, test_kernels, test_merge, test_programs
 from tests.presolve import test_integer_programs
 
 usual = library._open
@@ -29,7 +29,7 @@ for make, k, dense, _, settings in test_kernels.CASES.values():
     settings = {"replicas": 70, "order": "colour", "rule": "gibbs", **settings}
     config = jpamc.Config.paper("pamc", k, sweeps=2, backend="native", **settings)
     sweeps = noise.Sweeps(
-        *(np.uint32(1), np.int32(0), np.int32(2), np.int32(0), np.float32(0.1), np.float32(1)),
+        *(np.uint32(1), np.int32(0), np.int32(3), np.int32(0), np.float32(0.1), np.float32(1)),
         *(config.replicas, config.rule, config.order == "random", config.slack_at(0)),
     )
     spins = np.zeros((-(-config.replicas // 32), model.planes, model.sites), np.uint32)
@@ -43,6 +43,10 @@ torus = jpamc.generate("torus:5x5")
 jpamc.solve(torus, method="augmented", steps=50, sweeps=1, beta_range=(2, 3), fixed={1: 0})
 test_merge.test_a_merge_never_worsens_and_both_versions_agree(3)
 test_kernels.test_the_native_colouring_is_rustworkx_s()
+for k in (2, 3):
+    test_host_anneals.test_a_border_anneal_ends_at_the_balanced_optimum_and_scores_it_right(k)
+    test_host_anneals.test_cold_lone_sweeps_end_at_a_local_optimum(k)
+test_host_anneals.test_clusters_are_connected_and_keep_to_their_class_and_size()
 for case in test_programs.CASES:
     test_programs.swept("native", 2, *test_programs.prepared(case)[1:])
 test_integer_programs.test_walks_find_the_optimum_and_count_it_right(1, 8)

@@ -1,5 +1,6 @@
 """Seeded property tests of the transforms."""
 
+import dataclasses
 from fractions import Fraction
 
 import numpy as np
@@ -8,11 +9,12 @@ from scipy.sparse import csr_array
 
 import jpamc
 from experiments.common import small_problems
+from jpamc.forms.graph import Graph
 from jpamc.forms.sums import Sums
 from jpamc.presolve.contract import contract
 from jpamc.presolve.presolved import Presolved
 from jpamc.presolve.propagate import propagate
-from jpamc.presolve.reduce import ReductionParameters, reduce
+from jpamc.presolve.reduce import ReductionParameters, reduce, round_work
 from jpamc.presolve.restrict import large_neighbourhood
 from jpamc.presolve.transform import Exactness, Keep
 from jpamc.search import balls
@@ -152,3 +154,17 @@ def test_each_step_keeps_what_it_says_to_within_its_error(keep):
             shifts = [value - Fraction(own) for value, own in zip(values, claimed, strict=True)]
             assert max(shifts) - min(shifts) <= 2 * (graph.error + graph.tolerance), seed
     assert max(said) is (Exactness.CHANGES_ENERGIES if keep is Keep.OPTIMUM else Exactness.EXACT)
+
+
+def test_reductions_go_on_beyond_their_allowance_only_while_the_graph_shrinks():
+    """In a chain with long, weak couplings, few vertices can go in one round."""
+    u, v = np.triu_indices(300, 1)
+    chain = Graph.from_edges(300, 2, u, v, np.random.RandomState(0).randn(len(u)) / (v - u) ** 3)
+    parameters = ReductionParameters()
+    assert len(reduce(chain, parameters, stars=True).rounds) > parameters.most_slow_rounds
+    allowed = 60 * round_work(chain)
+    strict = dataclasses.replace(parameters, most_extension=1)
+    extended, cut_off = (
+        reduce(chain, p, stars=True, most_work=allowed) for p in (parameters, strict)
+    )
+    assert extended.form.n < cut_off.form.n

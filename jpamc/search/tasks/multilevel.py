@@ -24,12 +24,12 @@ class _End(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Multilevel(SharedTask):
-    """A turn makes a cycle for each core. Each starts afresh, or crosses two good answers."""
+    """A turn is one step, with a cycle for each core. Each starts afresh, or crosses answers."""
 
     name = "multilevel"
 
     first_sweeps: float = 100.0  # on each level
-    growth: float = 1.1
+    growth: float = 1.1  # Slowly, since crossing needs many answers first.
     most_sweeps: float = 1000  # Beyond them, more cycles gain more than longer ones.
     trailing_share: float = 0.25  # While it leads, policies/balanced_cuts.py gives it far more.
     fewest_answers: int = 6  # before any are crossed
@@ -64,6 +64,7 @@ class Multilevel(SharedTask):
             answers = [end.labels for end in ends]
             if any(end.cycle.was_stopped for end in ends):
                 return Outcome(answers, unfinished=True)
+            turn.search.runner.steps += 1
             for labels in answers:
                 turn.memory.admit(labels)
             work = sum(end.cycle.work for end in ends) / turn.whole.spread
@@ -75,7 +76,7 @@ class Multilevel(SharedTask):
         return min(super().next_sweeps(formulation, report), self.most_sweeps)
 
     def _parents(self, turn: Turn) -> list[np.ndarray]:
-        """None, or two answers of the elite set with the better one first."""
+        """No answers, or the better two of three from the elite set, with the best first."""
         members = turn.memory.elite.members
         if len(members) < self.fewest_answers or turn.random.rand() >= self.crossed_share:
             return []

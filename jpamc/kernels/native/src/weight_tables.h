@@ -99,10 +99,12 @@ class WeightTables {
     }
     V three = _mm256_set1_epi32(kBytes == 4 && number == 0 ? -job_.slack[site] : 0);
     for (int i = 0; i < 3; ++i) {
-      three = _mm256_add_epi32(three, _mm256_sign_epi32(_mm256_set1_epi32(weights[i]), V(kSigns[i])));
+      three =
+          _mm256_add_epi32(three, _mm256_sign_epi32(_mm256_set1_epi32(weights[i]), V(kSigns[i])));
     }
     const V last = _mm256_set1_epi32(weights[3]);
-    const V low = ByPlane(_mm256_sub_epi32(three, last)), high = ByPlane(_mm256_add_epi32(three, last));
+    const V low = ByPlane(_mm256_sub_epi32(three, last)),
+            high = ByPlane(_mm256_add_epi32(three, last));
     const V even = _mm256_unpacklo_epi64(low, high), odd = _mm256_unpackhi_epi64(low, high);
     Store(group.planes[0], _mm256_permute2x128_si256(even, odd, 0x20));
     if constexpr (kBytes == 4) Store(group.planes[2], _mm256_permute2x128_si256(even, odd, 0x31));

@@ -100,10 +100,12 @@ class BorderWalk {
     if (unsatisfied) border_.push_back(vertex);
   }
 
-  // The cheapest other part. Among equals, the hash decides.
+  // The cheapest other part; but any in one visit of eight, or some could never be reached. Among
+  // equals, the hash decides.
   int Target(int vertex, uint32_t hash) {
     const int own = labels_[vertex], parts = graph_.parts;
     if (parts == 2) return 1 - own;
+    if (hash % 8 == 0) return (own + 1 + ((hash & 0xFFFF) * (parts - 1) >> 16)) % parts;
     const double* costs = Costs(vertex);
     int part = (hash & 0xFFFF) * parts >> 16, target = -1;
     for (int turn = 0; turn < parts; ++turn) {
