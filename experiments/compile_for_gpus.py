@@ -61,8 +61,7 @@ def _devices() -> list[Any]:
 def _model(instance: str) -> Any:
     """The model; for the largest only its shapes, which is all that compiling needs."""
     if instance in CHECK_CASES:
-        case = CHECK_CASES[instance]
-        return jpamc.make_model(case.make(), dense=case.dense, platform="cuda")
+        return CHECK_CASES[instance].model()
     if not instance.startswith("dense"):
         return jpamc.make_model(jpamc.generate(instance), platform="cuda")
     n = int(instance.partition(":")[2])

@@ -14,7 +14,6 @@ from jpamc.anneal import pricing, schedules
 from jpamc.anneal.config import Config
 from jpamc.anneal.start import init
 from jpamc.api.check_cases import CheckCase
-from jpamc.api.models import make_model
 from jpamc.kernels import bits
 from jpamc.kernels.backend import Backend
 from jpamc.kernels.base import Swept
@@ -45,7 +44,7 @@ def check(case: CheckCase, devices: Devices, words: int) -> Comparison:
     cpu, replicas = jax.devices("cpu")[0], 32 * words * devices.count
     mesh = devices.mesh or replica_mesh(jax.devices()[:1])
     with jax.default_device(cpu):
-        model = make_model(case.make(), dense=case.dense, platform="cuda")
+        model = case.model()
         spins, sweeps, noise = _start(case, model, replicas)
     kernel, free = kernel_for(model, case.rule), int(model.free)
 

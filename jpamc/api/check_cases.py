@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jpamc.api.models import make_model
 from jpamc.kernels.noise import TABU
+from jpamc.model.arrays import Model
 from jpamc.problem.assignment import quadratic_assignment
 from jpamc.problem.base import Problem
 from jpamc.problem.constraints import Constraint
 from jpamc.problem.constructors import maxcut, qubo
 from jpamc.problem.generators import generate
+from jpamc.problem.quadratic import Quadratic
 
 _VERTICES, _HUB_DEGREE = 4000, 100
 
@@ -23,6 +26,16 @@ class CheckCase(NamedTuple):
     rule: str = "metropolis"
     order: str = "colour"
     dense: bool | None = None
+    is_traced: bool = False  # Whether its weights are given again, as inside JAX code.
+
+    def model(self) -> Model:
+        """Laid out for a GPU."""
+        problem = self.make()
+        model = make_model(problem, dense=self.dense, platform="cuda")
+        if not self.is_traced:
+            return model
+        assert isinstance(problem, Quadratic)
+        return model.with_coefficients(None, np.resize(problem.w, len(model.pairs)))
 
 
 def _graph(weights: list[float], k: int = 2, n: int = _VERTICES) -> Callable[[], Problem]:
@@ -61,6 +74,7 @@ CHECK_CASES = {
     "unit_potts": CheckCase(_graph([-1, 1], 5), 1),
     "weighted16": CheckCase(_graph([-17, 5, 30]), 20),
     "weighted32": CheckCase(_graph([-100_000, 30_001, 7]), 1e5),
+    "traced": CheckCase(_graph([-17, 5, 30]), 20, is_traced=True),
     "wide": CheckCase(_graph([-1e12, 1e12 + 1, 3]), 1e12),
     "potts": CheckCase(_graph([-17, 5, 30], 4), 20),
     "dense_bits": CheckCase(lambda: generate("dense:2000"), 40),

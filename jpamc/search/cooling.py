@@ -24,6 +24,7 @@ class SlackParameters:
     """How much slack an anneal gets, and how much heat that replaces."""
 
     plain_share: float = 0.15  # Once restarts stall, so many jobs have none, in case it misleads.
+    other_share: float = 0.25  # Among penalties, so many jobs try the way that has not paid.
     usual_hold: float = 0.2  # until there is an answer to measure it on
     cancelled: tuple[float, float] = (0.45, 0.8)  # of the hold, at first. All of it melts hubs.
     most: float = 0.35  # With more of their excess coupling, hubs stay random until too late.

@@ -95,4 +95,5 @@ class Formulation:
     @functools.cached_property
     def has_cancelling_fields(self) -> bool:
         """Whether its good answers have far weaker fields than random ones."""
-        return self.parameters.pilots.graph.settled(self.loaded) is not None
+        host = self.loaded.host
+        return bool(self.parameters.pilots.graph.settled(self.form, host.variance, host.quantum))

@@ -74,7 +74,6 @@ class LoneAnneals:
         self._deadline = deadline
         self._random = np.random.RandomState(divmod(seed, 2**32))
         self._sweep_seconds = parameters.sweep_seconds(graph, budget.engine.cores)
-        self._excess = _excess_coupling(graph)
         self._slack = 0.0
         self._running: _Anneal | None = None
         self._latest_sweeps = 0.0  # The length that the latest anneal was planned to have.
@@ -83,9 +82,14 @@ class LoneAnneals:
 
         weights = np.abs(graph.w[:: 1 + len(graph.w) // _SAMPLED])
         cheapest = float(np.quantile(weights, parameters.cheap_quantile, method="lower"))
-        betas = pilot.estimate_for_graph(graph, cheapest)
-        first, end = (int(share * len(betas)) for share in parameters.used_range)
-        self.betas = betas[first:end]
+        variance = row_sums(graph, np.square(graph.w / cheapest))
+        settled = pilot.settled(graph, variance, cheapest)
+        self.betas = pilot.estimate_from(graph.k, variance, 1.0, settled) / cheapest
+        self._excess = np.zeros(graph.n, np.float32)  # Slack would be as large as any penalties.
+        if not settled:
+            first, end = (int(share * len(self.betas)) for share in parameters.used_range)
+            self.betas = self.betas[first:end]
+            self._excess = _excess_coupling(graph)
 
     def advance(self) -> np.ndarray | None:
         """Makes one slice of sweeps. It returns an answer if that has ended an anneal."""

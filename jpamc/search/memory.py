@@ -96,6 +96,7 @@ class Memory:
         self.restarts = Restarts()
         self.hub_hold: float | None = None  # See cooling.py.
         self.recipe = Recipe()  # Of the job that last improved the incumbent.
+        self.slack_has_paid = False  # Whether that job had slack, where fields cancel.
 
     @property
     def best(self) -> Member:
@@ -130,6 +131,7 @@ class Memory:
             "work": self.work,
             "hub_margin": self.hub_hold,
             "recipe": list(self.recipe),
+            "slack_has_paid": self.slack_has_paid,
             "restarts": self.restarts._asdict(),
             "attempt": list(self.attempt),
             "accounts": {name: account._asdict() for name, account in self.accounts.items()},
@@ -166,6 +168,7 @@ class Memory:
         self.jobs = notes["jobs"]
         self.hub_hold = notes["hub_margin"]
         self.restarts = Restarts(**notes["restarts"])
+        self.slack_has_paid = bool(notes.get("slack_has_paid"))
         self.work = notes.get("work", 0.0)
         self.attempt = Attempt(*notes.get("attempt", (0, 0.0, self.work)))
         factors = notes.get("recipe", ())

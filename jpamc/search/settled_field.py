@@ -15,14 +15,14 @@ from jpamc.kernels.native import host, library
 
 # Only strong fields can be cancelled so. A random QUBO's have two thirds of the squared weights.
 _LEAST_FIELD_SHARE = 0.8
-# Of two optima, half of the vertices that differ are held by penalties, and the others are not.
-_QUANTILE = 0.25
+_QUANTILES = (0.5, 0.999)  # for a weak field, and for a strong one, whose vertex must still melt
 
 
 class Settled(NamedTuple):
     """What two local optima show of the *loose* vertices, which are those on which they differ."""
 
-    field: float  # A weak one among theirs, in quanta.
+    weak: float  # A typical one of their fields, in quanta...
+    strong: float  # ...and one that few exceed.
     loose: int  # How many there are.
 
 
@@ -32,12 +32,13 @@ def measure(graph: Form, quantum: float) -> Settled | None:
         return None
     starts = np.random.RandomState(0).randint(graph.k, size=(2, graph.n), dtype=np.uint8)
     first, second = (host.descend(graph, labels, np.ones(graph.n, bool)) for labels in starts)
-    fields = _fields(graph, first)[first != second]
+    # In one of the two a penalty holds the vertex, and in the other only its own worth does.
+    fields = np.minimum(_fields(graph, first), _fields(graph, second))[first != second]
     fields = fields[fields > graph.tolerance]
     if not len(fields):
         return None
-    weak = float(np.quantile(fields, _QUANTILE, method="lower"))
-    return Settled(weak / quantum, int((first != second).sum()))
+    weak, strong = np.quantile(fields, _QUANTILES, method="lower") / quantum
+    return Settled(float(weak), float(strong), int((first != second).sum()))
 
 
 def _has_strong_fields(graph: Graph) -> bool:

@@ -16,9 +16,7 @@ from jpamc.anneal import schedules
 from jpamc.anneal.config import Config
 from jpamc.anneal.state import State
 from jpamc.forms.base import Form
-from jpamc.forms.graph import Graph
 from jpamc.forms.program import Program
-from jpamc.model.fixed_point import row_sums
 from jpamc.model.program import PermutationModel, ProgramModel
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Loaded
@@ -86,27 +84,33 @@ class GraphPilot:
     estimated_coldest_if_many_labels: float = 4
     # A settled field that is so many times weaker than those among random spins takes their place.
     least_weakening: float = 2
-    settled_hot: float = 1.0  # The hot end is then this over the settled field.
+    # The hot end is then the first of these over a strong one, and the cold end the second over a
+    # weak one. Every change has to pay a whole field, so such a graph freezes within a short range.
+    settled_hot: float = 1.0
+    settled_cold: float = 3.0
 
     def estimate(self, loaded: Loaded) -> np.ndarray:
         """A schedule from the sizes of the local fields, which needs no anneal."""
         host = loaded.host
-        return self._estimate(loaded.form, host.variance, host.quantum, host.rounding.finest)
+        settled = self.settled(loaded.form, host.variance, host.quantum)
+        return self.estimate_from(loaded.form.k, host.variance, host.rounding.finest, settled)
 
-    def estimate_for_graph(self, graph: Graph, cheapest: float) -> np.ndarray:
-        """The same with no model, and in the graph's units. `cheapest` stands for the quantum."""
-        variance = row_sums(graph, np.square(graph.w / cheapest))
-        return self._estimate(graph, variance, cheapest, 1.0) / cheapest
+    def settled(self, form: Form, variance: np.ndarray, quantum: float) -> Settled | None:
+        """See settled_field.py. None where the fields among random spins tell as much."""
+        settled = settled_field.measure(form, quantum)
+        if settled is None or self.least_weakening * settled.weak > _random_fields(variance)[0]:
+            return None
+        return settled
 
-    def _estimate(
-        self, form: Form, variance: np.ndarray, quantum: float, finest: float
+    def estimate_from(
+        self, k: int, variance: np.ndarray, finest: float, settled: Settled | None
     ) -> np.ndarray:
-        k = form.k
+        """`estimate`, from figures in quanta. See `HostModel.variance` and `Rounding.finest`."""
         weak, strong = _random_fields(variance)
         hot = self.estimated_hot * k / strong
-        if settled := self._settled(form, variance, quantum):
-            weak = settled.field
-            hot = self.settled_hot / settled.field
+        if settled:
+            hot = max(hot, self.settled_hot / settled.strong)
+            weak = settled.weak * self.estimated_cold / self.settled_cold
         if finest < 1:  # Detail below a quantum freezes last of all.
             weak = min(weak, 100 * finest)
         if k <= 3:
@@ -130,7 +134,7 @@ class GraphPilot:
         self, loaded: Loaded, engine: Engine, replicas: int, should_stop: Callable[[], bool]
     ) -> PilotRun:
         """A schedule whose values lie close together where the spins are freezing."""
-        settled = self.settled(loaded)
+        settled = self.settled(loaded.form, loaded.host.variance, loaded.quantum)
         betas = self._betas(loaded, settled)
         watched = self._watched(loaded)
         schedule = schedules.through(betas, len(betas))
@@ -152,16 +156,6 @@ class GraphPilot:
             found = self._schedule(betas, np.array(energies), np.array(scrambled), spins)
         return PilotRun(found, loaded.best(look.state), len(energies) * _updates(loaded, config))
 
-    def settled(self, loaded: Loaded) -> Settled | None:
-        """See settled_field.py. None where the fields among random spins tell as much."""
-        return self._settled(loaded.form, loaded.host.variance, loaded.quantum)
-
-    def _settled(self, form: Form, variance: np.ndarray, quantum: float) -> Settled | None:
-        settled = settled_field.measure(form, quantum)
-        if settled is None or self.least_weakening * settled.field > _random_fields(variance)[0]:
-            return None
-        return settled
-
     def _watched(self, loaded: Loaded) -> int:
         """The replicas that it looks at. A large dense model averages over itself."""
         if not loaded.dense:
@@ -173,7 +167,7 @@ class GraphPilot:
         finest = loaded.host.rounding.finest
         first = self.hottest / np.sqrt(np.average(variance, weights=variance))
         if settled:
-            first = self.settled_hot / max(settled.field, finest)
+            first = max(first, self.settled_hot / max(settled.strong, finest))
         last = self.coldest / finest
         most = self.most_points if finest == 1 else self.most_points_if_wide
         points = np.clip(np.log(last / first) / np.log(self.ratio), self.fewest_points, most)

@@ -36,6 +36,7 @@ class Turn:
         self.formulation = formulation
         self.memory = formulation.memory
         self.effort = effort or Effort(0)
+        self.slack_has_paid = self.memory.slack_has_paid  # As it will be if this turn gains.
         self.recipe = self.memory.recipe
         if effort and isinstance(formulation.form, Program):
             jobs = self.memory.jobs
@@ -151,12 +152,22 @@ class Turn:
             betas = cooling.dwelling(betas, random, dwelling)
         if not self.memory.restarts.improving and random.rand() < slack.plain_share:
             return Cooling.plain(betas).after(skipped)
-        if self.whole.dense and self.formulation.has_cancelling_fields:
-            return Cooling.plain(betas)  # Its slack would be in proportion to the random fields.
+        if self.formulation.has_cancelling_fields and not self._tries_slack():
+            return Cooling.plain(betas).after(skipped)
         if self.whole.dense:
             return cooling.with_dense_slack(self.whole, betas, slack)
         hold = slack.usual_hold if self.memory.hub_hold is None else self.memory.hub_hold
         return cooling.with_hub_slack(self.whole, betas, skipped, hold, random, slack)
+
+    def _tries_slack(self) -> bool:
+        """Slack as large as the penalties melts some graphs, and gets others over their walls.
+
+        So most jobs do as the one that last gained, and the second and some others do not.
+        """
+        jobs = self.memory.jobs
+        differs = jobs == 1 or (jobs > 1 and self.random.rand() < self.parameters.slack.other_share)
+        self.slack_has_paid = self.memory.slack_has_paid != differs
+        return self.slack_has_paid
 
     def _freezes_suddenly(self) -> bool:
         """Whether the graph has many labels and no locality, and is far from being coloured."""

@@ -72,10 +72,10 @@ def test_penalties_a_thousand_times_the_objective():
     others = nx.complement(graph)
     nx.set_node_attributes(others, dict(enumerate(gains.tolist())), "weight")
     terms = {(i, i): -gain for i, gain in enumerate(gains)} | dict.fromkeys(graph.edges, 10_000)
-    # With one answer the penalties are shortened. With more, the pilot has to span both scales.
+    # With one answer the penalties are shortened. With more, the range has to suit the gains.
     shortened, result = (jpamc.solve(jpamc.qubo(terms), steps=300, answers=n) for n in (1, 2))
     assert shortened.value == result.value == -nx.max_weight_clique(others)[1]
-    assert result.beta_range[0] < 0.001 < 0.3 < result.beta_range[1]
+    assert 0.001 < result.beta_range[0] < 0.3 < result.beta_range[1]
 
 
 def test_terms_below_the_search_s_scale_count_in_the_polish():

@@ -105,7 +105,8 @@ def test_a_version_2_file_opens_whole(tmp_path, name):
     held = version2_runs.CONTENTS[name]
     assert (result.steps, result.spin_updates) == (held["steps"], held["spin_updates"])
     assert result.value == pytest.approx(held["value"], rel=1e-12)
-    assert result.beta_range == pytest.approx(held["beta_range"], rel=1e-12)
+    if "temperatures.betas" in released:  # Otherwise the range is an estimate, and not stored.
+        assert result.beta_range == pytest.approx(held["beta_range"], rel=1e-12)
     for array in set(released) - {"header"}:
         # A run that had no answer yet now has its population's best as one.
         if array != "pool.answers" or len(released[array]):

@@ -1,6 +1,5 @@
 import pytest
 
-import jpamc
 from jpamc.api.check_cases import CHECK_CASES
 from jpamc.cli.main import main
 from jpamc.kernels.jump import Jump
@@ -9,10 +8,7 @@ from jpamc.kernels.xla import packed
 
 
 def test_every_kernel_has_a_case():
-    models = {
-        name: jpamc.make_model(one.make(), dense=one.dense) for name, one in CHECK_CASES.items()
-    }
-    checked = {kernel_for(models[name], one.rule) for name, one in CHECK_CASES.items()}
+    checked = {kernel_for(case.model(), case.rule) for case in CHECK_CASES.values()}
     # Jumps have no JAX version to compare with, and never run on a GPU.
     assert checked == {kernel for kernel in KERNELS if not isinstance(kernel, Jump)}
 

@@ -268,7 +268,9 @@ def _sweep(spins=None, **changes):
         model, **{name: change(getattr(model, name)) for name, change in changes.items()}
     )
     zero, one = jnp.int32(0), jnp.float32(1)
-    sweeps = noise.Sweeps(jnp.uint32(0), zero, zero + 1, zero, one, one, 32, "gibbs", False)
+    sweeps = noise.Sweeps(
+        jnp.uint32(0), zero, zero + 1, zero, one, one, 32, "metropolis", False, one
+    )
     spins = jnp.zeros((1, 1, 32), jnp.uint32) if spins is None else spins
     return jax.block_until_ready(
         kernel_for(model).sweep(Backend("native", 1), spins, model, sweeps)

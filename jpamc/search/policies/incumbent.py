@@ -28,6 +28,7 @@ def take_in(task: str, turn: Turn, outcome: Outcome) -> Report:
     if gained:
         memory.restarts = memory.restarts._replace(confirmations=0)
         memory.recipe = turn.recipe
+        memory.slack_has_paid = turn.slack_has_paid
         _improve_earlier_best(task, turn)
     return Report(task, own_lowest, gained)
 
