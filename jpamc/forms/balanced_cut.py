@@ -6,6 +6,8 @@ import numpy as np
 
 from jpamc.forms.graph import Graph
 
+_ROUNDING = 1e-6  # of the smallest size: a load that is out of bounds by less is within them
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class BalancedCut:
@@ -31,3 +33,37 @@ class BalancedCut:
         between = np.flatnonzero(u != v)
         coarse = Graph.from_edges(count, graph.k, u[between], v[between], graph.w[between])
         return BalancedCut(coarse, sizes, self.low, self.high)
+
+    def balanced(self, labels: np.ndarray) -> np.ndarray:
+        """The labels after one greedy pass of moves that each bring the loads nearer their bounds.
+
+        If all sizes are equal, and the bounds are multiples of them, it always ends within those.
+        """
+        k = self.graph.k
+        rounding = _ROUNDING * self.sizes.min()
+        loads = np.bincount(labels, self.sizes, k)
+        if self._excess(loads).max() <= rounding:
+            return labels
+        labels = labels.copy()
+        costs = self.graph.label_costs(labels)
+        each = np.arange(len(labels))
+        costs -= costs[each, labels, None]
+        costs[each, labels] = np.inf
+        for vertex in np.argsort(costs.min(axis=1), kind="stable"):
+            own = labels[vertex]
+            size = self.sizes[vertex]
+            excess = self._excess(loads)
+            if excess.max() <= rounding:
+                break
+            relief = (
+                (excess - self._excess(loads - size))[own] + excess - self._excess(loads + size)
+            )
+            target = np.argmin(np.where(relief > rounding, costs[vertex], np.inf))
+            if relief[target] > rounding and target != own:
+                labels[vertex] = target
+                loads[own] -= size
+                loads[target] += size
+        return labels
+
+    def _excess(self, loads: np.ndarray) -> np.ndarray:
+        return np.maximum(np.maximum(loads - self.high, self.low - loads), 0)

@@ -32,14 +32,19 @@ class Conflicts:
     exactness = Exactness.CHANGES_ENERGIES
 
     def lift(self, labels: np.ndarray) -> np.ndarray:
-        """Bits that keep every sum: in each conflict that is left, the lesser bit gives way."""
-        packed = np.atleast_2d(labels).copy()
-        rows, broken = np.nonzero(packed[:, self.lesser] & packed[:, self.greater])
-        packed[rows, self.lesser[broken]] = 0
-        return packed.reshape(labels.shape) ^ self.unpacked
-
-    def project(self, labels: np.ndarray) -> np.ndarray:
         return labels ^ self.unpacked
+
+    project = lift
+
+    def mended(self, bits: np.ndarray) -> np.ndarray | None:
+        """Bits that keep every sum, or None if these do. In a conflict the lesser bit gives way."""
+        packed = bits != self.unpacked
+        losers = self.lesser[packed[self.lesser] & packed[self.greater]]
+        if not len(losers):
+            return None
+        mended = bits.copy()
+        mended[losers] = self.unpacked
+        return mended
 
 
 def as_conflict_graph(program: Program) -> Conflicts | None:
@@ -53,18 +58,17 @@ def as_conflict_graph(program: Program) -> Conflicts | None:
     applies, least, most = groups.counts(sums)
     is_packing = (applies & (least == 0) & (most == 1)).all()
     is_cover = (applies & (least == sums.sizes - 1) & (most == sums.sizes)).all()
-    if not (is_packing or is_cover):
+    worth = -program.linear if is_packing else program.linear
+    if not (is_packing or is_cover) or not (worth > 0).any():
         return None
 
-    worth = -program.linear if is_packing else program.linear
     held = (sums.matrix != 0).astype(np.int32)
     u, v = scipy.sparse.triu(held.T @ held, 1, "coo").coords
     is_first_lesser = worth[u] <= worth[v]
     lesser = np.where(is_first_lesser, u, v)
     greater = np.where(is_first_lesser, v, u)
     each = np.arange(program.n)
-    terms = np.append(_PENALTY * np.maximum(worth[lesser], 0), -worth)
+    penalties = _PENALTY * np.maximum(worth[lesser], worth[worth > 0].min())
+    terms = np.append(penalties, -worth)
     graph = Graph.from_qubo(program.n, np.append(u, each), np.append(v, each), terms, 0.0, 0.0)
-    if not len(graph.w):
-        return None
     return Conflicts(graph, lesser, greater, np.uint8(not is_packing))

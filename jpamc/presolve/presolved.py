@@ -72,7 +72,9 @@ class Presolved:
 
     def with_hub_as_anchor(self) -> "Presolved":
         """The same problem without the flipped twin of each assignment, if it has a hub."""
-        anchoring = anchor_hub(self.form) if isinstance(self.form, Graph) else None
+        # Unless the problem itself has no fields, rounding may only have hidden them.
+        is_symmetric = self.interchangeable or self.form.error == 0
+        anchoring = anchor_hub(self.form) if isinstance(self.form, Graph) and is_symmetric else None
         if anchoring is None:
             return self
         return self.then(anchoring).then(orient(anchoring.form))

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from jpamc.forms.balanced_cut import BalancedCut
 from jpamc.kernels.native.levels import Annealed, BorderSchedule, anneal_border, gather
@@ -96,7 +97,7 @@ class Cycle:
             kept = population[: max(round(parameters.kept * len(population)), 1)]
             starts = [labels.take(level.cluster_of) for labels in kept]
             population = self._anneal(level.cut, starts, self._hot)
-        return population[0]
+        return self._finest.balanced(population[0])
 
     def _coarsen(
         self, parents: Sequence[np.ndarray]
@@ -149,7 +150,7 @@ class Cycle:
             temperatures = np.append(temperatures, np.full(more, parameters.cold))
             prices = np.append(prices, np.geomspace(last_price, parameters.balancing_price, more))
             last_price = parameters.feasible_price
-        field = math.sqrt(2 * np.square(cut.graph.w).sum() / cut.graph.n) or 1.0
+        field = scipy.linalg.norm(cut.graph.w) * math.sqrt(2 / cut.graph.n) or 1.0
         price_unit = field / cut.sizes.mean() ** 2
         return BorderSchedule(field * temperatures, price_unit * prices, price_unit * last_price)
 

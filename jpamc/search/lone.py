@@ -85,7 +85,7 @@ class LoneAnneals:
         variance = row_sums(graph, np.square(graph.w / cheapest))
         settled = pilot.settled(graph, variance, cheapest)
         self.betas = pilot.estimate_from(graph.k, variance, 1.0, settled) / cheapest
-        self._excess = np.zeros(graph.n, np.float32)  # Slack would be as large as any penalties.
+        self._excess = np.zeros(graph.n)  # Slack would be as large as any penalties.
         if not settled:
             first, end = (int(share * len(self.betas)) for share in parameters.used_range)
             self.betas = self.betas[first:end]
@@ -169,4 +169,4 @@ class LoneAnneals:
 def _excess_coupling(graph: Graph) -> np.ndarray:
     """How much more strongly each vertex is tied to other free vertices than the median one is."""
     strength = row_sums(graph, np.where(graph.v < graph.n, np.abs(graph.w), 0))
-    return np.maximum(strength - np.median(strength), 0).astype(np.float32)
+    return np.maximum(strength - np.median(strength), 0)

@@ -132,6 +132,10 @@ class Search:
 
     def offer(self, task: str, labels: np.ndarray, energy: float | None = None) -> None:
         """Takes in an answer that a task has found, as labels of the main form."""
+        conflicts = self.prepared.conflicts
+        if conflicts and (mended := conflicts.mended(labels)) is not None:
+            labels = mended
+            energy = None
         before = self.archive.lowest
         self.archive.offer(labels, energy)
         if self.archive.lowest < before:

@@ -60,7 +60,7 @@ def test_clusters_are_connected_and_keep_to_their_class_and_size():
 
 def swept(graph, labels, temperature, count, seed=0):
     full = graph.with_anchors(labels)
-    excess = np.zeros(graph.n, np.float32)
+    excess = np.zeros(graph.n)
     sweeps = lone.LoneSweeps(np.full(count, temperature), np.zeros(count), excess, seed)
     lone.sweep(graph, full, range(graph.n), sweeps)
     return full[: graph.n]

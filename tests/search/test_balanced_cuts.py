@@ -117,3 +117,17 @@ def test_a_callback_can_stop_the_cycles():
 def test_a_mesh_is_bisected_as_well_as_is_known(data):
     problem = jpamc.read(data.parent / "networks/4elt.graph.xz", problem="bisection")
     assert jpamc.solve(problem, target=139, steps=60).value == 139
+
+
+@pytest.mark.parametrize("network", [networkx.star_graph(400), networkx.caveman_graph(7, 40)])
+def test_many_small_parts_are_balanced_where_no_border_leads_to_the_one_with_room(network):
+    problem = bisection(jpamc.maxcut([(u, v, 1) for u, v in network.edges], 40))
+    assert jpamc.solve(problem, steps=1).feasible
+
+
+def test_the_greedy_pass_balances_any_labels():
+    for k, seed in itertools.product((2, 3, 7), range(5)):
+        cut = cut_view(Presolved.of(grid(5, 6 + seed, k), None, Keep.OPTIMUM).form).cut
+        chances = np.random.RandomState(seed).dirichlet(np.full(k, 0.3))
+        labels = np.random.RandomState(seed).choice(k, cut.graph.n, p=chances).astype(np.uint8)
+        assert np.bincount(cut.balanced(labels)).max() <= -(-cut.graph.n // k)

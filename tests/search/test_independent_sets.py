@@ -94,9 +94,7 @@ def test_a_cut_with_a_hub_is_proven_at_the_true_optimum_and_has_distinct_runners
 
 
 @pytest.mark.parametrize("is_cover", [False, True])
-def test_a_conflict_graph_has_the_program_s_optimum_and_lifts_to_feasible_answers(
-    is_cover, monkeypatch
-):
+def test_a_conflict_graph_has_the_program_s_optimum_and_mends_any_answer(is_cover, monkeypatch):
     monkeypatch.setattr(conflicts, "_FEWEST_BITS", 0)
     states = all_states(10)
     for seed in range(12):
@@ -113,7 +111,19 @@ def test_a_conflict_graph_has_the_program_s_optimum_and_lifts_to_feasible_answer
         ]
         program = Presolved.of(worth.subject_to(rules), None, Keep.FEASIBLE).program
         restated = conflicts.as_conflict_graph(program)
-        lifted, violations = program.objective(restated.lift(states))
-        assert not violations.any()
-        best = np.argmin([restated.form.energy(labels) for labels in states])
-        assert lifted[best] == min(map(program.energy, states))
+        for bits in states[::7]:
+            mended = restated.mended(bits)
+            assert (mended is None) == (program.objective(bits)[1] == 0)
+            assert mended is None or program.objective(mended)[1] == 0
+        best = restated.lift(min(states, key=restated.form.energy))
+        assert program.energy(best) == min(map(program.energy, states))
+
+
+@pytest.mark.parametrize("inside", [1, 3, 20])
+def test_a_packing_that_is_stopped_while_hot_is_feasible_and_resumes_exactly(inside, tmp_path):
+    problem = as_constraints(networkx.gnp_random_graph(300, 0.1, seed=0))
+    whole = jpamc.solve(problem, steps=45)
+    early = jpamc.solve(problem, steps=inside, checkpoint=tmp_path / "run")
+    assert early.feasible and early.value > 15
+    resumed = jpamc.solve(problem, steps=45, checkpoint=tmp_path / "run")
+    assert (resumed.assignment, resumed.spin_updates) == (whole.assignment, whole.spin_updates)

@@ -15,7 +15,7 @@ class LoneSweeps(NamedTuple):
 
     temperatures: np.ndarray  # for each sweep
     slacks: np.ndarray  # For each sweep: the share of a vertex's excess that is its slack.
-    excess: np.ndarray  # float32[n]
+    excess: np.ndarray  # for each vertex
     seed: int
 
 
@@ -31,7 +31,7 @@ def sweep(graph: Graph, labels: np.ndarray, vertices: range, sweeps: LoneSweeps)
     rows = graph.rows
     library.load("native").symbols.jpamc_sweep_lone(
         *(pointer(rows.indptr, np.int32), pointer(rows.indices, np.int32)),
-        *(pointer(rows.data, np.float64), pointer(sweeps.excess, np.float32)),
+        *(pointer(rows.data, np.float64), pointer(sweeps.excess, np.float64)),
         *(graph.k, vertices.start, vertices.stop),
         *(pointer(sweeps.temperatures, np.float64), pointer(sweeps.slacks, np.float64)),
         *(len(sweeps.slacks), pointer(exponential_noise(), np.float32)),

@@ -62,7 +62,7 @@ JPAMC_INLINE int Relabel(const Rows& rows, int vertex, const uint8_t* labels, in
 // Sweeps the vertices from `first` to `end` - 1 once at each temperature and slack. `labels` ends
 // with the anchors', and `noise` has kPoolSize exponential numbers.
 JPAMC_EXPORT void jpamc_sweep_lone(const int32_t* start, const int32_t* neighbours,
-                                   const double* weights, const float* excess, int states,
+                                   const double* weights, const double* excess, int states,
                                    int first, int end, const double* temperatures,
                                    const double* slacks, int sweeps, const float* noise,
                                    uint32_t seed, uint8_t* labels) {
