@@ -20,7 +20,6 @@ _GRAPHS = {
     "weighted power law:300000:3000000": (3, 10),
 }
 _PEER_S_RANGE = (0.15, 3)  # over the typical weight: about jpamc's own
-_PROBED_SWEEPS = (2, 12)
 
 
 def _load(instance: str) -> MaxCut:
@@ -52,10 +51,11 @@ def _peer(instance: str) -> tuple[MaxCut, peer_solvers.Anneal, float]:
     problem = _load(instance)
     hot, cold = np.divide(_PEER_S_RANGE, np.median(problem.w))
     anneal = peer_solvers.annealer("dwave-samplers", peer_solvers.listed(problem), (hot, cold))
-    few, more = _PROBED_SWEEPS
-    short, long = (_timed(anneal, sweeps)[1] for sweeps in (few, more))
-    each = max(long - short, 1e-6) / (more - few)
-    return problem, anneal, each
+    set_up = _timed(anneal, 2)[1]
+    sweeps = 16
+    while (taken := _timed(anneal, sweeps)[1] - set_up) < max(set_up / 2, harness.scaled(1, 0.01)):
+        sweeps *= 3
+    return problem, anneal, taken / sweeps
 
 
 def _timed(anneal: peer_solvers.Anneal, sweeps: int) -> tuple[np.ndarray, float]:
@@ -69,7 +69,7 @@ def _run(instance: str, time_limit: float) -> Row:
     context = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(1, context) as process:
         row = process.submit(_solve, problem, time_limit).result()
-    sweeps = int(np.clip(time_limit / each, 2, harness.scaled(np.inf, 100)))
+    sweeps = max(int(time_limit / each), 2)
     labels, seconds = _timed(anneal, sweeps)
     return row | {"peer": problem.evaluate(labels), "peer_seconds": round(seconds, 2)}
 
