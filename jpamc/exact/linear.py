@@ -17,6 +17,9 @@ from jpamc.exact.block import Next, Working
 # length the interior point method is used, which needs about a dozen passes over the matrix.
 _LONGEST_FOR_SIMPLEX = 4000
 _MOST_INTERIOR_STEPS = 40
+# That method cannot be stopped either, and with very many rows it can take minutes to find a basis.
+# So beyond this number the long rows are left out, which only weakens the bound.
+_MOST_ROWS_FOR_INTERIOR = 10_000
 _LARGEST_COST = 2**14  # Costs are scaled to this, since HiGHS's tolerances are absolute.
 _PIECE_WORK = 4e7
 _CALL_WORK, _CALL_ENTRY_WORK = 3e5, 60
@@ -50,6 +53,12 @@ class LinearProgram:
 
     def add_rows(self, matrix: csr_array, low: np.ndarray, high: np.ndarray) -> None:
         """Adds rows, unless HiGHS refuses their numbers. The next solve starts from the last."""
+        is_long = np.diff(matrix.indptr) > _LONGEST_FOR_SIMPLEX
+        if is_long.any() and len(self.low) + len(low) > _MOST_ROWS_FOR_INTERIOR:
+            matrix = csr_array(matrix.multiply(~is_long[:, None]))
+            matrix.eliminate_zeros()
+            low = np.where(is_long, -np.inf, low)
+            high = np.where(is_long, np.inf, high)
         start = matrix.indptr[:-1].astype(np.int32)
         columns = matrix.indices.astype(np.int32)
         self._solver.addRows(len(low), low, high, matrix.nnz, start, columns, matrix.data)

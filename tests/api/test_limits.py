@@ -6,11 +6,13 @@ import dimod
 import numpy as np
 import optax
 import pytest
+import scipy.sparse
 
 import jpamc
 from experiments.common import slow_models
 from jpamc import limits
 from jpamc.exact import relaxation
+from jpamc.exact.linear import LinearProgram
 from jpamc.presolve.propagate import FREE, propagate
 from tests.support import finish, start
 
@@ -60,3 +62,16 @@ def test_analysis_needs_no_import_of_its_own():
 def test_highspy_shares_a_process_with_ortools(order):
     pytest.importorskip("ortools", reason="needs ortools, of the extra [writers]")
     finish(start("-c", f"import {order}; highspy.Highs()"))
+
+
+def test_a_long_row_among_very_many_leaves_a_linear_program_in_short_pieces():
+    """With the interior point method it would be one piece, which took minutes on a mesh."""
+    n = 12_000
+    steps = scipy.sparse.eye_array(n - 1, n) - scipy.sparse.eye_array(n - 1, n, k=1)
+    matrix = scipy.sparse.vstack([steps, np.ones((1, n))], "csr")
+    costs = np.random.RandomState(0).randn(n)
+    relaxed = LinearProgram(costs, np.zeros(n), np.ones(n))
+    relaxed.add_rows(matrix, np.zeros(n), np.append(np.full(n - 1, np.inf), n // 2))
+    assert len(list(relaxed.pieces())) > 2
+    # The rows ask for falling bits, so the answers are the prefixes of up to half the length.
+    assert costs.cumsum().min() - 1e-6 <= relaxed.bound() <= costs.cumsum()[: n // 2].min()
