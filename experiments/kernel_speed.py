@@ -94,7 +94,8 @@ def report(results: Results) -> None:
             row.get("bytes"),
             row.get("xla compile"),
         ]
-        for row in results.rows
+        for instance in UNIT + REAL
+        for row in results.where(instance=instance)
     ]
 
     def mean(name: str, other: str) -> float:
