@@ -111,13 +111,12 @@ def _run(instance: str, replicas: int) -> Row:
         for bits, sides in re.findall(r"[a-z](\d+)\[([\d,]*)\]", shapes)
     ]
     sweep = launches.in_loop(text, _SWEEPS)
+    read = jax.tree.leaves(dataclasses.replace(model, template=None))  # A step needs no template.
     return {
         **sweep._asdict(),
         "products": sorted(sweep.products),
         "sites": model.sites,
-        "model_bytes": sum(
-            leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(model) if leaf.size > 10**6
-        ),
+        "model_bytes": sum(leaf.size * leaf.dtype.itemsize for leaf in read if leaf.size > 10**6),
         "population_bytes": 4 * state.spins.size,
         "device_bytes": memory.argument_size_in_bytes
         + memory.output_size_in_bytes

@@ -1,14 +1,12 @@
 """Max-Cut on graphs of up to two million vertices, beside one read of dwave-samplers' annealer."""
 
-import concurrent.futures
 import functools
-import multiprocessing
 import time
 
 import numpy as np
 
 import jpamc
-from experiments.common import harness, instances, peer_solvers
+from experiments.common import harness, instances, peer_solvers, runs
 from experiments.common.harness import Results, Row
 from jpamc.problem.quadratic import MaxCut
 
@@ -38,13 +36,6 @@ def _load(instance: str) -> MaxCut:
     return MaxCut(range(n), (pairs // n, pairs % n, w))
 
 
-def _solve(problem: MaxCut, time_limit: float) -> Row:
-    result = jpamc.solve(problem, time_limit=time_limit)
-    with open("/proc/self/status") as status:  # `getrusage` would count the parent's peak too.
-        peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
-    return {"value": result.value, "seconds": round(result.search_seconds, 2), "bytes": 1024 * peak}
-
-
 @functools.lru_cache(1)
 def _peer(instance: str) -> tuple[MaxCut, peer_solvers.Anneal, float]:
     """The problem, its annealer, and the seconds that this takes for each sweep."""
@@ -66,9 +57,7 @@ def _timed(anneal: peer_solvers.Anneal, sweeps: int) -> tuple[np.ndarray, float]
 def _run(instance: str, time_limit: float) -> Row:
     """The peer's sweeps alone get the whole limit, and its set-up comes on top."""
     problem, anneal, each = _peer(instance)
-    context = multiprocessing.get_context("spawn")
-    with concurrent.futures.ProcessPoolExecutor(1, context) as process:
-        row = process.submit(_solve, problem, time_limit).result()
+    row = runs.solve_in_new_process(problem, time_limit)
     sweeps = max(int(time_limit / each), 2)
     labels, seconds = _timed(anneal, sweeps)
     return row | {"peer": problem.evaluate(labels), "peer_seconds": round(seconds, 2)}

@@ -1,8 +1,10 @@
 """Runs of jpamc as rows, and the keeping of answers above the best known."""
 
+import concurrent.futures
 import contextlib
 import json
 import logging
+import multiprocessing
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -41,6 +43,20 @@ def solve(
         else trace[:: 1 + len(trace) // 40] + trace[-1:],
         "settings": settings,
     }
+
+
+def solve_in_new_process(problem: jpamc.Problem, time_limit: float) -> Row:
+    """One `jpamc.solve`, with the peak memory of a process that does nothing else."""
+    context = multiprocessing.get_context("spawn")
+    with concurrent.futures.ProcessPoolExecutor(1, context) as process:
+        return process.submit(_solve_with_peak, problem, time_limit).result()
+
+
+def _solve_with_peak(problem: jpamc.Problem, time_limit: float) -> Row:
+    result = jpamc.solve(problem, time_limit=time_limit)
+    with open("/proc/self/status") as status:  # `getrusage` would count the parent's peak too.
+        peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    return {"value": result.value, "seconds": round(result.search_seconds, 2), "bytes": 1024 * peak}
 
 
 def time_to_target(row: Row) -> float:
