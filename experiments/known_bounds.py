@@ -15,6 +15,7 @@ from jpamc.problem.quadratic import Quadratic
 
 _SHARED = instances.DATA.parent
 _SECONDS = 1.0
+_ALONE = [name for name in PROVING_TASKS if name != "rigid_edges"]  # That one follows `matching`.
 _FOR_PROGRAMS = ("elimination", "relaxation")
 _FOR_MANY_LABELS = ("elimination", "semidefinite")
 _NO_ENUMERATION = (
@@ -69,7 +70,7 @@ def _methods(problem: jpamc.Problem) -> list[str]:
         return list(_FOR_PROGRAMS)
     if problem.k > 2:
         return list(_FOR_MANY_LABELS)
-    return [name for name in PROVING_TASKS if name != "relaxation"]
+    return [name for name in _ALONE if name != "relaxation"]
 
 
 def _run(case: Case, instance: str) -> Row:
@@ -109,7 +110,7 @@ def _stand_in() -> list[Case]:
 
 def report(results: Results) -> None:
     body = []
-    for method in PROVING_TASKS:
+    for method in _ALONE:
         rows = [row for row in results.rows if method in row["bounds"]]
         counts = [sum(method in row[column] for row in rows) for column in ("met", "false")]
         body.append([f"`{method}`", len(rows), *counts])

@@ -10,7 +10,16 @@ import numpy as np
 
 import jpamc
 from experiments.common import awkward_models, small_problems
-from jpamc.exact import branching, elimination, flow, matching, odd_cycles, relaxation, semidefinite
+from jpamc.exact import (
+    branching,
+    elimination,
+    flow,
+    matching,
+    odd_cycles,
+    relaxation,
+    rigid_edges,
+    semidefinite,
+)
 from jpamc.exact.block import Block, Working
 from jpamc.exact.tools import Tools
 from jpamc.forms.graph import Graph
@@ -45,6 +54,7 @@ GRAPH_METHODS: dict[str, tuple[Method, int]] = {
     "elimination": (_elimination, 4),
     "flow": (lambda block: flow.solve(block, _TOOLS), 2),
     "matching": (lambda block: matching.solve(block, _TOOLS), 2),
+    "rigid_edges": (lambda block: rigid_edges.solve(block, _TOOLS), 2),
     "odd_cycles": (lambda block: odd_cycles.solve(block, host.odd_cycles), 2),
     "semidefinite": (lambda block: semidefinite.solve(block, _TOOLS), 4),
     "branching": (_branching, 2),
@@ -87,7 +97,7 @@ def run_alone(
 def judge_graph(name: str, seed: int) -> str | None:
     """One of `OUTCOMES` for a graph method on one problem; None if it does not take the problem."""
     method, most_labels = GRAPH_METHODS[name]
-    shapes = {"flow": "ferromagnet", "matching": "planar"}
+    shapes = {"flow": "ferromagnet", "matching": "planar", "rigid_edges": "planar"}
     case = small_problems.draw(seed, shapes.get(name) if seed // 30 % 2 else None)
     found = (
         run_alone(case.problem, case.fixed, method, Graph)

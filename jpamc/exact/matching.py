@@ -6,6 +6,7 @@ two of some cycles, the lightest set of edges with those parities pairs the frus
 weight is a bound for any graph. With the faces of a planar graph it is the optimum.
 """
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from jpamc.forms import rounding
 from jpamc.forms.graph import Graph
 
 _WEIGHT_BITS = 24  # PyMatching takes whole weights below 2**24 as they are, and rounds any others.
+LARGEST_WEIGHT = 2**_WEIGHT_BITS - 1
 _MOST_WEDGES_AN_EDGE = 12  # A mesh has about 5.
 # The faces have to fill this share of the edges' sides to be worth matching; and this to promise a
 # proof.
@@ -52,11 +54,9 @@ def solve(block: Block, tools: Tools) -> Working[None]:
     """Matches the short faces if there are many; and the true ones, if the block is planar."""
     graph = block.graph
     edges = len(graph.w)
-    is_large = edges > _MOST_EDGES_AT_HOME
-    with tools.worker(is_large, "pymatching", __name__) as worker:
-        wedges = faces.wedges(graph)
-        if wedges <= _MOST_WEDGES_AN_EDGE * edges:
-            short = yield from _short_faces(graph, tools, wedges)
+    with worker_for(graph, tools) as worker:
+        short = yield from short_faces(graph, tools)
+        if short is not None:
             covered = short.nnz / (2 * edges)
             if covered >= _LEAST_COVERED:
                 yield from _match_faces(block, worker, short, covered >= _WELL_COVERED)
@@ -67,6 +67,11 @@ def solve(block: Block, tools: Tools) -> Working[None]:
             cost = Next(drawing, drawing + work(graph))
             drawn = yield from worker.call(faces.planar_faces, (graph.u, graph.v), cost)
             yield from _match_faces(block, worker, drawn, promises_proof=True)
+
+
+def worker_for(graph: Graph, tools: Tools) -> contextlib.closing[Worker]:
+    """What makes the calls of `match` for a graph."""
+    return tools.worker(len(graph.w) > _MOST_EDGES_AT_HOME, "pymatching", __name__)
 
 
 def work(graph: Graph) -> float:
@@ -99,7 +104,11 @@ def match(cycles: csr_array, w: np.ndarray) -> Matched:
     return Matched(_energy(w, math.ldexp(whole[is_broken].sum(), unit)), (w > 0) ^ is_broken)
 
 
-def _short_faces(graph: Graph, tools: Tools, wedges: float) -> Working[csr_array]:
+def short_faces(graph: Graph, tools: Tools) -> Working[csr_array | None]:
+    """Its triangles and cycles of four edges; None if its degrees are too high for a mesh."""
+    wedges = faces.wedges(graph)
+    if wedges > _MOST_WEDGES_AN_EDGE * len(graph.w):
+        return None
     with tools.worker(_WEDGE_WORK * wedges > _MOST_WORK_AT_HOME, __name__) as worker:
         return (yield from worker.call(faces.short_faces, (graph,), Next(_WEDGE_WORK * wedges)))
 
@@ -119,11 +128,11 @@ def _match_faces(
     if is_frustrated.mean() >= _MOSTLY_FRUSTRATED:
         block.raise_bound(_bound_from_each_face(cycles[is_frustrated], graph.w))
         noisy = _noisy(graph.w, _NOISE, seed=0)
-        _offer(block, (yield from worker.call(match, (cycles, noisy), cost)).cut)
+        offer(block, (yield from worker.call(match, (cycles, noisy), cost)).cut)
     if not block.is_closed:
         matched = yield from worker.call(match, (cycles, graph.w), cost)
         block.raise_bound(matched.bound)
-        is_assignment = _offer(block, matched.cut)
+        is_assignment = offer(block, matched.cut)
         # On a torus, a lightest set can fail on the cycles that go round it, and another succeed.
         for seed in range(_MOST_RETRIES if promises_proof and _has_ties(graph) else 0):
             if is_assignment:
@@ -131,7 +140,7 @@ def _match_faces(
             retried = yield from worker.call(
                 match, (cycles, _noisy(graph.w, _TIE_NOISE, seed)), cost
             )
-            is_assignment = _offer(block, retried.cut)
+            is_assignment = offer(block, retried.cut)
 
 
 def _has_ties(graph: Graph) -> bool:
@@ -142,7 +151,7 @@ def _noisy(w: np.ndarray, noise: float, seed: int) -> np.ndarray:
     return w * np.random.default_rng(seed).uniform(1 - noise, 1, len(w))
 
 
-def _offer(block: Block, cut: np.ndarray) -> bool:
+def offer(block: Block, cut: np.ndarray) -> bool:
     """Offers the assignment that cuts just these edges, and says whether there is one."""
     graph = block.graph
     labels = signs.satisfying(graph.n + 1, graph.u, graph.v, cut)

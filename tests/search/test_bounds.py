@@ -38,6 +38,7 @@ def magnet(side):
     [
         (lambda: magnet(12), "flow"),
         (lambda: shuffled(networkx.grid_2d_graph(60, 60), signs), "matching"),
+        (lambda: shuffled(networkx.grid_2d_graph(30, 30, True), signs, seed=3), "rigid_edges"),
         (lambda: shuffled(networkx.grid_2d_graph(5, 30), whole, k=4), "elimination"),
         (lambda: shuffled(networkx.grid_graph((5, 5, 6), periodic=True), whole), "odd_cycles"),
         (lambda: shuffled(networkx.complete_graph(45), signs), "branching"),

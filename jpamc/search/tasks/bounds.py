@@ -14,6 +14,7 @@ from jpamc.exact import (
     matching,
     odd_cycles,
     relaxation,
+    rigid_edges,
     semidefinite,
 )
 from jpamc.exact.block import Block, Working
@@ -116,6 +117,30 @@ class Matching(MethodTask):
         if not self.may_suit(search, block.form):
             return None
         return matching.solve(block, tools_of(search))
+
+
+@dataclasses.dataclass(frozen=True)
+class RigidEdges(Matching):
+    """It raises the matching's bound by one step, so it waits until that would be a proof."""
+
+    name = "rigid_edges"
+    is_exact = False
+
+    def is_ready(self, search: Search, formulation: Formulation) -> bool:
+        if not super().is_ready(search, formulation):
+            return False
+        proof = search.proof
+        if self.name in proof.courses:
+            return True
+        if Matching.name not in proof.courses or proof.courses[Matching.name].next:
+            return False
+        proof.take_answer(search.archive.best, search.archive.lowest)
+        return all(block.rules_out(block.bound + 1) for block in proof.partition.blocks)
+
+    def start(self, search: Search, block: Block) -> Working[None] | None:
+        if not self.may_suit(search, block.form):
+            return None
+        return rigid_edges.solve(block, tools_of(search))
 
 
 @dataclasses.dataclass(frozen=True)

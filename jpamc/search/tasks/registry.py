@@ -43,6 +43,7 @@ AUTO_TASKS: tuple[Task, ...] = (
     bounds.Flow(),
     bounds.Matching(),
     bounds.Elimination(),
+    bounds.RigidEdges(),
     bounds.Relaxation(),
     bounds.Semidefinite(),
     bounds.OddCycles(),
