@@ -113,6 +113,7 @@ def _cases() -> Iterator[Case]:
     for fields in _FIELDS:
         magnet = functools.partial(_magnet, 1000, fields)
         yield Case(f"Magnet of 1000 × 1000, {fields}", "magnet", magnet, 10)
+        yield Case("Magnets of 1000 × 1000, all three", fields, magnet, 30)
     for row in instances.values("biqmac/values.csv"):
         name = row["file"].partition("/")[2]
         fitting = (

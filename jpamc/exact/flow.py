@@ -24,7 +24,6 @@ _LARGEST_CAPACITY = 2**29  # SciPy counts in 32 bits, and an arc can take on its
 # Roof duality gains next to nothing unless the anchor has this share of the weight.
 _LEAST_FIELD_SHARE = 0.1
 _GAUGE_EDGE_WORK, _FLOW_EDGE_WORK, _CALL_WORK = 100, 1200, 1e6
-_REAL_WEIGHTS_WORK = 3  # times that of whole ones, since they take several rounds
 _MOST_EDGES_AT_HOME = 100_000  # A flow through more can take seconds, and gets a child process.
 
 
@@ -42,12 +41,12 @@ class _Cut(NamedTuple):
 
     broken: int  # The weight of the edges that it breaks.
     labels: np.ndarray  # bool. Of all optima, it has the fewest zeros.
+    is_open: np.ndarray  # The other vertices have these labels in every cut that comes close.
 
 
 def work(graph: Graph) -> float:
     """About what one flow through the graph costs."""
-    factor = 1 if _is_whole(graph) else _REAL_WEIGHTS_WORK
-    return _CALL_WORK + factor * _FLOW_EDGE_WORK * len(graph.w)
+    return _CALL_WORK + _FLOW_EDGE_WORK * len(graph.w)
 
 
 def has_strong_fields(graph: Graph) -> bool:
@@ -103,9 +102,16 @@ def _in_gauge(graph: Graph, gauge: np.ndarray) -> Roof:
     w, unit, error = _whole_weights(graph)
     inner = graph.v < graph.n
     fields = np.where(gauge, -1, 1) * _fields(graph, w)
-    cut = _minimum_cut(graph.u[inner], graph.v[inner], np.abs(w[inner]), fields)
+    doubt = math.ceil(math.ldexp(error, -unit))
+    cut = _minimum_cut(graph.u[inner], graph.v[inner], np.abs(w[inner]), fields, doubt)
+    labels = gauge ^ cut.labels
     bound = _energy(2 * cut.broken - int(np.abs(w).sum()), unit, error)
-    return Roof(bound, gauge ^ cut.labels, np.ones(graph.n, bool), error)
+    if error:
+        # A better answer would come close, so only the rounding at open vertices can hide one.
+        is_open = np.append(cut.is_open, False)
+        hidden = _lost(graph.w[is_open[graph.u] | is_open[graph.v]], unit)
+        bound = max(bound, graph.energy(labels) - 2 * graph.tolerance - 2 * hidden)
+    return Roof(bound, labels, np.ones(graph.n, bool), error)
 
 
 def _is_whole(graph: Graph) -> bool:
@@ -117,10 +123,13 @@ def _whole_weights(graph: Graph) -> tuple[np.ndarray, int, float]:
     if _is_whole(graph):
         return graph.w.astype(np.int64), 0, 0.0
     unit = math.frexp(-graph.bound)[1] - _TOTAL_BITS
-    scaled = np.ldexp(graph.w, -unit)
-    whole = np.rint(scaled)
-    # Twice the loss covers the rounding of its own sum.
-    return whole.astype(np.int64), unit, math.ldexp(2 * float(np.abs(scaled - whole).sum()), unit)
+    return np.rint(np.ldexp(graph.w, -unit)).astype(np.int64), unit, _lost(graph.w, unit)
+
+
+def _lost(w: np.ndarray, unit: int) -> float:
+    """At least what these weights lose in rounding. Twice the loss covers its own sum's error."""
+    scaled = np.ldexp(w, -unit)
+    return math.ldexp(2 * float(np.abs(scaled - np.rint(scaled)).sum()), unit)
 
 
 def _energy(whole: int, unit: int, error: float) -> float:
@@ -138,8 +147,13 @@ def _fields(graph: Graph, w: np.ndarray) -> np.ndarray:
     return fields
 
 
-def _minimum_cut(u: np.ndarray, v: np.ndarray, strength: np.ndarray, fields: np.ndarray) -> _Cut:
-    """A ferromagnet's optimum. A negative field asks for the label 0, which is the source's."""
+def _minimum_cut(
+    u: np.ndarray, v: np.ndarray, strength: np.ndarray, fields: np.ndarray, doubt: int = 0
+) -> _Cut:
+    """A ferromagnet's optimum. A negative field asks for the label 0, which is the source's.
+
+    A cut comes close if it breaks at most `doubt` more.
+    """
     n = len(fields)
     # Numbering neighbours close together keeps the flow's searches within the cache.
     pattern = csr_array((np.ones(len(u), bool), (u, v)), (n, n))
@@ -151,16 +165,18 @@ def _minimum_cut(u: np.ndarray, v: np.ndarray, strength: np.ndarray, fields: np.
     arcs = (tails.astype(np.int32), heads.astype(np.int32))
     residual = csr_array((capacities, arcs), (n + 2, n + 2))
     residual.eliminate_zeros()
-    pushed, residual = _saturate(residual, source, sink)
-    return _Cut(pushed, ~_reached(residual, source)[place])
+    cut = _saturate(residual, doubt)
+    return _Cut(cut.broken, cut.labels[place], cut.is_open[place])
 
 
-def _saturate(residual: csr_array, source: int, sink: int) -> tuple[int, csr_array]:
-    """The value of a maximum flow in 64 bits, and the capacities that it leaves.
+def _saturate(residual: csr_array, doubt: int) -> _Cut:
+    """A minimum cut by a flow in 64 bits. The last two vertices are the source and the sink.
 
     Each round finds a flow of 32 bits in coarse units. The cut that stops it shows how little is
     left, so the next round can use finer ones.
     """
+    source = residual.shape[0] - 2
+    merged_into = np.arange(source)
     pushed = 0
     most_left = int(residual[[source]].sum())
     while most_left:
@@ -168,7 +184,7 @@ def _saturate(residual: csr_array, source: int, sink: int) -> tuple[int, csr_arr
         usable = np.minimum(residual.data, most_left)
         unit = -(-int(usable.max()) // _LARGEST_CAPACITY)
         coarse.data = (usable // unit).astype(np.int32)
-        flow = maximum_flow(coarse, source, sink).flow.astype(np.int64)
+        flow = maximum_flow(coarse, source, source + 1).flow.astype(np.int64)
         residual = residual - unit * flow
         gained = unit * int(flow[[source]].sum())
         pushed += gained
@@ -176,7 +192,29 @@ def _saturate(residual: csr_array, source: int, sink: int) -> tuple[int, csr_arr
             break
         reached = _reached(coarse - flow, source)
         most_left = min(most_left - gained, int(residual[reached][:, ~reached].sum()))
-    return pushed, residual
+        residual, renamed = _without_decided(residual, most_left + doubt)
+        merged_into = renamed[merged_into]
+        source = residual.shape[0] - 2
+    return _Cut(pushed, ~_reached(residual, source)[merged_into], merged_into < source)
+
+
+def _without_decided(residual: csr_array, most_broken: int) -> tuple[csr_array, np.ndarray]:
+    """A smaller network with the same cuts of up to `most_broken`, and each vertex's number in it.
+
+    No such cut has an arc with more room than that. So whatever those arcs join to the source or
+    the sink is merged into it. After a first round, that is nearly all.
+    """
+    source = residual.shape[0] - 2
+    wide = residual > most_broken
+    is_with_source = _reached(wide, source)
+    is_with_sink = _reached(csr_array(wide.T), source + 1)
+    is_open = ~is_with_source & ~is_with_sink
+    count = int(is_open.sum())
+    renamed = np.where(is_open, np.cumsum(is_open) - 1, count + is_with_sink).astype(np.int32)
+    arcs = residual.tocoo()
+    tails, heads = renamed[arcs.row], renamed[arcs.col]
+    kept = (tails != heads) & (heads != count) & (tails != count + 1)
+    return csr_array((arcs.data[kept], (tails[kept], heads[kept])), (count + 2,) * 2), renamed
 
 
 def _reached(capacities: csr_array, source: int) -> np.ndarray:

@@ -68,7 +68,7 @@ def graph_of(n, density, seed, k=2):
 
 @pytest.mark.parametrize("name", bounding.GRAPH_METHODS)
 def test_no_method_for_graphs_claims_too_much(name):
-    outcomes = collections.Counter(bounding.judge_graph(name, seed) for seed in range(60))
+    outcomes = collections.Counter(bounding.judge_graph(name, seed) for seed in range(90))
     assert not outcomes["false bound"] and not outcomes["false proof"]
     assert outcomes["proven"] >= 10
 
@@ -151,6 +151,49 @@ def test_a_flow_with_real_weights_equals_networkx_s():
     verdict = alone("flow", jpamc.ising(dict(enumerate(fields * gauge)), turned))
     assert verdict.proven
     assert verdict.bound == pytest.approx(2 * broken + sum(couplings.values()) - abs(fields).sum())
+
+
+def magnet_with_real_fields(side, seed):
+    random = np.random.RandomState(seed)
+    lattice = networkx.convert_node_labels_to_integers(networkx.grid_2d_graph(side, side))
+    fields = dict(enumerate(1.5 * random.randn(side**2)))
+    return jpamc.ising(fields, {edge: -2 * random.rand() for edge in lattice.edges})
+
+
+def test_a_flow_is_a_proof_however_much_all_the_weights_lose_in_rounding(monkeypatch):
+    """Fewer bits stand in for a million spins."""
+    problem = magnet_with_real_fields(12, seed=0)
+    exact = alone("elimination", problem)
+    monkeypatch.setattr(flow, "_TOTAL_BITS", 45)
+    verdict = alone("flow", problem)
+    assert verdict.proven and verdict.bound == exact.bound
+
+
+def test_a_flow_allows_for_what_coarse_weights_hide(monkeypatch):
+    monkeypatch.setattr(flow, "_LARGEST_CAPACITY", 32)
+    outcomes = collections.Counter()
+    for seed, bits in itertools.product(range(40), (6, 10, 14)):
+        problem = magnet_with_real_fields(4, seed)
+        best = alone("elimination", problem).bound
+        monkeypatch.setattr(flow, "_TOTAL_BITS", bits)
+        verdict, states = bounding.run_alone(
+            problem, None, bounding.GRAPH_METHODS["flow"][0], Graph
+        )
+        assert verdict.bound <= best
+        outcomes[verdict.proven, problem.evaluate(states) == best] += 1
+    assert outcomes[True, True] and outcomes[False, False]
+
+
+def test_rigid_edges_raise_the_bound_of_a_torus_to_no_more_than_its_optimum():
+    raised = 0
+    for seed, sides in itertools.product(range(20), [(6, 8), (5, 9), (7, 7)]):
+        problem = shuffled(networkx.grid_2d_graph(*sides, periodic=True), signs, seed=seed)
+        best, rigid, matched = (
+            alone(name, problem).bound for name in ("elimination", "rigid_edges", "matching")
+        )
+        assert best <= rigid <= matched
+        raised += rigid < matched
+    assert raised >= 10
 
 
 def test_roof_duality_fixes_only_what_an_optimum_has():
