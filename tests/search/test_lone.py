@@ -39,11 +39,17 @@ def test_a_run_that_is_cut_short_ends_at_a_local_optimum(time_limit):
     assert is_local_optimum(edges, [result.assignment[vertex] for vertex in range(2000)])
 
 
-def test_a_lattice_a_step_budget_and_given_settings_keep_their_population():
+def test_a_lattice_gets_it_only_if_there_is_time_for_few_sweeps():
+    lattice = jpamc.generate("torus:45x45")
+    for most_sweeps, has_it in ((np.inf, True), (0, False)):
+        with tuning.using(ALWAYS.with_task("lone", most_sweeps_if_local=most_sweeps)):
+            assert ("lone" in tasks_of(jpamc.solve(lattice, time_limit=0.1))) == has_it
+
+
+def test_a_step_budget_and_given_settings_keep_their_population():
     graph = jpamc.generate("random:2000:8000")
     with tuning.using(ALWAYS):
         for problem, settings in (
-            (jpamc.generate("torus:45x45"), {}),
             (graph, {"steps": 5}),
             (graph, {"replicas": 64}),
             (graph, {"answers": 2}),

@@ -22,6 +22,8 @@ class Lone(Task):
 
     fewest_vertices: int = 10_000  # Below them, a population's sweep is hardly slower.
     most_sweeps_a_vertex: float = 0.2  # With time for more, a population's selection pays again.
+    # On a graph with local structure, merging replicas pays as soon as there is time for so many.
+    most_sweeps_if_local: float = 500
     closing_seconds_an_edge: float = 9e-8  # It leaves these for polishing and counting the answer.
     anneals: LoneParameters = LoneParameters()
 
@@ -61,7 +63,9 @@ class Lone(Task):
             return False
         sweep_seconds = self.anneals.sweep_seconds(graph, search.engine.cores)
         affordable_sweeps = search.budget.seconds_left / sweep_seconds
-        return affordable_sweeps < self.most_sweeps_a_vertex * graph.n and not search.main.is_local
+        if affordable_sweeps >= self.most_sweeps_a_vertex * graph.n:
+            return False
+        return affordable_sweeps < self.most_sweeps_if_local or not search.main.is_local
 
 
 def _is_free_to_choose(search: Search) -> bool:
