@@ -2,10 +2,10 @@
 
 On a torus, a lightest set of broken edges can have the wrong parity on the cycles that go round
 it, and with tied weights there are very many such sets. An edge is *rigid* if all of them break it,
-or none does. An assignment that meets the bound has to treat the rigid edges in the same way. So if
-those contradict each other, there is no such assignment.
+or none does. If a cycle of rigid edges has the wrong parity, no lightest set is an assignment's.
 
-Some edges are rigid if one lightest set stays the lightest when each change to them earns a reward.
+A cycle is tested by a matching that earns a large reward for changing any edge of it. A small
+reward for changing other edges shows which ones the next cycle should avoid.
 """
 
 import itertools
@@ -18,58 +18,61 @@ from jpamc.exact.block import Block, Next, Working
 from jpamc.exact.tools import Tools
 from jpamc.exact.worker import Worker
 
-# The reward is 1, and the weights are multiplied by up to this. With a factor of 8, heavier sets
-# win so often that the edges which are left prove nothing.
-_MOST_FACTOR = 1024
-_USUAL_WORK = 50  # in matchings, on tori of up to 10,000 vertices
+# A weight of 1 counts as so many large rewards. With too few, heavier sets win the rewards too, and
+# rigid edges pass for loose ones.
+_REWARDS_A_WEIGHT = 256
+_USUAL_MATCHINGS = 8  # on tori of up to 10,000 vertices
 _OVERDUE_SHARE = 1 / 3  # Beyond that, it expects to need this much more.
 
 
 def solve(block: Block, tools: Tools) -> Working[None]:
-    """It takes only whole weights, and does nothing if the block has a better bound."""
+    """It takes only small, whole weights, and does nothing if the block has a better bound."""
     graph = block.graph
-    if block.spacing is None:
+    if block.spacing is None or _large_reward(block) < 1:
         return
-    factor = min(_MOST_FACTOR, (matching.LARGEST_WEIGHT - 1) // np.abs(graph.w).max())
-    if factor < 2:  # The reward would cancel a weight.
-        return
-    cycles = yield from matching.short_faces(graph, tools)
-    if cycles is None:
+    faces = yield from matching.short_faces(graph, tools)
+    if faces is None:
         return
     with matching.worker_for(graph, tools) as worker:
-        lightest = yield from worker.call(matching.match, (cycles, graph.w), _cost(block, 0))
+        lightest = yield from worker.call(matching.match, (faces, graph.w), _cost(block, 0))
         block.raise_bound(lightest.bound)
+        matching.offer(block, lightest.cut)
         if block.bound > lightest.bound:
             return
-        if (yield from _is_out_of_reach(block, worker, cycles, lightest.cut, factor)):
+        if (yield from _has_rigid_cycle(block, worker, faces, lightest.cut)):
             block.raise_bound(lightest.bound + 1)
 
 
-def _is_out_of_reach(
-    block: Block, worker: Worker, cycles: csr_array, cut: np.ndarray, factor: float
+def _has_rigid_cycle(
+    block: Block, worker: Worker, faces: csr_array, cut: np.ndarray
 ) -> Working[bool]:
-    """Whether the rigid edges contradict each other. `cut` is that of a lightest set."""
+    """Whether it finds one with the wrong parity. `cut` is that of a lightest set."""
     graph = block.graph
-    may_be_rigid = np.ones(len(graph.w), bool)
+    large = _large_reward(block)
+    kept = np.arange(len(graph.w))  # The edges that may be rigid.
     matchings = itertools.count(1)
-    while _contradict(block, may_be_rigid, cut):
-        # A lower weight makes it better to leave an edge uncut, and a higher one to cut it.
-        rewarding = factor * graph.w + may_be_rigid * np.where(cut, -1, 1)
-        cost = _cost(block, next(matchings))
-        other = yield from worker.call(matching.match, (cycles, rewarding), cost)
-        if rewarding[other.cut].sum() <= rewarding[cut].sum():
+    while True:
+        cycle = signs.contradiction(graph.n + 1, graph.u[kept], graph.v[kept], cut[kept])
+        if cycle is None:
+            return False
+        reward = np.zeros(len(graph.w))
+        reward[kept] = 1
+        reward[kept[cycle]] = large + 1
+        w = _REWARDS_A_WEIGHT * large * graph.w + np.where(cut, -reward, reward)
+        best = yield from worker.call(matching.match, (faces, w), _cost(block, next(matchings)))
+        # A lightest set that changed the cycle would have gained more.
+        if w[best.cut].sum() - w[cut].sum() <= large:
             return True
-        may_be_rigid &= other.cut == cut
-        matching.offer(block, other.cut)
-    matching.offer(block, cut)
-    return False
+        kept = kept[best.cut[kept] == cut[kept]]
+        matching.offer(block, best.cut)
 
 
-def _contradict(block: Block, edges: np.ndarray, cut: np.ndarray) -> bool:
-    graph = block.graph
-    return signs.satisfying(graph.n + 1, graph.u[edges], graph.v[edges], cut[edges]) is None
+def _large_reward(block: Block) -> float:
+    """The largest with which the matching rounds no weight."""
+    return matching.LARGEST_WEIGHT // (_REWARDS_A_WEIGHT * np.abs(block.graph.w).max() + 2)
 
 
 def _cost(block: Block, matchings_made: int) -> Next:
     work = matching.work(block.graph)
-    return Next(work, work * max(_USUAL_WORK - matchings_made, _OVERDUE_SHARE * matchings_made))
+    left = max(_USUAL_MATCHINGS - matchings_made, _OVERDUE_SHARE * matchings_made)
+    return Next(work, left * work)
