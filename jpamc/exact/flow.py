@@ -41,7 +41,7 @@ class _Cut(NamedTuple):
 
     broken: int  # The weight of the edges that it breaks.
     labels: np.ndarray  # bool. Of all optima, it has the fewest zeros.
-    is_open: np.ndarray  # The other vertices have these labels in every cut that comes close.
+    is_undecided: np.ndarray  # The others have these labels in every cut within the margin.
 
 
 def work(graph: Graph) -> float:
@@ -102,14 +102,14 @@ def _in_gauge(graph: Graph, gauge: np.ndarray) -> Roof:
     w, unit, error = _whole_weights(graph)
     inner = graph.v < graph.n
     fields = np.where(gauge, -1, 1) * _fields(graph, w)
-    doubt = math.ceil(math.ldexp(error, -unit))
-    cut = _minimum_cut(graph.u[inner], graph.v[inner], np.abs(w[inner]), fields, doubt)
+    margin = math.ceil(math.ldexp(error, -unit))
+    cut = _minimum_cut(graph.u[inner], graph.v[inner], np.abs(w[inner]), fields, margin)
     labels = gauge ^ cut.labels
     bound = _energy(2 * cut.broken - int(np.abs(w).sum()), unit, error)
     if error:
-        # A better answer would come close, so only the rounding at open vertices can hide one.
-        is_open = np.append(cut.is_open, False)
-        hidden = _lost(graph.w[is_open[graph.u] | is_open[graph.v]], unit)
+        # A better answer lies within the margin, so only undecided vertices can hide one.
+        is_undecided = np.append(cut.is_undecided, False)
+        hidden = _lost(graph.w[is_undecided[graph.u] | is_undecided[graph.v]], unit)
         bound = max(bound, graph.energy(labels) - 2 * graph.tolerance - 2 * hidden)
     return Roof(bound, labels, np.ones(graph.n, bool), error)
 
@@ -148,11 +148,11 @@ def _fields(graph: Graph, w: np.ndarray) -> np.ndarray:
 
 
 def _minimum_cut(
-    u: np.ndarray, v: np.ndarray, strength: np.ndarray, fields: np.ndarray, doubt: int = 0
+    u: np.ndarray, v: np.ndarray, strength: np.ndarray, fields: np.ndarray, margin: int = 0
 ) -> _Cut:
     """A ferromagnet's optimum. A negative field asks for the label 0, which is the source's.
 
-    A cut comes close if it breaks at most `doubt` more.
+    A vertex counts as decided only if every cut that breaks at most `margin` more agrees on it.
     """
     n = len(fields)
     # Numbering neighbours close together keeps the flow's searches within the cache.
@@ -165,11 +165,11 @@ def _minimum_cut(
     arcs = (tails.astype(np.int32), heads.astype(np.int32))
     residual = csr_array((capacities, arcs), (n + 2, n + 2))
     residual.eliminate_zeros()
-    cut = _saturate(residual, doubt)
-    return _Cut(cut.broken, cut.labels[place], cut.is_open[place])
+    cut = _saturate(residual, margin)
+    return _Cut(cut.broken, cut.labels[place], cut.is_undecided[place])
 
 
-def _saturate(residual: csr_array, doubt: int) -> _Cut:
+def _saturate(residual: csr_array, margin: int) -> _Cut:
     """A minimum cut by a flow in 64 bits. The last two vertices are the source and the sink.
 
     Each round finds a flow of 32 bits in coarse units. The cut that stops it shows how little is
@@ -192,7 +192,7 @@ def _saturate(residual: csr_array, doubt: int) -> _Cut:
             break
         reached = _reached(coarse - flow, source)
         most_left = min(most_left - gained, int(residual[reached][:, ~reached].sum()))
-        residual, renamed = _without_decided(residual, most_left + doubt)
+        residual, renamed = _without_decided(residual, most_left + margin)
         merged_into = renamed[merged_into]
         source = residual.shape[0] - 2
     return _Cut(pushed, ~_reached(residual, source)[merged_into], merged_into < source)
@@ -208,9 +208,11 @@ def _without_decided(residual: csr_array, most_broken: int) -> tuple[csr_array, 
     wide = residual > most_broken
     is_with_source = _reached(wide, source)
     is_with_sink = _reached(csr_array(wide.T), source + 1)
-    is_open = ~is_with_source & ~is_with_sink
-    count = int(is_open.sum())
-    renamed = np.where(is_open, np.cumsum(is_open) - 1, count + is_with_sink).astype(np.int32)
+    is_undecided = ~is_with_source & ~is_with_sink
+    count = int(is_undecided.sum())
+    renamed = np.where(is_undecided, np.cumsum(is_undecided) - 1, count + is_with_sink).astype(
+        np.int32
+    )
     arcs = residual.tocoo()
     tails, heads = renamed[arcs.row], renamed[arcs.col]
     kept = (tails != heads) & (heads != count) & (tails != count + 1)

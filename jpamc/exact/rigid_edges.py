@@ -16,13 +16,12 @@ from scipy.sparse import csr_array
 from jpamc.exact import matching, signs
 from jpamc.exact.block import Block, Next, Working
 from jpamc.exact.tools import Tools
-from jpamc.exact.worker import Worker
+from jpamc.exact.worker import Worker, expected_rest
 
 # A weight of 1 counts as so many large rewards. With too few, heavier sets win the rewards too, and
 # rigid edges pass for loose ones.
 _REWARDS_A_WEIGHT = 256
 _USUAL_MATCHINGS = 8  # on tori of up to 10,000 vertices
-_OVERDUE_SHARE = 1 / 3  # Beyond that, it expects to need this much more.
 
 
 def solve(block: Block, tools: Tools) -> Working[None]:
@@ -74,5 +73,4 @@ def _large_reward(block: Block) -> float:
 
 def _cost(block: Block, matchings_made: int) -> Next:
     work = matching.work(block.graph)
-    left = max(_USUAL_MATCHINGS - matchings_made, _OVERDUE_SHARE * matchings_made)
-    return Next(work, left * work)
+    return Next(work, work * expected_rest(_USUAL_MATCHINGS, matchings_made))
