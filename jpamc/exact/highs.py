@@ -43,6 +43,14 @@ class Finding(NamedTuple):
     values: np.ndarray | None  # Within the variables' bounds, and whole where they have to be.
     bound: float
     status: Status = Status.STOPPED
+    nodes: int = 0  # of its tree, so far
+
+
+class Reply(NamedTuple):
+    """What HiGHS is sent while it runs."""
+
+    values: np.ndarray | None  # An answer that beats its own.
+    rest: float  # The seconds for which it is to leave its core to others.
 
 
 def run(
@@ -130,8 +138,15 @@ def _loaded(program: IntegerProgram, options: Options) -> Any:
 
 
 def _connect(solver: Any, program: IntegerProgram, line: Line) -> None:
-    """Lets a solver send its answers and its bound along the line, and take answers from it."""
+    """Lets a solver send its answers and its bound along the line, and take replies from it."""
     next_telling = 0.0
+    offered: list[np.ndarray] = []  # HiGHS takes an answer only at some points of its search.
+
+    def listen() -> None:
+        if (reply := line.latest()) is not None:
+            if reply.values is not None:
+                offered[:] = [reply.values]
+            time.sleep(reply.rest)
 
     def tell_answer(event: Any) -> None:
         line.tell(Finding(_mended(program, np.array(event.data_out.mip_solution)), -math.inf))
@@ -139,13 +154,16 @@ def _connect(solver: Any, program: IntegerProgram, line: Line) -> None:
     def tell_bound(event: Any) -> None:
         """Even an unchanged one is told, since answers come only in reply."""
         nonlocal next_telling
+        listen()
         if time.monotonic() >= next_telling:
-            line.tell(Finding(None, event.data_out.mip_dual_bound))
+            progress = event.data_out
+            line.tell(Finding(None, progress.mip_dual_bound, nodes=progress.mip_node_count))
             next_telling = time.monotonic() + _SECONDS_BETWEEN_BOUNDS
 
     def take_answer(event: Any) -> None:
-        if (values := line.latest()) is not None:
-            event.data_in.setSolution(values)
+        listen()
+        if offered:
+            event.data_in.setSolution(offered.pop())
 
     solver.cbMipImprovingSolution.subscribe(tell_answer)
     solver.cbMipInterrupt.subscribe(tell_bound)

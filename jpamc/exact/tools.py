@@ -27,6 +27,8 @@ class Tools:
     seconds_left: Callable[[], float] = lambda: math.inf  # of the whole run
     may_start_processes: bool = False
     has_other_work: bool = False  # Whether the search goes on while a child process starts.
+    # From the nodes that a child's tree has, the seconds for which that child is to pause now.
+    rest: Callable[[int], float] = lambda nodes: 0.0
 
     def worker(self, may_take_long: bool, *libraries: str) -> contextlib.closing[Worker]:
         """What makes calls of libraries: a process of their own, if one could take long."""

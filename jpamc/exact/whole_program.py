@@ -12,7 +12,7 @@ import numpy as np
 
 from jpamc.exact import highs
 from jpamc.exact.block import Block, Next, Working
-from jpamc.exact.highs import Finding, Options, Status
+from jpamc.exact.highs import Finding, Options, Reply, Status
 from jpamc.exact.tools import Tools
 from jpamc.exact.worker import Worker
 from jpamc.forms.integer import IntegerProgram
@@ -33,7 +33,7 @@ def solve(block: Block, tools: Tools, seed: int, most_nodes: int | None) -> Work
     """
     program = block.integer_program
     is_counted = most_nodes is not None
-    exchange = _Exchange(block)
+    exchange = _Exchange(block, tools.rest)
     # On badly scaled numbers HiGHS's presolve can run for ever. At home nothing could stop it, and
     # under a limit of nodes nothing would.
     needs_care = (is_small(program) or is_counted) and not exchange.is_believed
@@ -69,7 +69,7 @@ def _attempt(
     # Where the search has other work, its clock stands still while it compiles, and HiGHS's not.
     seconds = math.inf if tools.has_other_work else tools.seconds_left()
     arguments = (program, exchange.start(), options._replace(seconds=seconds))
-    finding = yield from worker.converse(highs.run, arguments, exchange.take, exchange.news)
+    finding = yield from worker.converse(highs.run, arguments, exchange.take, exchange.reply)
     exchange.take(finding)
     return finding
 
@@ -100,8 +100,10 @@ def is_well_scaled(program: IntegerProgram) -> bool:
 class _Exchange:
     """Passes answers both ways between a block and HiGHS, and bounds one way."""
 
-    def __init__(self, block: Block) -> None:
+    def __init__(self, block: Block, rest: Callable[[int], float]) -> None:
         self._block = block
+        self._rest = rest
+        self._nodes = 0
         self._program = block.integer_program
         self.is_believed = is_well_scaled(self._program)
         self._known = math.inf  # The best energy that HiGHS has seen.
@@ -109,9 +111,15 @@ class _Exchange:
     def start(self) -> np.ndarray | None:
         """For a new run: the block's answer, if it is feasible."""
         self._known = math.inf
-        return self.news()
+        return self._news()
 
-    def news(self) -> np.ndarray | None:
+    def reply(self) -> Reply | None:
+        """What HiGHS is to be sent, if anything."""
+        values = self._news()
+        rest = self._rest(self._nodes)
+        return Reply(values, rest) if values is not None or rest else None
+
+    def _news(self) -> np.ndarray | None:
         """The block's answer, if it is feasible and better than all that HiGHS has seen."""
         block = self._block
         if block.energy >= self._known or not block.is_feasible:
@@ -122,6 +130,7 @@ class _Exchange:
     def take(self, finding: Finding) -> None:
         """Gives the block an answer and a bound, unless its own answer contradicts the bound."""
         block = self._block
+        self._nodes = finding.nodes
         if finding.values is not None:
             block.offer(finding.values)
             self._known = min(self._known, self._program.energy(finding.values))

@@ -73,6 +73,17 @@ class History:
             self._gains.pop()
         self._gains.append(Gain(seconds, last.value, bound, task))
 
+    def seconds_to_proof(self, now: float) -> float:
+        """How long the gap would last if it went on closing as in the second half of the run."""
+        gaps = [(gain.seconds, abs(gain.value - gain.bound)) for gain in self._gains]
+        gaps = [(seconds, gap) for seconds, gap in gaps if math.isfinite(gap)]
+        if not gaps:
+            return math.inf
+        earlier = [gap for seconds, gap in gaps if seconds <= now / 2] or [gaps[0][1]]
+        left = gaps[-1][1]
+        closed = earlier[-1] - left
+        return left / closed * now / 2 if closed > 0 else math.inf
+
     def gains(self, last: Gain) -> list[Gain]:
         """All entries, given the final value and bound, with the task that gave the answer."""
         # Rounded weights can make a job end on a worse answer than one that it passed through.

@@ -64,6 +64,7 @@ class Library:
 
     def __init__(self, presolved: Presolved) -> None:
         self.errands: dict[str, Errand] = {}  # By the task's name.
+        self.rests_until = -math.inf  # When the search of the whole program goes on after a pause.
         self._presolved = presolved
         self._taken = math.inf  # The main form's energy at the last answer that came in.
         self._seen = math.inf  # The block's, when it was last asked for a new answer.

@@ -86,6 +86,11 @@ class Search:
         return self.archive.lowest <= self.main.form.ceiling
 
     @property
+    def annealed_lowest(self) -> float:
+        """The best energy that anneals have reached without help from other tasks."""
+        return self.restated.lowest_lifted if self.restated else self.main.memory.restarts.lowest
+
+    @property
     def has_spare_core(self) -> bool:
         """Whether a task may run beside the others. Only the clock may decide when it is done."""
         engine = self.engine

@@ -1,7 +1,8 @@
 """When HiGHS gets a program, and how it shares the cores with the anneals.
 
-Its search of the whole program has a core to itself. Its searches of neighbourhoods take turns with
-the anneals on the rest, and whichever of the two has found the best answer gets most of the time.
+Its search of the whole program has a core to itself, unless its tree grows in vain. Its searches of
+neighbourhoods take turns with the anneals on the other cores, and whichever of the two has found
+the best answer gets most of the time.
 """
 
 from collections.abc import Sequence
@@ -28,9 +29,22 @@ def choose(search: Search, tasks: Sequence[LibraryTask]) -> LibraryTask | None:
 
 def cores_taken(search: Search, tasks: Sequence[LibraryTask]) -> int:
     """How many cores the anneals are to leave to child processes."""
+    if search.budget.now < search.library.rests_until:
+        return 0
     errands = [(task, search.library.errands.get(task.name)) for task in tasks]
     apart = [errand for task, errand in errands if _has_own_core(search, task)]
     return sum(errand is not None and errand.next is not None for errand in apart)
+
+
+def grant_rest(search: Search, nodes: int) -> float:
+    """The seconds for which the search of the whole program is to pause now; mostly none."""
+    parameters = search.parameters.library
+    now = search.budget.now
+    has_worked = now >= search.library.rests_until + parameters.working_seconds
+    if not has_worked or nodes < parameters.large_tree or not _is_outdone(search):
+        return 0.0
+    search.library.rests_until = now + parameters.resting_seconds
+    return parameters.resting_seconds
 
 
 def holds_up_the_anneals(search: Search, tasks: Sequence[LibraryTask]) -> bool:
@@ -73,6 +87,18 @@ def is_open(search: Search) -> bool:
         return search.has_run("jump") or budget.seconds >= parameters.head_start_for_target
     may_end_soon = limits.until_converged or limits.target is not None
     return not may_end_soon or budget.seconds >= parameters.head_start
+
+
+def _is_outdone(search: Search) -> bool:
+    """Whether cores are scarce, the anneals have the best answer, and no proof is in sight."""
+    request = search.request
+    if not search.is_annealed or request.wants_only_the_bound or request.limits.gap is not None:
+        return False
+    if search.engine.cores >= search.parameters.library.cores_for_two_children:
+        return False
+    if search.annealed_lowest > search.archive.lowest + search.main.form.tolerance:
+        return False
+    return search.history.seconds_to_proof(search.budget.now) > search.budget.seconds_left
 
 
 def _may_begin(search: Search) -> bool:

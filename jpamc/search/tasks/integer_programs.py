@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from jpamc.exact.tools import Tools
 from jpamc.forms.integer import IntegerProgram
 from jpamc.search.formulation import Formulation
 from jpamc.search.library import Errand
+from jpamc.search.policies.library import grant_rest
 from jpamc.search.search import Search
 from jpamc.search.task import Computation, LibraryTask, Outcome, Priority, Task
 from jpamc.search.tasks.bounds import tools_of
@@ -70,7 +72,8 @@ class Highs(_ErrandTask):
         return True
 
     def start(self, search: Search, tools: Tools) -> Working[None]:
-        tools = dataclasses.replace(tools, has_other_work=search.is_annealed)
+        rest = functools.partial(grant_rest, search)
+        tools = dataclasses.replace(tools, has_other_work=search.is_annealed, rest=rest)
         nodes = search.budget.steps
         return whole_program.solve(search.library.block, tools, search.settings.seed, nodes)
 

@@ -29,8 +29,8 @@ class Jump(Task):
     name = "jump"
     priority = Priority.URGENT
 
-    # Its time as a multiple of the anneals': while it is ahead of them and still gains, or nothing
-    # is feasible; while it is ahead but has stalled; and while it is behind.
+    # Its time as a multiple of the anneals': while it is ahead of them and still gains; while it has
+    # stalled there; and while it is behind. With nothing feasible, it counts as one place better.
     leading: float = 6
     stalled: float = 1
     trailing: float = 1 / 8
@@ -86,21 +86,18 @@ class Jump(Task):
 
     def _is_due(self, search: Search) -> bool:
         jumping = search.jumping
-        memory = search.main.memory
         tasks = search.history.tasks
-        restated = search.restated
-        annealed = restated.memory if restated else memory
+        annealed = (search.restated or search.main).memory
         annealing = sum(tasks[name].seconds for name in annealed.accounts if name in tasks)
         spent = tasks[self.name].seconds if self.name in tasks else 0
-        annealed_lowest = restated.lowest_lifted if restated else memory.restarts.lowest
-        is_ahead = not annealed.jobs or jumping.own_lowest < annealed_lowest
+        is_ahead = not annealed.jobs or jumping.own_lowest < search.annealed_lowest
         still_gains = jumping.jobs <= self.patience * jumping.last_gain
-        if not search.has_feasible_answer or (is_ahead and still_gains):
+        is_urgent = not search.has_feasible_answer
+        if is_ahead and (still_gains or is_urgent):
             opening = self.opening_share * (search.budget.time_limit or 0)
             return spent <= self.leading * (annealing + opening)
-        return (
-            not jumping.jobs or spent <= (self.stalled if is_ahead else self.trailing) * annealing
-        )
+        share = self.stalled if is_ahead or is_urgent else self.trailing
+        return not jumping.jobs or spent <= share * annealing
 
     def _own_start(self, search: Search) -> np.ndarray:
         """Its own best. At first that is the better of the lowest and the cheapest corner."""
