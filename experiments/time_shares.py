@@ -10,7 +10,7 @@ from jpamc.forms.graph import Graph
 from jpamc.kernels.registry import lay_out
 from jpamc.presolve.contract import contract
 from jpamc.presolve.reduce import reduce
-from jpamc.runtime.engine import Engine
+from jpamc.runtime.processor import Processor
 from jpamc.runtime.runner import Runner
 from jpamc.search.balls import ball
 from jpamc.search.merging import Merger
@@ -18,7 +18,7 @@ from jpamc.search.merging import Merger
 CASES = (("G22", 2), ("G63", 2), ("G81", 2), ("G63", 3))
 # Each part is the main thread's time inside these functions. These ones use all threads...
 PARALLEL: dict[str, list[Any]] = {
-    "Annealing": [Engine.advance, Runner.start],
+    "Annealing": [Processor.advance, Runner.start],
     "Merging in groups": [Merger.merge_in_groups],
 }
 # ...and these use one.

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -33,11 +34,11 @@ def host_bytes() -> int:
     return int(min(limits))
 
 
-def device_bytes() -> int:
-    """The memory of one default device."""
+def device_bytes(device: Any = None) -> int:
+    """The memory of one of JAX's devices, which by default is the first."""
     import jax  # The child processes of exact/worker.py need this module, and not JAX.
 
-    stats = jax.local_devices()[0].memory_stats() or {}
+    stats = (device or jax.local_devices()[0]).memory_stats() or {}
     return int(stats.get("bytes_limit") or host_bytes())
 
 

@@ -42,6 +42,11 @@ def choose(condition: jax.Array, if_true: Callable[[], T], otherwise: Callable[[
     return jax.lax.while_loop(lambda carry: carry[0], turn, first)[1]
 
 
+def either(condition: jax.Array, if_true: T, otherwise: T) -> T:
+    """One of two trees that are both computed. Unlike a branch, it never makes a GPU wait."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, otherwise)
+
+
 def on_any_mesh(function: Callable[..., T], *arrays: Any) -> T:
     """`function(*arrays)`, with the compiler choosing how to split it over any explicit axes.
 

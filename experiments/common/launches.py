@@ -1,4 +1,4 @@
-"""Counts what one turn of a loop asks of a GPU, from the text of a compiled program."""
+"""Counts what a compiled program asks of a GPU, from its text."""
 
 import re
 from typing import NamedTuple
@@ -18,11 +18,10 @@ class Count(NamedTuple):
     products: frozenset[str] = frozenset()  # The types of the operands of matrix products.
 
 
-def in_loop(program: str, turns: int) -> Count:
-    """The count for one turn of the only loop that is known to make so many."""
-    bodies = dict(_COMPUTATION.findall(program))
-    (loop,) = (line for line in program.splitlines() if _TURNS.findall(line) == [str(turns)])
-    return _count(bodies, re.findall(r"body=%([\w.-]+)", loop)[0])
+def in_call(program: str) -> Count:
+    """The count for one call of a program."""
+    (entry,) = re.findall(r"^ENTRY %([\w.-]+)", program, re.MULTILINE)
+    return _count(dict(_COMPUTATION.findall(program)), entry)
 
 
 def _count(bodies: dict[str, str], name: str) -> Count:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jpamc.anneal.config import Config
-from jpamc.meshes import choose, vary_like
+from jpamc.meshes import either
 
 SHORT_WINDOW, SHORT_DISTINCT = 25, 3
 LONG_WINDOW, LONG_DISTINCT = 40, 5
@@ -71,7 +71,7 @@ def update(
         new = state._replace(
             beta=beta, delta=delta, phase=state.phase + 1, cooldown=cooldown, armed=armed
         )
-        return vary_like(new, best_energy), jnp.int32(event)
+        return new, jnp.int32(event)
 
     def cool() -> tuple[Controller, jax.Array]:
         return moved(state.beta + increment, increment, Event.COOL)
@@ -85,7 +85,7 @@ def update(
 
     def reset() -> tuple[Controller, jax.Array]:
         fresh = init(config)._replace(history=state.history, recorded=state.recorded)
-        return vary_like(fresh, best_energy), jnp.int32(Event.RESET)
+        return fresh, jnp.int32(Event.RESET)
 
     def distinct(window: int) -> jax.Array:
         # The history never rises, so its distinct values are its drops and one more.
@@ -93,11 +93,9 @@ def update(
 
     def respond() -> tuple[Controller, jax.Array]:
         watching = (state.cooldown == 0) & (state.recorded == LONG_WINDOW)
-        return choose(
-            watching & (distinct(SHORT_WINDOW) <= SHORT_DISTINCT),
-            lambda: choose(distinct(LONG_WINDOW) <= LONG_DISTINCT, reheat, reverse),
-            cool,
-        )
+        stagnates = watching & (distinct(SHORT_WINDOW) <= SHORT_DISTINCT)
+        has_lasted = distinct(LONG_WINDOW) <= LONG_DISTINCT
+        return either(stagnates, either(has_lasted, reheat(), reverse()), cool())
 
     watched = config.control or config.cluster_move
-    return choose(state.phase + 1 >= config.cycle, reset, respond if watched else cool)
+    return either(state.phase + 1 >= config.cycle, reset(), respond() if watched else cool())

@@ -110,7 +110,7 @@ def _init(key: jax.Array, model: Model, config: Config, given: clamping.Given) -
         clamp=clamp,
         misused=misused,
     )
-    state = record(sweep(vary_like(state, seed), model, config, 0, 0), model, config)
+    state = record(sweep(vary_like(state, seed), model, config, 0, 0, most=0), model, config)
     return state._replace(price_state=state.price_state and pricing.close(state.price_state))
 
 

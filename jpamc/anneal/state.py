@@ -15,7 +15,7 @@ from jpamc.hashing import hash32
 from jpamc.kernels import bits
 from jpamc.kernels.base import Records
 from jpamc.kernels.noise import DRAWING_PASSES, Sweeps
-from jpamc.meshes import choose, vary_like
+from jpamc.meshes import choose, either, vary_like
 from jpamc.model.arrays import Model
 
 
@@ -72,9 +72,17 @@ def state_specs(axis_name: str) -> State:
 
 
 def sweep(
-    state: State, model: Model, config: Config, first: jax.Array | int, count: jax.Array | int
+    state: State,
+    model: Model,
+    config: Config,
+    first: jax.Array | int,
+    count: jax.Array | int,
+    most: int | None = None,
 ) -> State:
-    """Makes `count` of the step's sweeps, from number `first` on, and measures the energies."""
+    """Makes `count` of the step's sweeps, from number `first` on, and measures the energies.
+
+    With `most`, which `count` must not exceed, the loop's length is known when it is compiled.
+    """
     shard = Shard.of(config)
     sweeps = Sweeps(
         seed=hash32(state.seed, state.step),
@@ -87,12 +95,14 @@ def sweep(
         rule=config.rule,
         random_order=config.order == "random",
         slack=config.slack_at(state.step),
+        most=most,
     )
     if state.price_state and isinstance(model, pricing.PricedModel):
         prices = pricing.quoted(state.price_state, model)
         sweeps = sweeps._replace(prices=prices, record=state.price_state.best)
     if config.order == DRAWN:
         passes = {name: DRAWING_PASSES * getattr(sweeps, name) for name in ("first", "number")}
+        passes["most"] = most and DRAWING_PASSES * most
         sweeps = sweeps._replace(rule="metropolis", drawn=config.rule, **passes)
     sweeps = held_constant(sweeps)  # A schedule may have closed over a differentiated number.
     spins = state.spins
@@ -111,7 +121,7 @@ def remeasure(state: State, model: Model, config: Config) -> State:
     state = state._replace(best_energy=jnp.int32(pricing.NONE))
     if isinstance(model, pricing.PricedModel):
         state = state._replace(price_state=pricing.init(model))
-    return record(sweep(vary_like(state, state.seed), model, config, 0, 0), model, config)
+    return record(sweep(vary_like(state, state.seed), model, config, 0, 0, most=0), model, config)
 
 
 def carried_to(model: Model, state: State, config: Config) -> State:
@@ -176,10 +186,8 @@ def _best_labels(
     spins: jax.Array,
     replica: jax.Array,
 ) -> jax.Array:
-    def take() -> jax.Array:
-        return model.by_variable(shard.total(bits.extract(spins, shard.local(replica)[None]))[0])
-
-    return choose(better, take, lambda: state.best)
+    by_site = shard.total(bits.extract(spins, shard.local(replica)[None]))[0]
+    return either(better, model.by_variable(by_site), state.best)
 
 
 def leader(state: State) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:

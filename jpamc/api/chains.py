@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jpamc.anneal import schedules
-from jpamc.anneal.config import DRAWN, ENDLESS, METHODS
+from jpamc.anneal.config import DRAWN, ENDLESS, METHODS, Config
 from jpamc.forms.colouring import sequential_colours
 from jpamc.hashing import host_hash32
 from jpamc.isolation import isolated
@@ -39,8 +39,8 @@ def independent_reads(
     small_batches: bool,
 ) -> Iterator[np.ndarray]:
     """The reads' last states, in batches. `start` has a row for each read."""
-    engine, loaded = _load(problem)
-    most = engine.population(loaded)
+    engine, loaded = _load(problem, reads)
+    most = loaded.population
     if not small_batches:
         most = max(most, min(_MOST_REPLICAS, 1 << (_MOST_BITS // (loaded.form.n + 1)).bit_length()))
     # Powers of two, so that there are few programs. Lanes that are not asked for cost nothing.
@@ -53,12 +53,12 @@ def independent_reads(
 
 
 @isolated
-def _load(problem: Problem) -> tuple[Engine, Loaded]:
+def _load(problem: Problem, reads: int) -> tuple[Engine, Loaded]:
     engine = Engine()
     error = problem.printing_error
     loaded = engine.load(problem.lower(), colouring=sequential_colours, printing_error=error)
     warn_of_rounding(problem, loaded)
-    return engine, loaded
+    return engine, engine.placed_by_rule(loaded, min(reads, _MOST_REPLICAS))
 
 
 @isolated
@@ -70,7 +70,7 @@ def _batch(
     seed: int,
     start: np.ndarray | None,
 ) -> np.ndarray:
-    config = engine.configure(
+    config = Config(
         schedule=schedules.listed(np.minimum(chains.betas * loaded.quantum, 1e30)),
         replicas=replicas,
         sweeps=chains.sweeps,

@@ -36,7 +36,7 @@ def load_for_sampling(
 ) -> Sampled:
     """A model whose rounding is lost in the sampling error, down to `beta`."""
     most_noise = _MOST_BIAS / math.sqrt(replicas) / beta if beta else math.inf
-    loaded = load(presolved, engine, rule, most_noise)
+    loaded = engine.placed_by_rule(load(presolved, engine, rule, most_noise), replicas)
     _require_exact(presolved, loaded, rule)
     noise = loaded.host.rounding.noise + presolved.form.error
     if noise > most_noise:

@@ -18,7 +18,7 @@ from jpamc.presolve.transform import Keep
 from jpamc.problem.quadratic import Binary
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.engine import Engine
-from jpamc.runtime.job import Job, Loaded
+from jpamc.runtime.job import Job, Loaded, plain_config
 from jpamc.runtime.loading import load, warn_of_rounding
 from jpamc.runtime.runner import Runner
 from jpamc.search import temperatures
@@ -38,11 +38,10 @@ class _Annealer(NamedTuple):
 
     def measured_betas(self, loaded: Loaded) -> np.ndarray:
         """Where a form freezes."""
-        engine = self.runner.engine
         pilot = self.parameters.pilots.of(loaded)
         if not pilot.is_useful(loaded):
             return pilot.estimate(loaded)
-        schedule = pilot.run(loaded, engine, engine.population(loaded), never).schedule
+        schedule = pilot.run(loaded, loaded.population, never).schedule
         assert schedule is not None
         return schedule
 
@@ -74,11 +73,10 @@ class _Annealer(NamedTuple):
         return np.vstack([loaded.leader(state)[None], loaded.replicas(state, lowest)])
 
     def _last_state(self, loaded: Loaded, cooling: Cooling, start: np.ndarray | None) -> State:
-        engine = self.runner.engine
         steps = max(1, round(math.sqrt(self.sweeps)))
-        usual = engine.population(loaded)
+        usual = loaded.population
         doublings = max(0, math.ceil(math.log2(self.reads / usual)))  # Few sizes, so few programs.
-        config = engine.plain(
+        config = plain_config(
             schedules.through(cooling.betas, steps),
             usual << doublings,
             round(self.sweeps / steps),
@@ -109,6 +107,7 @@ def annealed_reads(
     # A given range of beta speaks of the weights as they are.
     presolved = Presolved.of(problem, None, Keep.FEASIBLE if beta_range else Keep.OPTIMUM)
     loaded = load(presolved, engine)
+    loaded = engine.placed_by_rule(loaded, max(reads, loaded.population))
     guess = None
     if not beta_range and isinstance(presolved.form, Graph):
         guess = guess_penalties(presolved.form, parameters.presolve.penalties)

@@ -35,7 +35,7 @@ class Result:
         search_seconds: The same without compiling, as a time limit counts it.
         steps: The steps that were made, with those before the run was resumed.
         spin_updates: How many changes were offered to variables, over all replicas.
-        backend: "native" or "xla".
+        backend: "native" or "xla": that of the anneals of the whole problem.
         beta_range: The inverse temperatures between which the problem freezes, or the given ones.
         settings: The arguments of the run, with their defaults filled in.
         proven: Whether no assignment is better. If it is false, the answer may still be optimal.

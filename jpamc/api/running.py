@@ -24,6 +24,7 @@ from jpamc.presolve.transform import Keep
 from jpamc.problem.mixed import require_discrete
 from jpamc.runtime.budget import Budget, StopReason
 from jpamc.runtime.engine import Engine
+from jpamc.runtime.processor import Processor
 from jpamc.runtime.signals import catching_signals
 from jpamc.search.conflict import find_conflict
 from jpamc.search.driver import Driver
@@ -184,7 +185,7 @@ def _result(
     guess = search.prepared.guess
     search.history.log_statistics()
     seconds = time.perf_counter() - search.budget.began
-    search_seconds = seconds - search.engine.compiler.seconds
+    search_seconds = seconds - search.engine.compiling_seconds
     last = Gain(search_seconds, best.value if feasible else math.nan, verdict.bound, recounted.task)
     return Result(
         best.value,
@@ -195,7 +196,7 @@ def _result(
         search_seconds=search_seconds,
         steps=search.runner.steps,
         spin_updates=search.runner.spin_updates,
-        backend="native" if search.engine.native else "xla",
+        backend="native" if search.lone or _processor(search).is_native else "xla",
         beta_range=beta_range,
         settings=settings,
         proven=verdict.proven,
@@ -220,6 +221,11 @@ def _some_of(names: list[Hashable]) -> str:
     return ", ".join(map(repr, names[:_MOST_NAMED])) + ", ..." * (len(names) > _MOST_NAMED)
 
 
+def _processor(search: Search) -> Processor:
+    """The one that made the anneals of the whole problem."""
+    return search.main.loaded.processor if search.is_laid_out else search.engine.home
+
+
 def _beta_range(search: Search) -> tuple[float, float]:
     """The given range, or else the measured one, or else the estimate. Zeros if none is needed."""
     if not search.is_annealed:
@@ -236,7 +242,6 @@ def _beta_range(search: Search) -> tuple[float, float]:
 def _settings_used(search: Search, beta_range: tuple[float, float]) -> dict[str, Any]:
     """What `Result.settings` holds: the arguments, with their defaults filled in."""
     settings = search.settings
-    engine = search.engine
     limits = search.request.limits
     used = settings.as_dict()
     if not search.is_annealed:
@@ -244,10 +249,10 @@ def _settings_used(search: Search, beta_range: tuple[float, float]) -> dict[str,
     elif search.lone:
         used |= {"replicas": 1, "rule": AUTO_RULE}
     elif settings.is_auto:
-        used["replicas"] = settings.replicas or engine.population(search.final_model)
+        used["replicas"] = settings.replicas or search.final_model.population
         used["rule"] = settings.rule or AUTO_RULE
     else:
-        used |= paper.defaults(settings, search.final_model, engine)
+        used |= paper.defaults(settings, search.final_model)
     return used | {
         "beta_range": list(beta_range),
         "k": search.request.problem.k,
@@ -255,6 +260,6 @@ def _settings_used(search: Search, beta_range: tuple[float, float]) -> dict[str,
         "steps": limits.steps,
         "target": limits.target,
         "gap": limits.gap,
-        "devices": engine.devices.count,
-        "threads": engine.threads,
+        "devices": _processor(search).devices.count,
+        "threads": search.engine.threads,
     }

@@ -9,7 +9,7 @@ import numpy as np
 
 from jpamc import limits
 from jpamc.anneal import schedules
-from jpamc.anneal.config import ENDLESS, GAMMA, METHODS, MOST_REPLICAS
+from jpamc.anneal.config import ENDLESS, GAMMA, METHODS, MOST_REPLICAS, Config
 from jpamc.anneal.state import State
 from jpamc.api import tuning
 from jpamc.api.exact_sampling import load_for_sampling
@@ -139,7 +139,7 @@ def sample(
     knee = parameters.pilots.graph.estimate(loaded)[0]
     last = min(beta * loaded.quantum, 1e30)
     betas = knee * np.sinh(np.linspace(0, np.arcsinh(last / knee), schedules.KNOTS))
-    config = engine.configure(
+    config = Config(
         schedule=schedules.through(betas, steps),
         replicas=replicas,
         sweeps=sweeps,

@@ -102,8 +102,8 @@ def solve(
         fixed: A dict from labels to the values that those variables have to keep.
         answers: How many of the best distinct answers to return, up to 100,000. Cuts that differ
             only in the names of their parts count once. More than one slows the search.
-        backend: "native" for the C++ kernels, which need a CPU; "xla" for plain JAX on any device;
-            or "auto" for the first of these that can run.
+        backend: "native" for the C++ kernels on the host's CPU; "xla" for plain JAX on the default
+            devices; or "auto" for the C++, with GPUs for the jobs that they make faster.
         threads: The CPU threads of the native back end. The default is all that it may use.
         devices: How many JAX devices share the replicas. The default is one CPU, or all GPUs.
         checkpoint: A file in which the run saves itself, as it goes and at its end. If the file

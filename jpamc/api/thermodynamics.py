@@ -33,7 +33,7 @@ from jpamc.problem.mixed import require_discrete
 from jpamc.problem.ocean import as_problem
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.engine import Engine
-from jpamc.runtime.job import Job
+from jpamc.runtime.job import Job, plain_config
 from jpamc.runtime.runner import Runner
 
 _USUAL_SWEEPS = 20
@@ -106,7 +106,7 @@ def thermodynamics(
     sampled = load_for_sampling(presolved, engine, "gibbs", given.max(), replicas)
     observer = None if observe is None else Observer(observe, sampled)
     runner = Runner(Budget(engine, time_limit, began=began))
-    job = _job(sampled, engine, replicas, seed)
+    job = _job(sampled, replicas, seed)
 
     def curve(anneal: Anneal, sweeps_at: Callable[[float], int]) -> Curve:
         return _curve(anneal, given, observer, sweeps_at)
@@ -156,9 +156,9 @@ def _checked_betas(betas: ArrayLike) -> np.ndarray:
     return given
 
 
-def _job(sampled: Sampled, engine: Engine, replicas: int, seed: int) -> Job:
+def _job(sampled: Sampled, replicas: int, seed: int) -> Job:
     """An anneal from infinite temperature, whose steps get their betas and sweeps as it goes."""
-    config = engine.plain(schedules.linear(0, 0), replicas, sweeps=1, rule="gibbs")
+    config = plain_config(schedules.linear(0, 0), replicas, sweeps=1, rule="gibbs")
     return Job(sampled.loaded, InterleavedConfig(**vars(config)), ENDLESS, seed)
 
 

@@ -12,6 +12,7 @@ import jax
 from jpamc.cli import flags
 from jpamc.cli.flags import Options
 from jpamc.errors import InputError, check_count
+from jpamc.runtime.devices import has_accelerator
 
 _ALL: list[int] = []  # To JAX this is every GPU, where None would be its own choice of one.
 
@@ -27,12 +28,26 @@ def set_up(options: Options) -> None:
     if devices:
         with contextlib.suppress(RuntimeError):  # If JAX has started, `solve` checks what it has.
             jax.config.update("jax_num_cpu_devices", max(1, devices // (processes or 1)))
+    platforms = jax.config.values["jax_platforms"]
+    lacks_cpu = bool(platforms) and "cpu" not in platforms.split(",")
+    if lacks_cpu:  # The native kernels need it. It comes last, so it is not the default.
+        jax.config.update("jax_platforms", f"{platforms},cpu")
     if any(name in options for name in flags.CLUSTER):
         arguments = joining(options, os.environ)
         try:
             jax.distributed.initialize(**arguments)
         except (ValueError, RuntimeError) as error:
             raise InputError(f"cannot join the other processes: {error}") from None
+    if lacks_cpu:
+        _require_accelerator(platforms)
+
+
+def _require_accelerator(platforms: str) -> None:
+    """JAX passes over a platform that has no device, and would now take the CPU in its place."""
+    with contextlib.suppress(RuntimeError):
+        if has_accelerator():
+            return
+    raise InputError(f"JAX_PLATFORMS is {platforms}, but JAX finds no such device")
 
 
 def joining(options: Options, environment: Mapping[str, str]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ import jax
 import jpamc
 from jpamc.api.check import check
 from jpamc.api.check_cases import CHECK_CASES
+from jpamc.api.check_solves import SOLVE_CASES, check_solve
 from jpamc.api.solve import solve
 from jpamc.cli import cluster, flags, report
 from jpamc.cli.flags import Options
@@ -185,18 +186,25 @@ def _info(_: list[str], options: Options) -> int:
 
 def _check(operands: list[str], options: Options) -> int:
     for name in operands:
-        check_choice("a kernel", name, tuple(CHECK_CASES))
+        check_choice("a check", name, (*CHECK_CASES, *SOLVE_CASES))
     replicas = check_optional_count("replicas", options.get("replicas"), 1)
     cluster.set_up(options)
-    devices = Devices(options.get("devices"))
+    devices = Devices.default(options.get("devices"))
     usual = 1 if devices.on_cpu else _GPU_WORDS
     words = -(-replicas // (32 * devices.count)) if replicas else usual
     kind = jax.devices()[0].device_kind
     print(f"{devices.count} x {kind}, {32 * words} replicas each, against one CPU", flush=True)
     failed = False
-    for name in operands or CHECK_CASES:
-        differing, rate = check(CHECK_CASES[name], devices, words)
-        verdict = f"DIFFERS in its {', '.join(differing)}" if differing else "same bits"
-        print(f"{name:20}{rate / 1e6:12,.2f} updates a microsecond   {verdict}", flush=True)
-        failed |= bool(differing)
+    for name in operands or (*CHECK_CASES, *SOLVE_CASES):
+        if name in SOLVE_CASES:
+            solved = check_solve(SOLVE_CASES[name], devices.count)
+            figure = f"{solved.value:12,} for the CPU's {solved.expected:<7,}"
+            verdict = "good" if solved.is_good else "FALLS SHORT"
+            failed |= not solved.is_good
+        else:
+            differing, rate = check(CHECK_CASES[name], devices, words)
+            figure = f"{rate / 1e6:12,.2f} updates a microsecond"
+            verdict = f"DIFFERS in its {', '.join(differing)}" if differing else "same bits"
+            failed |= bool(differing)
+        print(f"{name:20}{figure}   {verdict}", flush=True)
     return int(failed)

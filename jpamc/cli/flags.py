@@ -69,7 +69,7 @@ jpamc solves Max-Cut, Ising, QUBO and constrained problems by population anneali
   jpamc verify FILE SOLUTION     recount a solution
   jpamc fetch G63                download a G-set graph and print its path
   jpamc info                     versions, devices, the instruction set and the formats
-  jpamc check [KERNEL ...]       compare the kernels on JAX's devices with the CPU's, and time them
+  jpamc check [NAME ...]         compare kernels and short solves on JAX's devices with the CPU's
   jpamc --help | --version
 
 Input (FILE may be .gz, .xz or .bz2, or - for standard input)

@@ -109,7 +109,7 @@ def solve(block: Block, tools: Tools) -> Working[None]:
     plan = yield from certificate.plan(relaxation.weights)
     if plan is None:
         return
-    couplings, position = jax.device_put((relaxation.couplings, relaxation.start()))
+    couplings, position = tools.place((relaxation.couplings, relaxation.start()))
     closing_work = 1.3 * plan.work + 2 * _CHECK_STEPS * step_work(graph)
     yield Next(_FEWEST_STEPS * step_work(graph) + closing_work)
     program = tools.compile(descend, (position, couplings))

@@ -20,6 +20,7 @@ class Tools:
 
     # Compiles a JAX function for arguments like some given ones.
     compile: Callable[[Callable[..., Any], tuple[Any, ...]], Any] = _jit
+    place: Callable[[Any], Any] = lambda arrays: arrays  # Puts them where such a function runs.
     # The time within it, which goes into importing a library, does not count as search.
     loading: Loading = contextlib.nullcontext
     # How much more work the bounds will be allowed, if no proof is in sight.

@@ -7,7 +7,6 @@ from typing import Any
 
 import jax
 
-from jpamc.errors import InputError
 from jpamc.kernels.native import library
 from jpamc.kernels.native.calls import Target
 
@@ -16,12 +15,9 @@ BACKENDS = ("auto", "native", "xla", *library.BUILDS)
 
 
 def resolve(backend: str) -> str:
-    """The back end that `backend` means on the default device."""
-    on_cpu = jax.default_backend() == "cpu"
+    """The back end that `backend` means on a CPU."""
     if backend == "auto":
-        return "native" if on_cpu and library.available_or_warn() else "xla"
-    if backend != "xla" and not on_cpu:
-        raise InputError(f"the native back end needs a CPU, not {jax.default_backend()}; use xla")
+        return "native" if library.available_or_warn() else "xla"
     if backend != "xla":
         library.load(backend)
     return backend

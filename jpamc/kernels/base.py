@@ -64,7 +64,8 @@ class Kernel(abc.ABC, Generic[M]):
     def population(self, n: int, hardware: Hardware) -> int:
         """The fewest replicas of `n` variables that keep the hardware busy.
 
-        It depends on neither threads nor devices, so that they never change a result.
+        On GPUs it is that of each. On a CPU it depends on neither threads nor devices, so that they
+        never change a result.
         """
 
     def narrowing(self, model: M) -> int:

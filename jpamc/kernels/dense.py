@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jpamc.forms.graph import Graph
-from jpamc.forms.packed import PackedGraph
+from jpamc.forms.packed import PackedGraph, padded_size
 from jpamc.kernels import bits
 from jpamc.kernels.backend import Backend
 from jpamc.kernels.base import Hardware, Kernel, Swept
@@ -29,6 +29,15 @@ def is_dense(graph: Graph, weighted: bool = False) -> bool:
     return graph.k == 2 and n >= least and len(graph.w) >= _DENSITY * n * (n - 1) / 2
 
 
+def _has_many_colours(request: Request) -> bool:
+    """Whether a GPU would take longer over the colours of a graph's lists than over its matrix."""
+    graph = request.graph
+    sites_a_round = request.layout.sites_a_round
+    if not sites_a_round or graph.k != 2 or not 0 < graph.n <= LARGE:
+        return False
+    return padded_size(graph.n) <= sites_a_round * (request.colours.max() + 1)
+
+
 class Dense(Kernel[DenseModel]):
     """Each replica caches its fields, and a block's flips reach them together."""
 
@@ -39,7 +48,8 @@ class Dense(Kernel[DenseModel]):
             return request.layout.dense
         if request.fixed.fine is not None:
             return False
-        return is_dense(request.form, request.typical_weight > MOST_REPEATS)
+        is_weighted = request.typical_weight > MOST_REPEATS
+        return is_dense(request.form, is_weighted) or _has_many_colours(request)
 
     def lay_out(self, request: Request) -> HostModel:
         form = request.form
@@ -54,8 +64,10 @@ class Dense(Kernel[DenseModel]):
         return replicas * (host.entries * entry + 5 * int(host.model.free))
 
     def population(self, n: int, hardware: Hardware) -> int:
-        if hardware is not Hardware.NATIVE:
-            return 512 if hardware is Hardware.GPU else 32
+        if hardware is Hardware.GPU:
+            return 512 if n > LARGE else 4096
+        if hardware is Hardware.XLA_CPU:
+            return 32
         return 2 if n > LARGE else 16 if n >= _DENSE_FROM else 64
 
     def narrowing(self, model: DenseModel) -> int:

@@ -50,6 +50,8 @@ class Sweeps(NamedTuple):
     record: jax.Array | None = None  # For a program: see `PriceState.best`.
     drawn: str | None = None  # In passes over drawn sites: the rule that gives the thresholds.
     stratum: jax.Array | None = None  # float32[]: what is added to the pool's U; see pools.py
+    # If given, the JAX kernels' loop has this length, and leaves out what is beyond `number`.
+    most: int | None = None
 
 
 def site_slack(model: SparseModel, sweeps: Sweeps) -> jax.Array:

@@ -23,6 +23,7 @@ class Layout(NamedTuple):
 
     tile_rows: int | None = None  # Rows in a tile of the XLA back end; None to build no tiles.
     dense: bool | None = None  # None decides by density.
+    sites_a_round: int = 0  # For a GPU: see runtime/gpu_costs.py.
     least_sites: int = 128  # Padding, which lets problems of different sizes share one program.
     least_entries: int = 8192
     colouring: Callable[[Graph], np.ndarray] = greedy_colours
@@ -58,6 +59,11 @@ class Request:
     def fixed(self) -> FixedPoint:
         """The graph's weights as integers."""
         return to_fixed_point(self.graph, self.layout.most_noise, self.layout.printing_error)
+
+    @functools.cached_property
+    def colours(self) -> np.ndarray:
+        """Each vertex's. No edge joins two of one colour."""
+        return self.layout.colouring(self.graph)
 
     @functools.cached_property
     def typical_weight(self) -> float:

@@ -35,7 +35,7 @@ def neighbour_lists(
         row, column, weight = row[copy], column[copy], np.sign(weight)[copy]
 
     degree = np.bincount(row, minlength=n)
-    colours = layout.colouring(graph)
+    colours = request.colours
     if order is None:
         order = np.lexsort((degree, colours))
     site_of = np.arange(n + k, dtype=np.int32)

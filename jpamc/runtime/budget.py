@@ -6,6 +6,7 @@ import math
 import signal
 import time
 
+from jpamc.runtime.devices import agree
 from jpamc.runtime.engine import Engine
 
 _SIDE_WORK = 1.2e8  # For each second of a time limit, which leaves a side run about a fifth of it.
@@ -46,7 +47,7 @@ class Budget:
     @property
     def now(self) -> float:
         """This process's clock."""
-        return time.perf_counter() - self.began - self.engine.compiler.seconds
+        return time.perf_counter() - self.began - self.engine.compiling_seconds
 
     @property
     def by_the_clock(self) -> bool:
@@ -63,7 +64,7 @@ class Budget:
     def tick(self) -> float:
         """Reads the clock, and returns the seconds since the last reading."""
         before = self.seconds
-        self.seconds, interrupted = self.engine.devices.agree([self.now, self.interrupted]).tolist()
+        self.seconds, interrupted = agree([self.now, self.interrupted]).tolist()
         self.stopping = bool(interrupted)
         return max(self.seconds - before, 1e-6)
 

@@ -26,17 +26,17 @@ _USUAL_MEGABYTES = 200  # about a thousand programs
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
-def load(description: str) -> Any:
-    """The program that was stored under this description, or None."""
+def load(description: str, devices: list[Any]) -> Any:
+    """The program that was stored under this description for these devices, or None."""
     try:
-        if (path := _path(description)) is None:
+        if (path := _path(description, devices)) is None:
             return None
         stored = path.read_bytes()
         if stored[:32] != _checksum(path, stored[32:]):
             return None
         code, inputs, outputs = pickle.loads(zlib.decompress(stored[32:]))
         program = serialize_executable.deserialize_and_load(
-            code, inputs, outputs, execution_devices=jax.local_devices()[:1]
+            code, inputs, outputs, devices[0].client, execution_devices=devices
         )
     except Exception:  # Whatever is wrong with it, compiling mends it.
         return None
@@ -45,10 +45,10 @@ def load(description: str) -> Any:
     return program
 
 
-def store(description: str, program: Any) -> None:
+def store(description: str, devices: list[Any], program: Any) -> None:
     """Adds a program, and drops those that were used longest ago if the cache is then too large."""
     with contextlib.suppress(Exception):
-        if path := _path(description):
+        if path := _path(description, devices):
             data = zlib.compress(pickle.dumps(serialize_executable.serialize(program)), 1)
             with atomic_write(path) as stream:
                 stream.write(_checksum(path, data) + data)
@@ -60,8 +60,8 @@ def _bound() -> int:
     return 10**6 * (int(given) if given.isdecimal() else _USUAL_MEGABYTES)
 
 
-def _path(description: str) -> Path | None:
-    if not _bound() or jax.default_backend() != "cpu" or jax.process_count() > 1:
+def _path(description: str, devices: list[Any]) -> Path | None:
+    if not _bound() or jax.process_count() > 1:
         return None
     if jax.config.values["jax_compilation_cache_dir"]:  # What comes from there cannot be stored.
         return None
@@ -71,7 +71,10 @@ def _path(description: str) -> Path | None:
     if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
         return None
     settings = sorted(item for item in jax.config.values.items() if "cache" not in item[0])
-    whole = repr((description, settings, os.environ.get("XLA_FLAGS"), _installation()))
+    hardware = [(device.id, device.device_kind) for device in devices]
+    driver = devices[0].client.platform_version
+    flags = os.environ.get("XLA_FLAGS")
+    whole = repr((description, hardware, driver, settings, flags, _installation()))
     return folder / f"{hashlib.sha256(whole.encode()).hexdigest()[:40]}.program"
 
 

@@ -6,32 +6,49 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jpamc.anneal.config import Config
+from jpamc.anneal.config import ENDLESS, METHODS, Config
+from jpamc.anneal.schedules import Schedule, through
 from jpamc.anneal.state import State
 from jpamc.forms.base import Form, digest_of
 from jpamc.kernels.bits import extract_on_host
 from jpamc.kernels.noise import TABU
 from jpamc.kernels.registry import kernel_for
 from jpamc.model.arrays import DenseModel, Model, SparseModel
-from jpamc.model.layout import HostModel
+from jpamc.model.layout import HostModel, Layout
 from jpamc.model.program import ProgramModel
 from jpamc.presolve.transform import Transform
 from jpamc.runtime.devices import to_host
+from jpamc.runtime.processor import Processor
 
 # Replicas that the rounded weights cannot tell from the best are counted again: those within so
 # many times the noise, of which so many are looked at, and so many distinct ones counted.
 _DOUBT, _LOOKED_AT, _RECOUNTED = 12, 128, 12
 _STEP_WORK = 3e5  # drawing a step's noise, from profiles
 _STEP_SWEEPS = 4  # Resampling and measuring cost a step as much as so many sweeps.
+_NO_SLACK = through(np.zeros(2), 1)  # Unlike None, it shares a program with runs that have some.
 
 
 class Loaded(NamedTuple):
-    """A form with its model, on the host and on the devices."""
+    """A form with its model, on the host and on a processor's devices."""
 
     form: Form
+    layout: Layout  # As it was asked for, whatever the processor.
     host: HostModel
     model: Model
-    spread: int = 1  # The pairs of cores that its default population is to fill.
+    processor: Processor
+    spread: int = 1  # The pairs of cores, or the GPUs, that its default population is to fill.
+
+    @property
+    def population(self) -> int:
+        """The fewest replicas that keep the processor busy."""
+        return self.spread * kernel_for(self.model).population(self.form.n, self.processor.hardware)
+
+    @property
+    def least_population(self) -> int:
+        """The replicas with which a sweep is soonest done, though each costs more."""
+        if not self.processor.is_native:
+            return self.population
+        return self.population // kernel_for(self.model).narrowing(self.model)
 
     @property
     def quantum(self) -> float:
@@ -60,7 +77,7 @@ class Loaded(NamedTuple):
         return int(model.margins.used[0]) if isinstance(model, ProgramModel) else 0
 
     def sweep_cost(self, replicas: int, rule: str = "metropolis") -> float:
-        """See `Kernel.sweep_cost`. It counts what falls to one pair of cores."""
+        """See `Kernel.sweep_cost`. It counts what falls to one pair of cores, or one GPU."""
         return kernel_for(self.model, rule).sweep_cost(self.host, -(-replicas // self.spread))
 
     def energy(self, integer: np.ndarray | int) -> np.ndarray:
@@ -111,6 +128,16 @@ class Loaded(NamedTuple):
     def unpack(self, spins: np.ndarray, which: np.ndarray) -> np.ndarray:
         """The same from spins on the host, which any thread may do."""
         return extract_on_host(spins, which).take(self.site_of, axis=1)
+
+
+def plain_config(
+    schedule: Schedule, replicas: int, sweeps: int, slack: Schedule = _NO_SLACK, **changes: Any
+) -> Config:
+    """One pass through a schedule, with resampling but no controller."""
+    settings = {**METHODS["pamc"], "cycle": ENDLESS, "rule": "metropolis", **changes}
+    if settings["rule"] == "metropolis":
+        settings["slack"] = slack
+    return Config(schedule=schedule, replicas=replicas, sweeps=sweeps, **settings)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from jpamc.anneal import pricing
 from jpamc.anneal.state import State
 from jpamc.anneal.step import Info
+from jpamc.kernels.base import Hardware
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.devices import to_host
 from jpamc.runtime.job import Job
@@ -14,7 +15,8 @@ from jpamc.runtime.slices import NO_TARGET, Position
 
 _SHORTEST_SLICE, _LONGEST_SLICE = 0.1, 1.5  # seconds
 _STARTS_A_SLICE = 8  # Each call pays again for what the start cost, so slices are long beside it.
-_FIRST_RATES = {True: 2e8, False: 2e6}  # Cautious guesses of the work a second: native or not.
+# Cautious guesses of the work a second.
+_FIRST_RATES = {Hardware.NATIVE: 2e8, Hardware.GPU: 2e8, Hardware.XLA_CPU: 2e6}
 _USUAL_OVER_FIRST = 10  # The usual rate is about so many times that guess.
 _PLANNED_SHARE = 0.95  # The share of the time left that a shortened job plans to use.
 _OVERLONG = 2  # A slice that takes so many times its length is no accident of timing.
@@ -66,23 +68,29 @@ class Run(NamedTuple):
         return int(to_host(self.position.swept))
 
 
+class _Kind(NamedTuple):
+    """Jobs of different kinds can work at very different rates."""
+
+    hardware: Hardware
+    arithmetic: str
+
+
 class Runner:
     """Measures the rate of work as it goes. How a job is sliced never changes its result."""
 
     def __init__(self, budget: Budget) -> None:
         self.budget, self.engine = budget, budget.engine
         self.steps = self.spin_updates = 0
-        self._rates: dict[
-            str, float
-        ] = {}  # As measured, for each arithmetic. They can differ much.
-        self._arithmetic = ""  # That of the latest job.
+        self._rates: dict[_Kind, float] = {}  # As measured
+        self._kind = _Kind(self.engine.home.hardware, "")  # That of the latest job.
         self._slowest_rate = math.inf  # of the overlong slices
 
     def start(self, job: Job) -> Run:
         """Makes the first population."""
-        self._arithmetic = job.loaded.model.arithmetic
+        processor = job.loaded.processor
+        self._kind = _Kind(processor.hardware, job.loaded.model.arithmetic)
         self.budget.tick()
-        position = self.engine.start(job.seed, job.loaded.model, job.config, job.start)
+        position = processor.start(job.seed, job.loaded.model, job.config, job.start)
         to_host(position.state.best_energy)
         return Run(job, position, job.config.sweeps, self.budget.tick())
 
@@ -102,7 +110,7 @@ class Runner:
         quota = min(max(1, self._slice_work(run) / each), 2**30)
         config = dataclasses.replace(job.config, sweeps=run.sweeps)
         budget.tick()
-        position, info = self.engine.advance(
+        position, info = job.loaded.processor.advance(
             run.position, job.loaded.model, config, (int(quota), min(last_step, job.steps), energy)
         )
         run = run._replace(position=position)
@@ -110,7 +118,7 @@ class Runner:
         rate = (sweeps * cost + max(len(info.beta), 1) * job.step_cost) / (seconds := budget.tick())
         is_surprise = seconds > _SHORTEST_SLICE / _SURPRISE and rate < self._rate / _SURPRISE
         is_averaged = self._measured and not is_surprise
-        self._rates[self._arithmetic] = math.sqrt(self._rate * rate) if is_averaged else rate
+        self._rates[self._kind] = math.sqrt(self._rate * rate) if is_averaged else rate
         if seconds > _OVERLONG * run.slice_seconds:
             self._slowest_rate = min(self._slowest_rate, rate)
         self.steps += len(info.beta)
@@ -132,12 +140,12 @@ class Runner:
 
     @property
     def _measured(self) -> bool:
-        return self._arithmetic in self._rates
+        return self._kind in self._rates
 
     @property
     def _rate(self) -> float:
         """The measured rate, or else a cautious guess."""
-        return self._rates.get(self._arithmetic, _FIRST_RATES[self.engine.native])
+        return self._rates.get(self._kind, _FIRST_RATES[self._kind.hardware])
 
     def _affordable_sweeps(self, job: Job, steps: int, swept: int) -> int:
         """The sweeps a step with which so many steps end in time, if `swept` are made already."""
@@ -151,6 +159,6 @@ class Runner:
         adaptable = max(_SHARE_OF_REST * (left - run.job.spared), _PROBE, 2 * run.start_seconds)
         planned = self._rate * min(run.slice_seconds, adaptable, left)
         if run.made == 0 and run.swept < 0:  # The last job's rate says little about this one's.
-            usual_rate = _USUAL_OVER_FIRST * _FIRST_RATES[self.engine.native]
+            usual_rate = _USUAL_OVER_FIRST * _FIRST_RATES[self._kind.hardware]
             planned = min(planned, usual_rate * min(left / _HOTTEST, _LONGEST_FIRST_SLICE))
         return min(planned, self._slowest_rate * max(run.slice_seconds, left / _HOTTEST))

@@ -47,8 +47,8 @@ def advance(
 
         def close() -> tuple[Position, jax.Array]:
             closed, info = close_step(state, model, config)
-            row = jnp.stack([figure.astype(jnp.float32) for figure in info])
-            return Position(closed, jnp.int32(-1)), rows.at[state.step - first_step].set(row)
+            with_row = rows.at[state.step - first_step].set(as_row(info))
+            return Position(closed, jnp.int32(-1)), with_row
 
         done = swept + count >= config.sweeps
         position, rows = lax.cond(done, close, lambda: (Position(state, swept + count), rows))
@@ -57,6 +57,11 @@ def advance(
     rows = jnp.zeros((MOST_STEPS, len(Info._fields)), jnp.float32)
     position, _, rows = lax.while_loop(going, body, (position, quota, rows))
     return position, rows
+
+
+def as_row(info: Info) -> jax.Array:
+    """A step's figures as float32."""
+    return jnp.stack([figure.astype(jnp.float32) for figure in info])
 
 
 def remeasure(position: Position, model: Model, config: Config) -> Position:

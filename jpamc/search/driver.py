@@ -113,9 +113,7 @@ class Driver:
         search = self._search
         run = search.runner.start(job)
         if self._waiting:
-            run, is_same_job = population.restore(
-                self._waiting, run, search.presolved, search.engine
-            )
+            run, is_same_job = population.restore(self._waiting, run, search.presolved)
             if not is_same_job:
                 search.offer("checkpoint", search.presolved.project(self._waiting.best))
             self._waiting = None

@@ -11,7 +11,6 @@ from jpamc.checkpoint.snapshot import Arrays, Population, pack_states
 from jpamc.kernels.bits import pack_on_host
 from jpamc.presolve.presolved import Presolved
 from jpamc.runtime.devices import to_host
-from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Job
 from jpamc.runtime.runner import Run
 from jpamc.runtime.slices import Position
@@ -39,19 +38,20 @@ def capture(run: Run, presolved: Presolved) -> Population:
     )
 
 
-def restore(saved: Population, run: Run, presolved: Presolved, engine: Engine) -> tuple[Run, bool]:
+def restore(saved: Population, run: Run, presolved: Presolved) -> tuple[Run, bool]:
     """Puts a saved population into a job that has just started, and says whether it is its own.
 
     Its own job goes on exactly as if it had never stopped. Any other takes the replicas, and goes
     on from the step at which its schedule is as cold as they are.
     """
     job = run.job
+    processor = job.loaded.processor
     fresh = jax.tree.map(to_host, run.position)
     position = fresh._replace(state=_with_replicas(fresh.state, saved, job, presolved))
     if saved.job == job.digest() and saved.core.keys() == _core(fresh).keys():
-        return run._replace(position=engine.place(_with_core(position, saved.core))), True
+        return run._replace(position=processor.place(_with_core(position, saved.core))), True
     position = position._replace(state=_as_cold_as(position.state, saved.beta, job))
-    position = engine.remeasure(engine.place(position), job.loaded.model, job.config)
+    position = processor.remeasure(processor.place(position), job.loaded.model, job.config)
     return run._replace(position=position), False
 
 

@@ -22,6 +22,7 @@ from jpamc.search.progress import Progress
 
 MOST_ANSWERS = 100_000
 AUTO_RULE = "metropolis"  # The default method's, unless the user picks another.
+PAPER_REPLICAS = 512
 
 
 @dataclasses.dataclass(frozen=True)

@@ -37,6 +37,7 @@ class Scheduler:
         self._urgent = [task for task in tasks if task.priority is Priority.URGENT]
         self._proving = [task for task in tasks if isinstance(task, ProvingTask)]
         self._library = [task for task in tasks if isinstance(task, LibraryTask)]
+        self._beside = [task for task in tasks if task.priority is Priority.BESIDE]
         self._shared = [task for task in tasks if isinstance(task, SharedTask)]
         self._fair_shares: dict[Formulation, FairShare] = {}
         self._side = SideThread()
@@ -189,6 +190,9 @@ class Scheduler:
             return search.budget.reason_to_stop(search.runner.steps)
         if isinstance(task, SharedTask):
             self._book_shared(task, turn, outcome)
+        elif task.priority is Priority.BESIDE:
+            incumbent.take_in(task.name, turn, outcome)
+            return search.reason_to_stop()
         else:
             for labels in outcome.answers:
                 search.offer_from(turn.formulation, task.name, labels)
@@ -225,7 +229,7 @@ class Scheduler:
         return self._fair_shares[formulation]
 
     def _can_run_beside(self, task: Task, plan: Computation) -> bool:
-        wants_to = plan.one_core and task.priority is Priority.URGENT
+        wants_to = plan.one_core and task.priority in (Priority.URGENT, Priority.BESIDE)
         return wants_to and self._search.has_spare_core and self._side.is_free
 
     def _collect(self) -> StopReason | None:
@@ -237,7 +241,15 @@ class Scheduler:
                 return search.reason_to_stop()
         if search.library.has_view and (reason := self._serve_library()):
             return reason
-        return self._collect_side()
+        return self._collect_side() or self._start_beside()
+
+    def _start_beside(self) -> StopReason | None:
+        """Gives the side thread a new turn, if it is free and a task has use for it."""
+        search = self._search
+        for task in self._beside:
+            if self._side.is_free and task.is_ready(search, search.main):
+                return self._take(task, Turn(search, search.main))
+        return None
 
     def _collect_side(self) -> StopReason | None:
         """Books the turn that has ended on the side thread, if one has."""

@@ -1,6 +1,7 @@
 """The state of a search: what was asked for, what has been found, and how a checkpoint holds it."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from jpamc.checkpoint.snapshot import Population, Snapshot
 from jpamc.forms.integer import IntegerProgram
 from jpamc.presolve.penalties.ruggedness import with_compound_moves
 from jpamc.presolve.pipeline import Prepared
+from jpamc.presolve.presolved import Presolved
 from jpamc.presolve.transform import Transform
 from jpamc.runtime import loading
 from jpamc.runtime.budget import Budget, StopReason
@@ -23,8 +25,16 @@ from jpamc.search.library import Library
 from jpamc.search.lone import LoneAnneals
 from jpamc.search.parameters import Parameters
 from jpamc.search.proof import Proof
-from jpamc.search.request import Request
+from jpamc.search.request import PAPER_REPLICAS, Request, Settings
 from jpamc.search.restated import Restated
+
+
+class SpareGpu(NamedTuple):
+    """The main form on a GPU that works beside the host."""
+
+    loaded: Loaded
+    sweep_seconds: float
+    runner: Runner  # With a budget of its own, since it runs on another thread.
 
 
 class Search:
@@ -57,8 +67,9 @@ class Search:
         self.jumping = Jumping(self.library, self.engine)
         self.lone: LoneAnneals | None = None  # If the task of that name runs, no model is made.
         self.finalists: np.ndarray | None = None  # See `Outcome.finalists`.
+        self.spare_gpu: SpareGpu | None = None
 
-        load = functools.partial(loading.load, presolved, self.engine, settings.rule)
+        load = functools.partial(_load_main, presolved, budget, settings)
         self.main = Formulation(presolved.form, load, parameters, request.has_start)
         self.restated: Restated | None = None
         self.is_rugged: bool | None = None  # None until the ruggedness task has looked.
@@ -94,7 +105,7 @@ class Search:
     def has_spare_core(self) -> bool:
         """Whether a task may run beside the others. Only the clock may decide when it is done."""
         engine = self.engine
-        return self.budget.by_the_clock and engine.cores > 1 and engine.devices.mesh is None
+        return self.budget.by_the_clock and engine.cores > 1 and not engine.in_lockstep
 
     @property
     def is_in_a_hurry(self) -> bool:
@@ -237,3 +248,12 @@ class Search:
         self.main.temperatures = saved.temperatures
         self.is_rugged = saved.notes.get("rugged")
         self.start = self._saved_pools.get("start")
+
+
+def _load_main(presolved: Presolved, budget: Budget, settings: Settings) -> Loaded:
+    """Against the clock it stays at home, until the task `placement` has timed the processors."""
+    loaded = loading.load(presolved, budget.engine, settings.rule)
+    if budget.by_the_clock:
+        return loaded
+    usual = loaded.population if settings.is_auto else PAPER_REPLICAS
+    return budget.engine.placed_by_rule(loaded, settings.replicas or usual, settings.order)

@@ -60,7 +60,7 @@ class Computation(NamedTuple):
 
     compute: Callable[[Callable[[], bool]], Any]
     finish: Callable[[Any], Outcome]
-    one_core: bool = False  # Whether an urgent task's `compute` may run beside the other tasks.
+    one_core: bool = False  # Whether `compute` may run beside the other tasks.
 
     @classmethod
     def at_once(cls, finish: Callable[[], Outcome]) -> "Computation":
@@ -75,6 +75,7 @@ class Priority(enum.Enum):
     URGENT = enum.auto()  # Ahead of the tasks that share the work.
     PROVING = enum.auto()  # Within a share of the time. See policies/proving.py.
     LIBRARY = enum.auto()  # Even in the middle of an anneal. See policies/library.py.
+    BESIDE = enum.auto()  # On the side thread, whenever that is free.
     SHARED = enum.auto()  # By its share of the work. See `SharedTask`.
 
 

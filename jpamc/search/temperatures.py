@@ -18,8 +18,7 @@ from jpamc.anneal.state import State
 from jpamc.forms.base import Form
 from jpamc.forms.program import Program
 from jpamc.model.program import PermutationModel, ProgramModel
-from jpamc.runtime.engine import Engine
-from jpamc.runtime.job import Loaded
+from jpamc.runtime.job import Loaded, plain_config
 from jpamc.runtime.slices import NO_TARGET
 from jpamc.search import settled_field
 from jpamc.search.settled_field import Settled
@@ -130,21 +129,19 @@ class GraphPilot:
         """Whether there is anything to freeze, and the graph is not huge."""
         return bool(loaded.host.variance.any()) and self.work(loaded, 0) <= self.most_work
 
-    def run(
-        self, loaded: Loaded, engine: Engine, replicas: int, should_stop: Callable[[], bool]
-    ) -> PilotRun:
+    def run(self, loaded: Loaded, replicas: int, should_stop: Callable[[], bool]) -> PilotRun:
         """A schedule whose values lie close together where the spins are freezing."""
         settled = self.settled(loaded.form, loaded.host.variance, loaded.quantum)
         betas = self._betas(loaded, settled)
         watched = self._watched(loaded)
         schedule = schedules.through(betas, len(betas))
-        config = engine.plain(schedule, max(replicas, watched), self.sweeps, selection=0.0)
+        config = plain_config(schedule, max(replicas, watched), self.sweeps, selection=0.0)
         variance = loaded.host.variance
         weight = variance / variance.sum() / (1 - 1 / loaded.form.k)
         energies = []
         scrambled = []
         stopped = False
-        for look in _looks(loaded, engine, config, len(betas), 1, watched):
+        for look in _looks(loaded, config, len(betas), 1, watched):
             energies.append(loaded.energies(look.state)[:watched].mean())
             scrambled.append((look.changes * weight).sum() / watched)
             if stopped := should_stop():
@@ -237,18 +234,16 @@ class ProgramPilot:
         """Always: a program's estimate is poor."""
         return True
 
-    def run(
-        self, loaded: Loaded, engine: Engine, replicas: int, should_stop: Callable[[], bool]
-    ) -> PilotRun:
+    def run(self, loaded: Loaded, replicas: int, should_stop: Callable[[], bool]) -> PilotRun:
         """A geometric schedule."""
         betas = self._typical_beta(loaded) * self.hottest * self.ratio ** np.arange(self.points)
-        config = self._config(loaded, engine, betas, replicas or self.watched)
+        config = self._config(loaded, betas, replicas or self.watched)
         watched = min(config.replicas, self.watched)
         weight = np.sqrt(loaded.host.variance) + 1e-30
         moved = []
         apart = []
         stopped = False
-        for look in _looks(loaded, engine, config, self.points, self.steps_each, watched):
+        for look in _looks(loaded, config, self.points, self.steps_each, watched):
             moved.append(look.changes @ weight)
             apart.append((look.labels != np.roll(look.labels, 1, axis=0)).sum(axis=0) @ weight)
             stopped = should_stop()
@@ -261,11 +256,11 @@ class ProgramPilot:
         updates = len(moved) * self.steps_each * _updates(loaded, config)
         return PilotRun(found, loaded.best(look.state), updates)
 
-    def _config(self, loaded: Loaded, engine: Engine, betas: np.ndarray, replicas: int) -> Config:
+    def _config(self, loaded: Loaded, betas: np.ndarray, replicas: int) -> Config:
         steps = self.steps_each * self.points
         breaking = schedules.through(np.full(2, self.breaking_share(loaded)), steps)
         schedule = schedules.through(betas, steps)
-        return engine.plain(schedule, replicas, self._sweeps(loaded), breaking, selection=0.0)
+        return plain_config(schedule, replicas, self._sweeps(loaded), breaking, selection=0.0)
 
     def _schedule(self, betas: np.ndarray, moved: np.ndarray, apart: np.ndarray) -> np.ndarray:
         fine = np.geomspace(betas[0], betas[-1], _FINE_POINTS)
@@ -311,15 +306,15 @@ def _random_fields(variance: np.ndarray) -> tuple[float, float]:
 
 
 def _looks(
-    loaded: Loaded, engine: Engine, config: Config, count: int, steps_each: int, watched: int
+    loaded: Loaded, config: Config, count: int, steps_each: int, watched: int
 ) -> Iterator[_Look]:
     """Runs a pilot, and looks at it `count` times, each after some steps."""
     which = np.arange(watched)
-    position = engine.start(0, loaded.model, config, None)
+    position = loaded.processor.start(0, loaded.model, config, None)
     before = loaded.replicas(position.state, which)
     for look in range(1, count + 1):
         until = (config.sweeps * steps_each, look * steps_each, NO_TARGET)
-        position, _ = engine.advance(position, loaded.model, config, until)
+        position, _ = loaded.processor.advance(position, loaded.model, config, until)
         after = loaded.replicas(position.state, which)
         yield _Look(position.state, after, (before != after).sum(axis=0))
         before = after

@@ -8,7 +8,7 @@ import numpy as np
 from jpamc.anneal import schedules
 from jpamc.forms.program import Program
 from jpamc.presolve.transform import Transform
-from jpamc.runtime.job import Job, Loaded
+from jpamc.runtime.job import Job, Loaded, plain_config
 from jpamc.search import cooling, temperatures
 from jpamc.search.cooling import Cooling
 from jpamc.search.formulation import Formulation, Structure
@@ -67,10 +67,7 @@ class Turn:
 
     def population(self, loaded: Loaded) -> int:
         """The usual number of replicas. The only job of a search trades some for sweeps."""
-        engine = self.search.engine
-        if self.effort.is_only_job:
-            return engine.least_population(loaded)
-        return engine.population(loaded)
+        return loaded.least_population if self.effort.is_only_job else loaded.population
 
     def load(self, part: Transform, dense: bool = False) -> Loaded:
         """The model of a part of the formulation's graph."""
@@ -113,7 +110,7 @@ class Turn:
         if settings.beta_range is None:
             betas = temperatures.quenched(betas)
         slack = np.pad(cooling.slack, (0, len(betas) - len(cooling.slack)))
-        config = self.search.engine.plain(
+        config = plain_config(
             schedules.through(np.minimum(betas * loaded.quantum, 1e30), steps),
             settings.replicas or replicas or self.population(loaded),
             settings.sweeps or max(1, round(sweeps / steps)),

@@ -17,6 +17,8 @@ from experiments.common import awkward_models, small_problems
 from jpamc import Constraint
 from jpamc.api import tuning
 from jpamc.cli.main import main
+from jpamc.search.policies import library
+from jpamc.search.tasks import integer_programs
 
 LONG = 120  # seconds. Every run here ends for another reason.
 WITHOUT_HIGHS = tuning.Tuning().without(*small_problems.LIBRARY_TASKS)
@@ -199,6 +201,28 @@ def test_a_child_gives_valid_bounds_and_a_proof_and_then_ends():
     assert (result.value, result.proven, result.history[-1].task) == (best, True, "highs")
     assert all(gain.bound >= best for gain in result.history)
     assert set(psutil.Process().children()) <= before
+
+
+@pytest.mark.parametrize(("gap", "rests"), [(None, True), (1e-9, False)])
+def test_highs_lends_its_core_back_while_its_tree_grows_in_vain(monkeypatch, gap, rests):
+    """A market split, with no solution. A run that is to stop at a gap needs the bound."""
+    rows = np.random.RandomState(0).randint(0, 100, (6, 40))
+    rules = [Constraint(dict(enumerate(row)), sum(row) // 2, sum(row) // 2) for row in rows]
+    problem = jpamc.qubo({(i, i): 0 for i in range(40)}).subject_to(rules)
+    trees, lent, grant = [0], [], library.grant_rest
+
+    def watched(search, nodes):
+        if search.annealed_lowest <= search.archive.lowest:
+            trees.append(nodes)
+        if seconds := grant(search, nodes):
+            lent.append(library.cores_taken(search, [integer_programs.Highs()]))
+        return seconds
+
+    monkeypatch.setattr(integer_programs, "grant_rest", watched)
+    tuned = tuning.Tuning().without("jump", "elimination")
+    with tuning.using(tuned), pytest.warns(UserWarning, match="no feasible answer"):
+        jpamc.solve(problem, 0, LONG, threads=2, gap=gap, callback=lambda _: max(trees) > 3000)
+    assert max(trees) > 3000 and set(lent) == ({0} if rests else set())
 
 
 def test_the_search_goes_on_if_no_child_can_start(monkeypatch):

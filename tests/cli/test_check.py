@@ -5,6 +5,7 @@ from jpamc.cli.main import main
 from jpamc.kernels.jump import Jump
 from jpamc.kernels.registry import KERNELS, kernel_for
 from jpamc.kernels.xla import packed
+from jpamc.runtime import cache, programs
 
 
 def test_every_kernel_has_a_case():
@@ -24,3 +25,13 @@ def test_check_passes_on_virtual_devices_and_catches_one_wrong_bit(capsys, monke
     assert main(["check", "unit2"]) == 1
     assert "DIFFERS in its" in capsys.readouterr().out
     assert main(["check", "unit9"]) == 2
+
+
+@pytest.mark.slow
+def test_check_solves_and_catches_a_sweep_that_does_nothing(capsys, monkeypatch):
+    monkeypatch.setenv(cache.SWITCH, "0")
+    assert main(["check", "--devices=2", "solve_sparse"]) == 0
+    monkeypatch.setattr(packed, "sweep", lambda spins, *_: spins)
+    monkeypatch.setattr(programs, "PROGRAMS", {})
+    assert main(["check", "solve_sparse"]) == 1
+    assert "FALLS SHORT" in capsys.readouterr().out

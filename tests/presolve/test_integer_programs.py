@@ -18,7 +18,7 @@ from jpamc.presolve.substitute import substitute
 from jpamc.presolve.transform import Keep
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.engine import Engine
-from jpamc.runtime.job import Job
+from jpamc.runtime.job import Job, plain_config
 from jpamc.runtime.runner import Runner
 
 
@@ -97,7 +97,7 @@ def test_a_view_with_products_and_soft_sums_has_the_programs_energies():
 @pytest.mark.parametrize(("replicas", "programs"), [(1, 60), (33, 2)])
 def test_walks_find_the_optimum_and_count_it_right(replicas, programs):
     engine = Engine("native")
-    config = engine.plain(schedules.through(np.zeros(2), 1), replicas, 1, resample=False)
+    config = plain_config(schedules.through(np.zeros(2), 1), replicas, 1, resample=False)
     misses = 0
     for seed in range(programs):
         program = substitute(draw(seed)).form

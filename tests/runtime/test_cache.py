@@ -8,20 +8,24 @@ import numpy as np
 import pytest
 
 from jpamc.runtime import cache, programs
+from jpamc.runtime.devices import Devices
 from tests.support import finish, start
 
 SCRIPT = """
-import jpamc
+import jax, jpamc
 from jpamc.runtime.programs import Compiler
 compiled, usual = [], Compiler._compile
 Compiler._compile = lambda *given: compiled.append(0) or usual(*given)
-print(jpamc.solve(jpamc.generate("torus:8x8"), method="sa", steps=3).assignment, len(compiled))
+result = jpamc.solve(jpamc.generate("torus:8x8"), method="sa", steps=3, devices=jax.device_count())
+print(result.assignment, len(compiled))
 """
 
 
-def test_processes_share_programs(tmp_path):
+@pytest.mark.parametrize("devices", ["1", pytest.param("2", marks=pytest.mark.slow)])
+def test_processes_share_programs(tmp_path, devices):
     def launch():
-        return start("-c", SCRIPT, env={"JPAMC_CACHE": str(tmp_path)})
+        env = {"JPAMC_CACHE": str(tmp_path), "JAX_NUM_CPU_DEVICES": devices}
+        return start("-c", SCRIPT, env=env)
 
     together = [finish(process).rsplit(maxsplit=1) for process in [launch(), launch()]]
     answer, compiled = finish(launch()).rsplit(maxsplit=1)
@@ -47,7 +51,7 @@ def folder(tmp_path, monkeypatch):
 def apply(function):
     programs.PROGRAMS.clear()
     x = np.int32(7)
-    return int(programs.Compiler("xla").program(function, (x,))(x))
+    return int(programs.Compiler("xla", Devices.default()).program(function, (x,))(x))
 
 
 def double_if_odd(x):
@@ -57,7 +61,7 @@ def double_if_odd(x):
 def test_a_stored_program_s_result_can_be_the_argument_of_a_new_one(folder):
     apply(triple)
     programs.PROGRAMS.clear()
-    compiler, x = programs.Compiler("xla"), np.int32(7)
+    compiler, x = programs.Compiler("xla", Devices.default()), np.int32(7)
     tripled = compiler.program(triple, (x,))(x)
     assert compiler.program(double_if_odd, (tripled,))(tripled) == 42
 
@@ -127,7 +131,7 @@ assert counts[1] - counts[0] < (held - counts[0]) / 2, (counts, held)
 
 def test_freeing_a_program_counts_as_compiling(monkeypatch):
     """Otherwise each run of a process that has met many shapes loses milliseconds of its limit."""
-    compiler, counted_when_freed = programs.Compiler("xla"), []
+    compiler, counted_when_freed = programs.Compiler("xla", Devices.default()), []
 
     class Old:
         def __del__(self):

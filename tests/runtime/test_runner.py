@@ -8,7 +8,7 @@ import pytest
 import jpamc
 from jpamc.runtime.budget import Budget
 from jpamc.runtime.engine import Engine
-from jpamc.runtime.job import Job
+from jpamc.runtime.job import Job, plain_config
 from jpamc.runtime.runner import Runner
 from tests.support import constant
 
@@ -21,7 +21,7 @@ class Clocked(Budget):
 @pytest.mark.parametrize("limit", [4.2, 5.3, 6.4, 8.5])
 def test_a_hot_start_after_a_cold_end_keeps_the_limit(monkeypatch, limit):
     engine = Engine()
-    budget, advance = Clocked(engine, limit), engine.advance
+    budget, advance = Clocked(engine, limit), engine.home.advance
 
     def timed(position, *arguments):
         first = int(position.state.step)
@@ -30,9 +30,9 @@ def test_a_hot_start_after_a_cold_end_keeps_the_limit(monkeypatch, limit):
         budget.now += sum(0.03 if step < 40 else 0.001 for step in steps)
         return position, info
 
-    monkeypatch.setattr(engine, "advance", timed)
+    monkeypatch.setattr(engine.home, "advance", timed)
     loaded = engine.load(jpamc.generate("torus:4x4").lower())
-    job, runner = Job(loaded, engine.plain(constant(1.0), 32, 1), 900, 0), Runner(budget)
+    job, runner = Job(loaded, plain_config(constant(1.0), 32, 1), 900, 0), Runner(budget)
     while budget.seconds_left > 0:
         run = runner.start(job)
         while run.made < job.steps and budget.seconds_left > 0:
@@ -48,8 +48,8 @@ def test_a_job_that_is_far_slower_than_the_last_keeps_the_limit(
 ):
     """The later job is hotter, or has another kernel."""
     engine = Engine()
-    budget, advance = Clocked(engine, 2.0), engine.advance
-    config = engine.plain(constant(1.0), 32, 2**30)
+    budget, advance = Clocked(engine, 2.0), engine.home.advance
+    config = plain_config(constant(1.0), 32, 2**30)
     rings = (
         jpamc.maxcut([(i, (i + 1) % 400, w ** (i % 2)) for i in range(400)]) for w in (1, weight)
     )
@@ -60,7 +60,7 @@ def test_a_job_that_is_far_slower_than_the_last_keeps_the_limit(
         position, info = advance(position, model, config, (0, *until[1:]))
         return position._replace(swept=np.int32(until[0])), info
 
-    monkeypatch.setattr(engine, "advance", timed)
+    monkeypatch.setattr(engine.home, "advance", timed)
     runner = Runner(budget)
     while budget.seconds_left > 0:
         job, rate = (early, early_rate) if budget.now < 1.6 else (late, late_rate)

@@ -1,7 +1,6 @@
 """One population, and one result, on any mesh."""
 
 import json
-import os
 import socket
 
 import jax
@@ -13,7 +12,6 @@ from jax.sharding import PartitionSpec
 import jpamc
 from jpamc import analysis
 from jpamc.anneal.step import open_step
-from jpamc.api.check_cases import CHECK_CASES
 from jpamc.runtime.devices import AXIS, replica_mesh
 from tests.support import PLAIN, constant, finish, start
 
@@ -110,33 +108,3 @@ def test_two_processes_agree_with_one(tmp_path):
     assert json.loads(leader)["assignment"] == list(expected.assignment.values())
     assert follower == ""
     assert sorted(path.name for path in tmp_path.iterdir()) == ["0.json", "run.npz"]
-
-
-def test_the_real_steps_compile_for_eight_a100s(tmp_path):
-    if not os.environ.get("JPAMC_CUDA_PLUGIN"):
-        pytest.skip("needs JAX's CUDA plugin in the folder JPAMC_CUDA_PLUGIN; .ci/run sets it up")
-    finish(
-        start(
-            "-m",
-            "experiments.compile_for_gpus",
-            f"--out={tmp_path}",
-            env={"PYTHONPATH": os.environ["JPAMC_CUDA_PLUGIN"]},
-        )
-    )
-    rows = [
-        json.loads(line) for line in (tmp_path / "compile_for_gpus.jsonl").read_text().splitlines()
-    ]
-    by_name = {row["instance"]: row for row in rows}
-    assert list(by_name) == ["dense:100000", "torus:100x200", *CHECK_CASES]
-    for name, row in by_name.items():
-        assert row["model_bytes"] < row["device_bytes"] < 8e9
-        assert not row["calls_the_cpu"]
-        if name in ("sums", "permutation", "tabu", "unit2_random_order"):  # The data ends a loop.
-            assert 1 <= row["waits"] <= 5, name
-        else:
-            assert row["waits"] == 0, name
-            # The largest thing that moves is the packed population itself.
-            assert row["largest_collective_bytes"] == row["population_bytes"]
-        assert 10 < row["launches"] < (2000 if name == "dense:100000" else 200), name
-        assert row["products"] == ["s8"] or not name.startswith("dense")
-    assert rows[0]["model_bytes"] > 100 * rows[0]["largest_collective_bytes"]

@@ -3,21 +3,21 @@ import pytest
 
 import jpamc
 from jpamc.runtime.budget import Budget
-from jpamc.runtime.engine import Engine
+from jpamc.runtime.processor import Processor
 
 
 @pytest.fixture
 def clock(monkeypatch):
     """Time passes only with sweeps and steps, so nothing here depends on the machine's speed."""
-    swept, advance = [0], Engine.advance
+    swept, advance = [0], Processor.advance
 
-    def counted(engine, position, model, config, until):
-        after, info = advance(engine, position, model, config, until)
+    def counted(processor, position, model, config, until):
+        after, info = advance(processor, position, model, config, until)
         sweeps = len(info.beta) * config.sweeps + max(after.swept, 0) - max(position.swept, 0)
         swept[0] += (int(sweeps) + 60 * len(info.beta)) * config.replicas
         return after, info
 
-    monkeypatch.setattr(Engine, "advance", counted)
+    monkeypatch.setattr(Processor, "advance", counted)
     monkeypatch.setattr(Budget, "now", property(lambda _: swept[0] * 1e-8))
     return swept
 

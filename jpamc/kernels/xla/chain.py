@@ -5,12 +5,19 @@ holds the old spin where a site flips, and 0 elsewhere. Both ways give exactly t
 """
 
 import functools
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.interpreters import batching, mlir
+
+from jpamc.errors import warn
+
+_TRIED_SITES, _TRIED_REPLICAS = 512, 32  # a block as a GPU's sweep has it, and one word
 
 
 def by_rounds(earlier: jax.Array, old: jax.Array, field: jax.Array, limit: jax.Array) -> jax.Array:
@@ -63,13 +70,61 @@ def in_turn(
 
 
 def in_turn_unless_exported(*arrays: jax.Array) -> jax.Array:
-    """Chooses when the program is lowered, because `jax.export` refuses a Pallas kernel."""
+    """Chooses when the program is lowered, because `jax.export` refuses a Pallas kernel.
+
+    That kernel needs Pallas' Triton back end, which is deprecated. If it fails, `by_rounds` serves.
+    """
     return _choice().bind(*arrays)
 
 
 def _lower(context: Any, *operands: Any) -> Any:
-    way = by_rounds if context.module_context.lowering_parameters.for_export else in_turn
-    return mlir.lower_fun(way, multiple_results=False)(context, *operands)
+    if not context.module_context.lowering_parameters.for_export and _passes_its_trial():
+        try:
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                return mlir.lower_fun(in_turn, multiple_results=False)(context, *operands)
+        except Exception as error:  # Nobody knows how its removal will show.
+            _warn_of_fallback(repr(error))
+    return mlir.lower_fun(by_rounds, multiple_results=False)(context, *operands)
+
+
+@functools.cache
+def _passes_its_trial() -> bool:
+    """Whether `in_turn` gives the right flips on this machine's GPU, if it has one."""
+    gpu = _first_gpu()
+    if gpu is None:
+        return True
+    # A new thread is outside the traces and the mesh of the program that is being lowered.
+    with ThreadPoolExecutor(1) as pool:
+        fault = pool.submit(_fault_on, gpu).result()
+    if fault:
+        _warn_of_fallback(fault)
+    return not fault
+
+
+def _first_gpu() -> Any:
+    try:
+        return jax.local_devices(backend="cuda")[0]
+    except RuntimeError:
+        return None
+
+
+def _fault_on(device: Any) -> str | None:
+    random = np.random.RandomState(0)
+    shape = (_TRIED_SITES, _TRIED_REPLICAS)
+    earlier = np.tril(random.randint(-5, 6, (_TRIED_SITES, _TRIED_SITES), np.int8), -1)
+    old = random.choice(np.array([-1, 1], np.int8), shape)
+    field, limit = random.randint(-50, 50, (2, *shape), np.int32)
+    arrays = jax.device_put((earlier, old, field, limit), device)
+    try:
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            found = np.asarray(jax.jit(in_turn)(*arrays))
+    except Exception as error:
+        return repr(error)
+    return None if np.array_equal(found, jax.jit(by_rounds)(*arrays)) else "its flips are wrong"
+
+
+def _warn_of_fallback(fault: str) -> None:
+    warn(f"dense sweeps on the GPU take a slower way, since the Triton kernel fails: {fault:.200}")
 
 
 def _batch(arrays: Any, axes: Any) -> tuple[jax.Array, int]:

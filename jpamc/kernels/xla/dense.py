@@ -19,6 +19,7 @@ from jpamc.kernels.noise import (
     thresholds,
 )
 from jpamc.kernels.xla import chain
+from jpamc.kernels.xla.loops import repeat
 from jpamc.model.arrays import DenseModel
 
 T = TypeVar("T")
@@ -105,7 +106,7 @@ def sweep_by(
         update = functools.partial(update_block, seed, order)
         return lax.fori_loop(0, model.sites // blocking.block, update, spins)
 
-    spins = lax.fori_loop(0, sweeps.number, one_sweep, _to_spins(bits.unpack(packed), model))
+    spins = repeat(sweeps, one_sweep, _to_spins(bits.unpack(packed), model))
     twice = spins.astype(jnp.int32) * (multiply(model, spins, blocking) + model.linear[:, None])
     return bits.pack(spins < 0, 1), twice.sum(0, jnp.int32) // 2
 

@@ -15,6 +15,7 @@ from jax import lax
 from jpamc.hashing import hash32
 from jpamc.kernels.noise import BLOCK_WORDS, POOL_WORDS, Sweeps, pool_offset, site_slack, thresholds
 from jpamc.kernels.xla import sliced
+from jpamc.kernels.xla.loops import repeat
 from jpamc.kernels.xla.rules import blocks_of
 from jpamc.kernels.xla.sliced import Sliced
 from jpamc.model.arrays import Band, SparseModel
@@ -46,7 +47,7 @@ def sweep(spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array
 
     overhang = max(band.others.shape[2] for band in bands)  # of the last tile
     labels = jnp.pad(spins[:, 0].T, ((0, overhang), (0, 0)))
-    return lax.fori_loop(0, sweeps.number, one_sweep, labels)[: model.sites].T[:, None]
+    return repeat(sweeps, one_sweep, labels)[: model.sites].T[:, None]
 
 
 def _updater(

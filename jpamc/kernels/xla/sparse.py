@@ -11,6 +11,7 @@ from jpamc.errors import InputError
 from jpamc.hashing import hash32
 from jpamc.kernels import bits
 from jpamc.kernels.noise import Sweeps, random_order
+from jpamc.kernels.xla.loops import repeat
 from jpamc.kernels.xla.rules import Rule, cost_type
 from jpamc.model.arrays import SparseModel, Tiles
 
@@ -97,7 +98,7 @@ def sweep(spins: jax.Array, model: SparseModel, sweeps: Sweeps, rule: Rule) -> j
         return lax.fori_loop(0, model.free, lambda i, x: update_site(seed, order[i], x), labels)
 
     labels = jnp.pad(bits.unpack(spins), ((0, rows), (0, 0)))  # The last tile may overhang.
-    labels = lax.fori_loop(0, sweeps.number, one_sweep, labels)
+    labels = repeat(sweeps, one_sweep, labels)
     return bits.pack(labels[: model.sites], model.planes)
 
 

@@ -34,5 +34,5 @@ def holds_back_restarts(search: Search, formulation: Formulation) -> bool:
     lead = parameters.lead_on_a_mesh if formulation.is_local else parameters.lead
     loaded = formulation.loaded
     account = memory.accounts["restart"]
-    next_job = account.sweeps * loaded.sweep_cost(search.engine.population(loaded))
+    next_job = account.sweeps * loaded.sweep_cost(loaded.population)
     return memory.work < lead * (account.service + next_job)

@@ -63,7 +63,7 @@ def _earned_work(search: Search, restated: Restated) -> float:
         return parameters.trailing * main.memory.work
     is_tied = _is_best(search, main.memory.lowest) and not search.prepared.conflicts
     ratio = parameters.tied if is_tied else parameters.leading
-    sweep = main.loaded.sweep_cost(search.engine.population(main.loaded))
+    sweep = main.loaded.sweep_cost(main.loaded.population)
     return ratio * (main.memory.work + parameters.head_start * sweep)
 
 

@@ -79,7 +79,7 @@ def is_open(search: Search) -> bool:
     """Whether the time has come for the tasks that take an annealed form as an integer program."""
     # Nothing but the clock can say when a child is done, and several hosts would not agree on it.
     budget = search.budget
-    if not budget.by_the_clock or search.engine.devices.mesh is not None:
+    if not budget.by_the_clock or search.engine.in_lockstep:
         return False
     limits = search.request.limits
     parameters = search.parameters.library

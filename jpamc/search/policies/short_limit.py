@@ -21,7 +21,7 @@ def choose(
     if not is_first or not search.budget.by_the_clock or isinstance(formulation.form, Program):
         return None
     task, *others = (task for task in tasks if task.can_be_only_job)
-    usual_replicas = search.engine.population(formulation.loaded)
+    usual_replicas = formulation.loaded.population
     affordable_jobs = _affordable_sweeps(search, formulation, usual_replicas) / task.first_sweeps
     if affordable_jobs >= _few_jobs(search):
         return None
@@ -29,7 +29,7 @@ def choose(
     if not search.budget.pressed(search.parameters.short_limit.time_kept):
         suited = [other for other in others if other.share(search, formulation)]
         task = suited[-1] if suited else task
-    fewest_replicas = search.engine.least_population(formulation.loaded)
+    fewest_replicas = formulation.loaded.least_population
     sweeps = max(_affordable_sweeps(search, formulation, fewest_replicas), 1)
     return task, Effort(sweeps, is_only_job=True)
 

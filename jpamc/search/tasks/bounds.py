@@ -254,12 +254,13 @@ class Branching(MethodTask):
 
 def tools_of(search: Search) -> Tools:
     """What a search lends to a method."""
-    compiler = search.engine.compiler
+    home = search.engine.home
     return Tools(
-        compiler.program,
-        compiler.compiling,
+        home.compiler.program,
+        home.devices.place_on_first,
+        home.compiler.compiling,
         work_left=lambda: proving.work_left(search),
         seconds_left=lambda: search.budget.seconds_left,
         # Several hosts could not agree on when their children have ended.
-        may_start_processes=search.engine.devices.mesh is None,
+        may_start_processes=not search.engine.in_lockstep,
     )

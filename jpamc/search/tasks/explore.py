@@ -55,7 +55,7 @@ class Explore(SharedTask):
             whole,
             cooling,
             sweeps,
-            replicas=turn.search.engine.least_population(whole),
+            replicas=whole.least_population,
             selection=turn.random.uniform(*self.selections),
             start=start,
         )

@@ -9,7 +9,7 @@ from jpamc.anneal import schedules
 from jpamc.anneal.state import State
 from jpamc.forms.program import Program
 from jpamc.runtime.devices import to_host
-from jpamc.runtime.job import Job
+from jpamc.runtime.job import Job, plain_config
 from jpamc.search.formulation import Formulation
 from jpamc.search.policies import incumbent, library
 from jpamc.search.search import Search
@@ -29,8 +29,8 @@ class Jump(Task):
     name = "jump"
     priority = Priority.URGENT
 
-    # Its time as a multiple of the anneals': while it is ahead of them and still gains; while it has
-    # stalled there; and while it is behind. With nothing feasible, it counts as one place better.
+    # Its time as a multiple of the anneals': while it is ahead of them and still gains; while it
+    # has stalled there; and while it is behind. With nothing feasible, it gets one place more.
     leading: float = 6
     stalled: float = 1
     trailing: float = 1 / 8
@@ -81,7 +81,7 @@ class Jump(Task):
             return False
         if not search.settings.leaves_anneals_open:
             return False
-        is_wanted = search.engine.native and not search.request.wants_only_the_bound
+        is_wanted = search.engine.home.is_native and not search.request.wants_only_the_bound
         return is_wanted and library.is_open(search)
 
     def _is_due(self, search: Search) -> bool:
@@ -113,13 +113,12 @@ class Jump(Task):
     def _job(self, search: Search, start: np.ndarray, number: int) -> Job:
         """One walk on each core. They share their prices, which the last job has passed on."""
         jumping = search.jumping
-        engine = search.engine
         loaded = jumping.loaded
         if jumping.prices is not None:
             model = dataclasses.replace(loaded.model, first_prices=jumping.prices)  # type: ignore[call-arg]
             loaded = loaded._replace(model=model)
         steps = min(math.ceil(self.first_steps * math.sqrt(number)), self.most_steps)
         no_beta = schedules.through(np.zeros(2), steps)
-        config = engine.plain(no_beta, engine.free_cores, sweeps=1, resample=False)
+        config = plain_config(no_beta, search.engine.free_cores, sweeps=1, resample=False)
         seed = search.settings.seed + 2**32 * number
         return Job(loaded, config, steps, seed, start[None], jumping.to_digits)

@@ -72,7 +72,7 @@ def _is_free_to_choose(search: Search) -> bool:
     """Whether the clock alone limits the run, and nothing that was asked for needs a population."""
     request = search.request
     engine = search.engine
-    if not search.budget.by_the_clock or not engine.native or engine.devices.mesh is not None:
+    if not search.budget.by_the_clock or not engine.native or engine.in_lockstep:
         return False
     if request.has_start or request.checkpoint is not None or request.wants_only_the_bound:
         return False

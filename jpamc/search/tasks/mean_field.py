@@ -10,9 +10,11 @@ import numpy as np
 
 from jpamc.errors import InputError
 from jpamc.hashing import hash32, uniform
+from jpamc.kernels.dense import LARGE
 from jpamc.kernels.xla import dense
 from jpamc.model.arrays import DenseModel, Model, SparseModel
 from jpamc.runtime.job import Loaded
+from jpamc.runtime.processor import Processor
 from jpamc.search.formulation import Formulation
 from jpamc.search.search import Search
 from jpamc.search.task import Computation, Outcome, Priority, Task
@@ -44,7 +46,7 @@ class MeanField(Task):
 
     def plan(self, turn: Turn) -> Computation:
         search = turn.search
-        with search.engine.compiler.compiling():  # It may import optax.
+        with search.engine.home.compiler.compiling():  # It may import optax.
             optimizer = _checked_optimizer(turn.whole, search.request.mean_field)
 
         def compute(_: object) -> np.ndarray:
@@ -60,20 +62,30 @@ class MeanField(Task):
         """Labels, uint8[starts, n]. A step budget does not stop it, since it makes no steps."""
         loaded = turn.whole
         budget = turn.search.budget
-        model = jax.device_put(loaded.host.model)
-        with budget.engine.compiler.compiling():  # JAX compiles each of these small operations.
+        processor = _processor_for(turn)
+        model = processor.devices.place_on_first(loaded.host.model)
+        # JAX compiles each of these small operations.
+        with processor.compiler.compiling(), jax.default_device(processor.devices.first):
             keys = hash32(turn.settings.seed % 2**32, np.arange(self.starts))
             m = (uniform(keys[None, :], np.arange(model.sites)[:, None]) - 0.5) / 5
             carry = (m, optimizer.init(m))
         scale = np.float32(1 / np.sqrt(max(loaded.host.variance.mean(), 1)))
         fixed = (model, scale, np.linspace(self.first_t, 0, self.steps, dtype=np.float32))
         span = np.array([0, 1], np.int32)  # The steps of the next call.
-        advance = budget.engine.compiler.program(_stepper(optimizer), (carry, *fixed, span))
+        advance = processor.compiler.program(_stepper(optimizer), (carry, *fixed, span))
         while span[0] < self.steps and not (budget.pressed() or budget.stopping):
             carry = jax.block_until_ready(advance(carry, *fixed, span))
             count = (span[1] - span[0]) * (2 if budget.tick() < _SHORT_CALL else 1)
             span = np.array([span[1], min(span[1] + count, self.steps)], np.int32)
         return (np.asarray(carry[0])[loaded.site_of].T < 0).astype(np.uint8)
+
+
+def _processor_for(turn: Turn) -> Processor:
+    """That of the anneals. But products with a large matrix suit a GPU, even if sweeps do not."""
+    gpu = turn.search.engine.gpu
+    if gpu and turn.whole.dense and turn.whole.form.n > LARGE:
+        return gpu
+    return turn.whole.processor
 
 
 def _checked_optimizer(loaded: Loaded, optimizer: Any) -> Any:

@@ -56,7 +56,7 @@ class Multilevel(SharedTask):
                 parts = cycle.run([view.project(labels) for labels in parents[number]])
                 return _End(cycle, view.lift(parts))
 
-            if engine.devices.mesh:  # Several processes must ask `should_stop` in step.
+            if engine.in_lockstep:  # Several processes must ask `should_stop` in step.
                 return [run(number) for number in range(count)]
             return engine.each(run, count)
 

@@ -6,31 +6,30 @@ from typing import Any
 import numpy as np
 
 from jpamc.anneal import schedules
-from jpamc.anneal.config import ENDLESS, METHODS
+from jpamc.anneal.config import ENDLESS, METHODS, Config
 from jpamc.anneal.state import State
 from jpamc.kernels.dense import LARGE
 from jpamc.runtime.budget import StopReason
-from jpamc.runtime.engine import Engine
 from jpamc.runtime.job import Job, Loaded
 from jpamc.search import temperatures
 from jpamc.search.formulation import Formulation
-from jpamc.search.request import Settings
+from jpamc.search.request import PAPER_REPLICAS, Settings
 from jpamc.search.search import Search
 from jpamc.search.task import Anneal, Outcome, Priority, Task
 from jpamc.search.turn import Turn
 
 # The paper's settings, which the manual promises.
-REPLICAS, SWEEPS, CYCLE, COOLDOWN = 512, 100, 400, 25
+SWEEPS, CYCLE, COOLDOWN, RULE = 100, 400, 25, "gibbs"
 STEPS, STEPS_WITH_TARGET = 2000, 20_000
 
 
-def defaults(settings: Settings, loaded: Loaded, engine: Engine) -> dict[str, Any]:
+def defaults(settings: Settings, loaded: Loaded) -> dict[str, Any]:
     """The paper's population, sweeps and rule; but fewer replicas where each is dear."""
     is_dear = loaded.dense and loaded.form.n > LARGE
     return {
-        "replicas": settings.replicas or (engine.population(loaded) if is_dear else REPLICAS),
+        "replicas": settings.replicas or (loaded.population if is_dear else PAPER_REPLICAS),
         "sweeps": settings.sweeps or SWEEPS,
-        "rule": settings.rule or "gibbs",
+        "rule": settings.rule or RULE,
     }
 
 
@@ -62,14 +61,14 @@ class PaperAnneal(Task):
         search = turn.search
         settings = turn.settings
         betas = self._betas(turn)
-        config = search.engine.configure(
+        config = Config(
             schedule=schedules.through(betas, CYCLE),
             cycle=CYCLE,
             cooldown=COOLDOWN,
             gamma=float(settings.gamma),
             order=settings.order,
             **METHODS[settings.method],
-            **defaults(settings, turn.whole, search.engine),
+            **defaults(settings, turn.whole),
         )
         is_fitted = search.budget.by_the_clock and settings.sweeps is None
         job = Job(turn.whole, config, ENDLESS, settings.seed, search.start, elastic=is_fitted)

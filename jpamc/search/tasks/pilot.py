@@ -41,7 +41,7 @@ class Pilot(Task):
         loaded = turn.whole
         pilot = turn.parameters.pilots.of(loaded)
         # The default method's pilot has the population of its jobs, to share their programs.
-        replicas = search.engine.population(loaded) if turn.settings.is_auto else 0
+        replicas = loaded.population if turn.settings.is_auto else 0
         work = pilot.work(loaded, replicas)
         deadline = self._deadline(search, turn.formulation)
 
@@ -68,7 +68,7 @@ class Pilot(Task):
             def is_over() -> bool:
                 return should_stop() or search.budget.seconds >= deadline
 
-            return pilot.run(loaded, search.engine, replicas, is_over)
+            return pilot.run(loaded, replicas, is_over)
 
         return Computation(compute, finish)
 
@@ -87,5 +87,5 @@ class Pilot(Task):
             return False
         if loaded.host.model.arithmetic != "unit":
             return False
-        work = search.parameters.pilots.graph.work(loaded, search.engine.population(loaded))
+        work = search.parameters.pilots.graph.work(loaded, loaded.population)
         return formulation.memory.work < self.waiting * work

@@ -8,6 +8,7 @@ from jpamc.search.tasks import (
     crossover,
     enumeration,
     explore,
+    gpu,
     integer_programs,
     jump,
     lone,
@@ -33,6 +34,7 @@ AUTO_TASKS: tuple[Task, ...] = (
     integer_programs.Corners(),
     # Urgent
     lone.Lone(),
+    gpu.Placement(),
     mean_field.MeanField(),
     survey.Survey(),
     ruggedness.Ruggedness(),
@@ -51,6 +53,8 @@ AUTO_TASKS: tuple[Task, ...] = (
     # Library
     integer_programs.Highs(),
     integer_programs.Neighbourhoods(),
+    # Beside
+    gpu.GpuRestart(),
     # Shared
     restart.Restart(),
     core.Core(),
@@ -68,6 +72,7 @@ AUTO_TASKS: tuple[Task, ...] = (
 PAPER_TASKS: tuple[Task, ...] = (
     start.Start(),
     constant.Constant(),
+    gpu.Placement(),
     mean_field.MeanField(),
     pilot.Pilot(),
     paper.PaperAnneal(),

@@ -110,6 +110,8 @@ class Restart(SharedTask):
         n = turn.formulation.form.n
         if turn.settings.replicas or turn.memory.restarts.improving:
             return 1
+        if turn.whole.processor.is_gpu:  # It is wide already, and each width has to be compiled.
+            return 1
         if n > self.most_vertices_widened or turn.random.rand() >= self.widened_share:
             return 1
         length = turn.effort.sweeps / max(n, self.least_vertices_counted)

@@ -14,7 +14,7 @@ from jpamc.anneal.state import State
 from jpamc.forms.graph import Graph
 from jpamc.presolve.penalties.ruggedness import is_rugged
 from jpamc.runtime.budget import StopReason
-from jpamc.runtime.job import Job
+from jpamc.runtime.job import Job, plain_config
 from jpamc.search import temperatures
 from jpamc.search.formulation import Formulation
 from jpamc.search.request import AUTO_RULE
@@ -57,7 +57,7 @@ class Survey(Task):
         loaded = turn.whole
         steps = max(self.fewest_steps, loaded.form.n // self.vertices_a_step)
         betas = temperatures.quenched(turn.formulation.estimate)
-        config = turn.search.engine.plain(
+        config = plain_config(
             schedules.through(betas, steps),
             turn.population(loaded),
             self.sweeps,
