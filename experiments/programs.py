@@ -1,6 +1,7 @@
 """Integer programs from applications: jpamc with and without HiGHS, and other solvers."""
 
 import functools
+import itertools
 import json
 import math
 import statistics
@@ -105,12 +106,18 @@ def measure(results: Results) -> None:
     names = harness.scaled(_names, lambda: ["stand-in"])()
     solvers = [_DEFAULT, *harness.scaled(linear_peers.SOLVERS, ["HiGHS"]), _OWN]
     solvers += [_EARLIER] if _PYTHON.value else []
-    for seed in harness.seeds(_SEEDS):
-        for instance in harness.chosen(names):
-            key = {"instance": instance, "is_set_aside": names.index(instance) % 3 == 2}
-            for solver in _SOLVERS.value or solvers:
-                if solver not in (_OWN, _EARLIER) or not isinstance(_problem(instance), Mixed):
-                    results.measure(_run, **key, solver=solver, seed=seed)
+    for instance in harness.chosen(names):
+        key = {"instance": instance, "is_set_aside": names.index(instance) % 3 == 2}
+        for seed, solver in itertools.product(harness.seeds(_SEEDS), _SOLVERS.value or solvers):
+            is_done = results.where(**key, solver=solver, seed=seed)
+            if not is_done and _takes_part(solver, instance, seed):
+                results.measure(_run, **key, solver=solver, seed=seed)
+
+
+def _takes_part(solver: str, instance: str, seed: int) -> bool:
+    if solver in (_OWN, _EARLIER):
+        return not isinstance(_problem(instance), Mixed)
+    return solver != "SCIP" or seed == 0  # It is there only for the choice of the library.
 
 
 def primal_gap(cost: float | None, best: float) -> float:
