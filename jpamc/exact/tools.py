@@ -20,6 +20,7 @@ class Tools:
 
     # Compiles a JAX function for arguments like some given ones.
     compile: Callable[[Callable[..., Any], tuple[Any, ...]], Any] = _jit
+    place: Callable[[Any], Any] = lambda arrays: arrays  # Puts them where such a function runs.
     # The time within it, which goes into importing a library, does not count as search.
     loading: Loading = contextlib.nullcontext
     # How much more work the bounds will be allowed, if no proof is in sight.
@@ -27,6 +28,8 @@ class Tools:
     seconds_left: Callable[[], float] = lambda: math.inf  # of the whole run
     may_start_processes: bool = False
     has_other_work: bool = False  # Whether the search goes on while a child process starts.
+    # From the nodes that a child's tree has, the seconds for which that child is to pause now.
+    rest: Callable[[int], float] = lambda nodes: 0.0
 
     def worker(self, may_take_long: bool, *libraries: str) -> contextlib.closing[Worker]:
         """What makes calls of libraries: a process of their own, if one could take long."""

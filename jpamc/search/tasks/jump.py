@@ -9,7 +9,7 @@ from jpamc.anneal import schedules
 from jpamc.anneal.state import State
 from jpamc.forms.program import Program
 from jpamc.runtime.devices import to_host
-from jpamc.runtime.job import Job
+from jpamc.runtime.job import Job, plain_config
 from jpamc.search.formulation import Formulation
 from jpamc.search.policies import incumbent, library
 from jpamc.search.search import Search
@@ -29,8 +29,8 @@ class Jump(Task):
     name = "jump"
     priority = Priority.URGENT
 
-    # Its time as a multiple of the anneals': while it is ahead of them and still gains, or nothing
-    # is feasible; while it is ahead but has stalled; and while it is behind.
+    # Its time as a multiple of the anneals': while it is ahead of them and still gains; while it
+    # has stalled there; and while it is behind. With nothing feasible, it gets one place more.
     leading: float = 6
     stalled: float = 1
     trailing: float = 1 / 8
@@ -81,26 +81,23 @@ class Jump(Task):
             return False
         if not search.settings.leaves_anneals_open:
             return False
-        is_wanted = search.engine.native and not search.request.wants_only_the_bound
+        is_wanted = search.engine.home.is_native and not search.request.wants_only_the_bound
         return is_wanted and library.is_open(search)
 
     def _is_due(self, search: Search) -> bool:
         jumping = search.jumping
-        memory = search.main.memory
         tasks = search.history.tasks
-        restated = search.restated
-        annealed = restated.memory if restated else memory
+        annealed = (search.restated or search.main).memory
         annealing = sum(tasks[name].seconds for name in annealed.accounts if name in tasks)
         spent = tasks[self.name].seconds if self.name in tasks else 0
-        annealed_lowest = restated.lowest_lifted if restated else memory.restarts.lowest
-        is_ahead = not annealed.jobs or jumping.own_lowest < annealed_lowest
+        is_ahead = not annealed.jobs or jumping.own_lowest < search.annealed_lowest
         still_gains = jumping.jobs <= self.patience * jumping.last_gain
-        if not search.has_feasible_answer or (is_ahead and still_gains):
+        is_urgent = not search.has_feasible_answer
+        if is_ahead and (still_gains or is_urgent):
             opening = self.opening_share * (search.budget.time_limit or 0)
             return spent <= self.leading * (annealing + opening)
-        return (
-            not jumping.jobs or spent <= (self.stalled if is_ahead else self.trailing) * annealing
-        )
+        share = self.stalled if is_ahead or is_urgent else self.trailing
+        return not jumping.jobs or spent <= share * annealing
 
     def _own_start(self, search: Search) -> np.ndarray:
         """Its own best. At first that is the better of the lowest and the cheapest corner."""
@@ -116,13 +113,12 @@ class Jump(Task):
     def _job(self, search: Search, start: np.ndarray, number: int) -> Job:
         """One walk on each core. They share their prices, which the last job has passed on."""
         jumping = search.jumping
-        engine = search.engine
         loaded = jumping.loaded
         if jumping.prices is not None:
             model = dataclasses.replace(loaded.model, first_prices=jumping.prices)  # type: ignore[call-arg]
             loaded = loaded._replace(model=model)
         steps = min(math.ceil(self.first_steps * math.sqrt(number)), self.most_steps)
         no_beta = schedules.through(np.zeros(2), steps)
-        config = engine.plain(no_beta, engine.free_cores, sweeps=1, resample=False)
+        config = plain_config(no_beta, search.engine.free_cores, sweeps=1, resample=False)
         seed = search.settings.seed + 2**32 * number
         return Job(loaded, config, steps, seed, start[None], jumping.to_digits)
