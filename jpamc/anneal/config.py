@@ -17,7 +17,7 @@ from jpamc.model.arrays import Model
 ORDERS = ("colour", "random")
 DRAWN = "drawn"  # Not public: each replica of a two-state model draws its own sites to update.
 # What each of the paper's methods switches on.
-METHODS = {
+METHODS: dict[str, dict[str, Any]] = {
     "augmented": {"resample": True, "control": True, "cluster_move": True},
     "pamc": {"resample": True, "control": False, "cluster_move": False},
     "sa": {"resample": False, "control": False, "cluster_move": False},

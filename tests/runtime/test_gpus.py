@@ -14,6 +14,7 @@ from jpamc.anneal import schedules
 from jpamc.anneal.config import DRAWN, METHODS
 from jpamc.api import tuning
 from jpamc.api.check_cases import CHECK_CASES
+from jpamc.kernels.sparse import SparseKernel
 from jpamc.kernels.xla import chain
 from jpamc.runtime import devices, gpu_costs, programs
 from jpamc.runtime.budget import Budget
@@ -60,9 +61,9 @@ def where_jobs_ran(seen):
     ("spec", "k", "count", "settings"),
     [
         ("regular:600:4", 2, 1, {}),
-        pytest.param("regular:600:4", 3, 2, {}, marks=pytest.mark.slow),
-        pytest.param("dense:71", 2, 1, METHODS["augmented"], marks=pytest.mark.slow),
-        pytest.param("regular:600:4", 2, 1, {"order": DRAWN}, marks=pytest.mark.slow),
+        ("regular:600:4", 3, 2, {}),
+        ("dense:71", 2, 1, METHODS["augmented"]),
+        ("regular:600:4", 2, 1, {"order": DRAWN}),
     ],
 )
 def test_queued_slices_repeat_the_native_ones(spec, k, count, settings):
@@ -73,18 +74,18 @@ def test_queued_slices_repeat_the_native_ones(spec, k, count, settings):
     for loaded in (at_home, engine.on_gpu(at_home)):
         processor, model = loaded.processor, loaded.model
         position, seen = processor.start(5, model, config, None), []
-        # Within a step, at its end, at the last step, at a target, and with sweeps cut short.
-        for sweeps, quota, last_step in [(6, 1, 9), (6, 5, 9), (6, 15, 9), (3, 99, 4), (6, 99, 9)]:
-            target = (
-                int(position.state.best_energy) - 1 if last_step == 9 < quota - 9 else NO_TARGET
-            )
+        # A slice ends within a step, at its end, at a target, and at the last step, whose sweeps
+        # are cut short.
+        for sweeps, quota, last_step in [(6, 1, 9), (6, 5, 9), (6, 99, 9), (6, 11, 9), (3, 99, 6)]:
+            has_target = (quota, last_step) == (99, 9)
+            target = int(position.state.best_energy) - 1 if has_target else NO_TARGET
             own = dataclasses.replace(config, sweeps=sweeps)
             position, info = processor.advance(position, model, own, (quota, last_step, target))
             state = jax.device_get(position.state)
             replicas = loaded.replicas(state, np.arange(64))
             seen.append((position.swept, state.step, state.energy, replicas, info.best_energy))
         ends.append(seen)
-    assert [int(step) for _, step, *_ in ends[0]] == [0, 1, 3, 4, 5]
+    assert [int(step) for _, step, *_ in ends[0]] == [0, 1, 2, 3, 6]
     assert_same_tree(*ends)
 
 
@@ -173,10 +174,11 @@ def test_a_gpu_with_more_replicas_a_second_works_beside_the_host(slowed):
 def test_a_run_on_a_torus_compiles_four_programs_for_the_gpu(monkeypatch):
     monkeypatch.setattr(gpu_costs, "is_large", lambda *_: True)
     monkeypatch.setattr(gpu_costs, "is_faster", lambda *_: True)
+    monkeypatch.setattr(SparseKernel, "population", lambda *_: 32)
     monkeypatch.setattr(programs, "PROGRAMS", {})
     tuned, seen = watched(NO_BOUNDS)
     with tuning.using(tuned):
-        jpamc.solve(jpamc.generate("torus:50x60"), steps=260, replicas=64, sweeps=2, devices=2)
+        jpamc.solve(jpamc.generate("torus:50x60"), steps=260, sweeps=2, devices=2)
     on_gpu = {("restart", True), ("crossover", True), ("reanneal", True)}
     assert where_jobs_ran(seen) >= on_gpu | {("window", False)}
     assert sum(isinstance(key[1], jax.sharding.Mesh) for key in programs.PROGRAMS) == 4
