@@ -12,6 +12,9 @@ from jpamc.exact.worker import Line
 from jpamc.forms.integer import IntegerProgram
 
 _SECONDS_BETWEEN_BOUNDS = 0.1
+# Once it is outdone, it works for at least the first time, and then rests for a multiple of that;
+# but for no longer than the last, since nothing wakes it.
+_SHORTEST_WORK, _REST_FOR_WORK, _LONGEST_REST = 0.25, 4, 2.0
 _LARGEST_OPTION = 2**31 - 1
 _PROBING_RULES = 1 << 15 | 1 << 16 | 1 << 20  # probing, enumeration, and probing by dual fixing
 _TIGHT = 1e-9  # HiGHS's tolerances, where its usual ones would let a constraint be broken
@@ -44,13 +47,14 @@ class Finding(NamedTuple):
     bound: float
     status: Status = Status.STOPPED
     nodes: int = 0  # of its tree, so far
+    rest: float = 0.0  # The seconds for which it now leaves its core to others.
 
 
 class Reply(NamedTuple):
     """What HiGHS is sent while it runs."""
 
     values: np.ndarray | None  # An answer that beats its own.
-    rest: float  # The seconds for which it is to leave its core to others.
+    is_outdone: bool  # Whether others make better use of its core.
 
 
 def run(
@@ -63,7 +67,7 @@ def run(
     if start is not None:
         solver.setSolution(program.n, np.arange(program.n, dtype=np.int32), start)
     if line:
-        _connect(solver, program, line)
+        _Conversation(program, line).connect(solver)
     solver.run()
     status = _status(solver)
     if status is Status.UNBOUNDED:
@@ -137,37 +141,55 @@ def _loaded(program: IntegerProgram, options: Options) -> Any:
     return None if status == highspy.HighsStatus.kError else solver
 
 
-def _connect(solver: Any, program: IntegerProgram, line: Line) -> None:
-    """Lets a solver send its answers and its bound along the line, and take replies from it."""
-    next_telling = 0.0
-    offered: list[np.ndarray] = []  # HiGHS takes an answer only at some points of its search.
+class _Conversation:
+    """Lets a solver send its answers and its bound along a line, and heed the replies."""
 
-    def listen() -> None:
-        if (reply := line.latest()) is not None:
+    def __init__(self, program: IntegerProgram, line: Line) -> None:
+        self._program = program
+        self._line = line
+        self._offered: np.ndarray | None = None  # HiGHS takes answers only at some points.
+        self._is_outdone = False
+        self._told_at = -math.inf
+        self._woke_at = time.monotonic()
+
+    def connect(self, solver: Any) -> None:
+        """Sets the solver's callbacks."""
+        solver.cbMipImprovingSolution.subscribe(self._tell_answer)
+        solver.cbMipInterrupt.subscribe(self._tell_bound)
+        solver.cbMipUserSolution.subscribe(self._take_answer)
+
+    def _tell_answer(self, event: Any) -> None:
+        values = _mended(self._program, np.array(event.data_out.mip_solution))
+        self._line.tell(Finding(values, -math.inf))
+
+    def _tell_bound(self, event: Any) -> None:
+        """Even an unchanged one is told, since news comes only in reply."""
+        self._listen()
+        now = time.monotonic()
+        if now < self._told_at + _SECONDS_BETWEEN_BOUNDS:
+            return
+        self._told_at = now
+        worked = now - self._woke_at
+        rest = 0.0
+        if self._is_outdone and worked >= _SHORTEST_WORK:
+            rest = min(_REST_FOR_WORK * worked, _LONGEST_REST)
+            self._woke_at = now + rest
+        progress = event.data_out
+        nodes = progress.mip_node_count
+        self._line.tell(Finding(None, progress.mip_dual_bound, nodes=nodes, rest=rest))
+        time.sleep(rest)
+
+    def _take_answer(self, event: Any) -> None:
+        self._listen()
+        if self._offered is not None:
+            event.data_in.setSolution(self._offered)
+            self._offered = None
+
+    def _listen(self) -> None:
+        if (reply := self._line.latest()) is not None:
+            self._is_outdone = reply.is_outdone
             if reply.values is not None:
-                offered[:] = [reply.values]
-            time.sleep(reply.rest)
-
-    def tell_answer(event: Any) -> None:
-        line.tell(Finding(_mended(program, np.array(event.data_out.mip_solution)), -math.inf))
-
-    def tell_bound(event: Any) -> None:
-        """Even an unchanged one is told, since answers come only in reply."""
-        nonlocal next_telling
-        listen()
-        if time.monotonic() >= next_telling:
-            progress = event.data_out
-            line.tell(Finding(None, progress.mip_dual_bound, nodes=progress.mip_node_count))
-            next_telling = time.monotonic() + _SECONDS_BETWEEN_BOUNDS
-
-    def take_answer(event: Any) -> None:
-        listen()
-        if offered:
-            event.data_in.setSolution(offered.pop())
-
-    solver.cbMipImprovingSolution.subscribe(tell_answer)
-    solver.cbMipInterrupt.subscribe(tell_bound)
-    solver.cbMipUserSolution.subscribe(take_answer)
+                self._offered = reply.values
 
 
 def _status(solver: Any) -> Status:

@@ -28,8 +28,9 @@ class Tools:
     seconds_left: Callable[[], float] = lambda: math.inf  # of the whole run
     may_start_processes: bool = False
     has_other_work: bool = False  # Whether the search goes on while a child process starts.
-    # From the nodes that a child's tree has, the seconds for which that child is to pause now.
-    rest: Callable[[int], float] = lambda nodes: 0.0
+    # Whether the search has a better use for the core of a child whose tree has so many nodes.
+    is_outdone: Callable[[int], bool] = lambda nodes: False
+    note_rest: Callable[[float], None] = lambda seconds: None  # That child has begun to rest.
 
     def worker(self, may_take_long: bool, *libraries: str) -> contextlib.closing[Worker]:
         """What makes calls of libraries: a process of their own, if one could take long."""

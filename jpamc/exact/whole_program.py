@@ -33,7 +33,7 @@ def solve(block: Block, tools: Tools, seed: int, most_nodes: int | None) -> Work
     """
     program = block.integer_program
     is_counted = most_nodes is not None
-    exchange = _Exchange(block, tools.rest)
+    exchange = _Exchange(block, tools)
     # On badly scaled numbers HiGHS's presolve can run for ever. At home nothing could stop it, and
     # under a limit of nodes nothing would.
     needs_care = (is_small(program) or is_counted) and not exchange.is_believed
@@ -100,10 +100,11 @@ def is_well_scaled(program: IntegerProgram) -> bool:
 class _Exchange:
     """Passes answers both ways between a block and HiGHS, and bounds one way."""
 
-    def __init__(self, block: Block, rest: Callable[[int], float]) -> None:
+    def __init__(self, block: Block, tools: Tools) -> None:
         self._block = block
-        self._rest = rest
+        self._tools = tools
         self._nodes = 0
+        self._is_outdone = False  # As HiGHS has last been told.
         self._program = block.integer_program
         self.is_believed = is_well_scaled(self._program)
         self._known = math.inf  # The best energy that HiGHS has seen.
@@ -111,13 +112,16 @@ class _Exchange:
     def start(self) -> np.ndarray | None:
         """For a new run: the block's answer, if it is feasible."""
         self._known = math.inf
+        self._is_outdone = False
         return self._news()
 
     def reply(self) -> Reply | None:
-        """What HiGHS is to be sent, if anything."""
+        """What HiGHS is to be sent, if anything has changed."""
         values = self._news()
-        rest = self._rest(self._nodes)
-        return Reply(values, rest) if values is not None or rest else None
+        was_outdone = self._is_outdone
+        self._is_outdone = self._tools.is_outdone(self._nodes)
+        has_changed = values is not None or self._is_outdone != was_outdone
+        return Reply(values, self._is_outdone) if has_changed else None
 
     def _news(self) -> np.ndarray | None:
         """The block's answer, if it is feasible and better than all that HiGHS has seen."""
@@ -130,7 +134,9 @@ class _Exchange:
     def take(self, finding: Finding) -> None:
         """Gives the block an answer and a bound, unless its own answer contradicts the bound."""
         block = self._block
-        self._nodes = finding.nodes
+        self._nodes = max(self._nodes, finding.nodes)
+        if finding.rest:
+            self._tools.note_rest(finding.rest)
         if finding.values is not None:
             block.offer(finding.values)
             self._known = min(self._known, self._program.energy(finding.values))

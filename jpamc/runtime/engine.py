@@ -84,7 +84,7 @@ class Engine:
         """From the next slice on, the native kernels leave so many cores to other processes."""
         self._lent_cores = count
         if self.home.is_native:
-            self.home.threads = self.free_cores if count else self.threads
+            self.home.free_threads = self.free_cores if count else None
 
     def each(self, task: Callable[[int], T], count: int) -> list[T]:
         """Runs the tasks 0 ... count - 1 on threads, which pays where they call the C++."""

@@ -44,6 +44,7 @@ class Processor:
         self.backend = backend
         self.devices = devices
         self.threads = threads  # of the native kernels; None for one on each core
+        self.free_threads: int | None = None  # Fewer for its slices, while some cores are lent.
         self.compiler = Compiler(backend, devices)
         with_xla = Hardware.XLA_CPU if devices.on_cpu else Hardware.GPU
         self.hardware = with_xla if backend == "xla" else Hardware.NATIVE
@@ -85,7 +86,7 @@ class Processor:
         before = int(to_host(position.state.step))
         quota, last_step, target = until
         bounds = np.array([quota, min(last_step, before + MOST_STEPS), target], np.int32)
-        config = self._fitted(config)
+        config = self._fitted(config, self.free_threads)
         if self.is_gpu and isinstance(model, SparseModel | DenseModel):
             queue = queued.Queue(self._program, self.devices.place)
             position, rows = queue.advance(position, model, config, bounds)
@@ -102,12 +103,12 @@ class Processor:
         """See `slices.remeasure`."""
         return self._call(slices.remeasure, position, model, self._fitted(config))
 
-    def _fitted(self, config: Config) -> Config:
+    def _fitted(self, config: Config, threads: int | None = None) -> Config:
         """The config as it runs here. Its numbers have fixed types, so that they share programs."""
         config = copy.copy(config)  # A new one would check them, and make them Python's again.
         settings = vars(config)
         settings["backend"] = self.backend
-        settings["threads"] = self.threads
+        settings["threads"] = threads or self.threads
         settings["axis_name"] = AXIS if self.devices.mesh else None
         for name in ("sweeps", "cycle", "cooldown"):
             settings[name] = np.int32(settings[name])

@@ -78,11 +78,7 @@ class LibraryParameters:
     leading: float = 3
     trailing: float = 1 / 5
     cores_for_two_children: int = 4  # From here on, the neighbourhoods have a core of their own.
-    # With so many nodes, HiGHS has had its say on a model that its cuts and heuristics settle. If
-    # it is outdone by then, it works and rests in turns of these lengths.
-    large_tree: int = 2000
-    working_seconds: float = 0.25
-    resting_seconds: float = 1.0
+    large_tree: int = 500  # By so many nodes, HiGHS's cuts and heuristics have had their say.
 
 
 @dataclasses.dataclass(frozen=True)

@@ -209,20 +209,24 @@ def test_highs_lends_its_core_back_while_its_tree_grows_in_vain(monkeypatch, gap
     rows = np.random.RandomState(0).randint(0, 100, (6, 40))
     rules = [Constraint(dict(enumerate(row)), sum(row) // 2, sum(row) // 2) for row in rows]
     problem = jpamc.qubo({(i, i): 0 for i in range(40)}).subject_to(rules)
-    trees, lent, grant = [0], [], library.grant_rest
+    chances, taken, cores_taken = [], set(), library.cores_taken
 
-    def watched(search, nodes):
-        if search.annealed_lowest <= search.archive.lowest:
-            trees.append(nodes)
-        if seconds := grant(search, nodes):
-            lent.append(library.cores_taken(search, [integer_programs.Highs()]))
-        return seconds
+    def is_outdone(search, nodes):
+        chances.append(nodes > 500 and search.annealed_lowest <= search.archive.lowest)
+        return library.is_outdone(search, nodes)
 
-    monkeypatch.setattr(integer_programs, "grant_rest", watched)
+    def counted(search, tasks):
+        if any(chances):
+            taken.add(cores_taken(search, tasks))
+        return cores_taken(search, tasks)
+
+    monkeypatch.setattr(integer_programs, "is_outdone", is_outdone)
+    monkeypatch.setattr(library, "cores_taken", counted)
     tuned = tuning.Tuning().without("jump", "elimination")
     with tuning.using(tuned), pytest.warns(UserWarning, match="no feasible answer"):
-        jpamc.solve(problem, 0, LONG, threads=2, gap=gap, callback=lambda _: max(trees) > 3000)
-    assert max(trees) > 3000 and set(lent) == ({0} if rests else set())
+        ends = {"gap": gap, "callback": lambda _: len(taken) > 1 or sum(chances) > 20}
+        jpamc.solve(problem, time_limit=LONG, threads=2, **ends)
+    assert taken == ({0, 1} if rests else {1})
 
 
 def test_the_search_goes_on_if_no_child_can_start(monkeypatch):

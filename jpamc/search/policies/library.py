@@ -36,15 +36,20 @@ def cores_taken(search: Search, tasks: Sequence[LibraryTask]) -> int:
     return sum(errand is not None and errand.next is not None for errand in apart)
 
 
-def grant_rest(search: Search, nodes: int) -> float:
-    """The seconds for which the search of the whole program is to pause now; mostly none."""
+def is_outdone(search: Search, nodes: int) -> bool:
+    """Whether the search of the whole program, with a tree of this size, is to rest at times.
+
+    It is if cores are scarce, the anneals have the best answer, and no proof is in sight.
+    """
     parameters = search.parameters.library
-    now = search.budget.now
-    has_worked = now >= search.library.rests_until + parameters.working_seconds
-    if not has_worked or nodes < parameters.large_tree or not _is_outdone(search):
-        return 0.0
-    search.library.rests_until = now + parameters.resting_seconds
-    return parameters.resting_seconds
+    request = search.request
+    if not search.is_annealed or request.wants_only_the_bound or request.limits.gap is not None:
+        return False
+    if nodes < parameters.large_tree or search.engine.cores >= parameters.cores_for_two_children:
+        return False
+    if search.annealed_lowest > search.archive.lowest + search.main.form.tolerance:
+        return False
+    return search.history.seconds_to_proof(search.budget.now) > search.budget.seconds_left
 
 
 def holds_up_the_anneals(search: Search, tasks: Sequence[LibraryTask]) -> bool:
@@ -87,18 +92,6 @@ def is_open(search: Search) -> bool:
         return search.has_run("jump") or budget.seconds >= parameters.head_start_for_target
     may_end_soon = limits.until_converged or limits.target is not None
     return not may_end_soon or budget.seconds >= parameters.head_start
-
-
-def _is_outdone(search: Search) -> bool:
-    """Whether cores are scarce, the anneals have the best answer, and no proof is in sight."""
-    request = search.request
-    if not search.is_annealed or request.wants_only_the_bound or request.limits.gap is not None:
-        return False
-    if search.engine.cores >= search.parameters.library.cores_for_two_children:
-        return False
-    if search.annealed_lowest > search.archive.lowest + search.main.form.tolerance:
-        return False
-    return search.history.seconds_to_proof(search.budget.now) > search.budget.seconds_left
 
 
 def _may_begin(search: Search) -> bool:

@@ -13,7 +13,7 @@ from jpamc.exact.tools import Tools
 from jpamc.forms.integer import IntegerProgram
 from jpamc.search.formulation import Formulation
 from jpamc.search.library import Errand
-from jpamc.search.policies.library import grant_rest
+from jpamc.search.policies.library import is_outdone
 from jpamc.search.search import Search
 from jpamc.search.task import Computation, LibraryTask, Outcome, Priority, Task
 from jpamc.search.tasks.bounds import tools_of
@@ -72,8 +72,15 @@ class Highs(_ErrandTask):
         return True
 
     def start(self, search: Search, tools: Tools) -> Working[None]:
-        rest = functools.partial(grant_rest, search)
-        tools = dataclasses.replace(tools, has_other_work=search.is_annealed, rest=rest)
+        def note_rest(seconds: float) -> None:
+            search.library.rests_until = search.budget.now + seconds
+
+        tools = dataclasses.replace(
+            tools,
+            has_other_work=search.is_annealed,
+            is_outdone=functools.partial(is_outdone, search),
+            note_rest=note_rest,
+        )
         nodes = search.budget.steps
         return whole_program.solve(search.library.block, tools, search.settings.seed, nodes)
 
