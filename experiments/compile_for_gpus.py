@@ -162,7 +162,7 @@ def report(results: Results) -> None:
             f"`{row['instance']}`" + ", `augmented`" * (row["method"] == "augmented"),
             f"{row['replicas']:,}",
             f"{row['launches_a_sweep']:,}",
-            row["launches_between"] or None,
+            f"{row['launches_between']:,}" if row["launches_between"] else None,
             f"{row['waits']}{more}",
             row["device_bytes"] / 1e6,
             row["largest_collective_bytes"] / 1e6,

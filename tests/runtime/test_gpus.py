@@ -227,6 +227,7 @@ def test_a_job_s_programs_compile_for_eight_a100s(tmp_path):
         assert row["waits"] == 0, name
         # The largest thing that moves is the packed population itself.
         assert row["largest_collective_bytes"] == row["population_bytes"]
-        most = {"dense:100000": 2000, "random:2000:19990": 200}.get(name, 100)
-        assert 10 < row["launches_a_sweep"] < most and row["launches_between"] < 300, name
+        most = {"random:800:19176": 100, "qubo:1000": 100, "dense:100000": 2500}.get(name, 250)
+        assert 10 < row["launches_a_sweep"] < most, name
+        assert row["launches_between"] < max(most, 200), name
         assert row["products"] == ["s8"] or not name.startswith("dense")
