@@ -6,8 +6,8 @@ from jpamc.api.solve import solve
 from jpamc.kernels.native import library
 from jpamc.problem.generators import generate
 
-# A GPU draws other thresholds, and may lay the graph out in another way, so its run differs. Such
-# runs end within a few tenths of a percent of one another, and a mere descent over 10% lower.
+# A GPU draws other thresholds, and may lay the graph out in another way, so its run differs. On a
+# CPU, such runs end within a few tenths of a percent of one another.
 _TOLERANCE = 0.02
 
 

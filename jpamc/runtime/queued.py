@@ -26,7 +26,7 @@ _SHORT_SWEEPS_A_CALL = 4
 _MOST_SITES_IF_SHORT = 100_000
 
 
-class Limits(NamedTuple):
+class Until(NamedTuple):
     """Where a slice ends. All are int32[]."""
 
     sweeps: Any  # that it may still make
@@ -53,20 +53,20 @@ def some_sweeps(
 
 
 def between_sweeps(
-    position: Position, model: Model, config: Config, limits: Limits, rows: jax.Array
+    position: Position, model: Model, config: Config, until: Until, rows: jax.Array
 ) -> tuple[Position, jax.Array]:
     """Measures the energies, closes a step that is swept, and within the limits opens the next."""
     state, swept = position
     state = sweep(state, model, config, 0, 0, most=0)
 
     closed, info = close_step(state, model, config)
-    with_row = rows.at[state.step - limits.first_step].set(as_row(info))
+    with_row = rows.at[state.step - until.first_step].set(as_row(info))
     state, swept, rows = either(
         swept >= config.sweeps, (closed, jnp.int32(-1), with_row), (state, swept, rows)
     )
 
-    goes_on = (limits.sweeps > 0) & (state.step < limits.last_step)
-    opens = goes_on & (state.best_energy > limits.target) & (swept < 0)
+    goes_on = (until.sweeps > 0) & (state.step < until.last_step)
+    opens = goes_on & (state.best_energy > until.target) & (swept < 0)
     opened = Position(open_step(state, model, config), jnp.int32(0))
     return either(opens, opened, Position(state, swept)), rows
 
@@ -86,17 +86,17 @@ class Queue(NamedTuple):
         counts = _sweeps_by_step(quota, last_step - step, to_host(position.swept), config.sweeps)
         most = sweeps_a_call(model, config)
         rows = np.zeros((MOST_STEPS, len(Info._fields)), np.float32)
-        config, limits, rows = self.place((config, Limits(quota, step, last_step, target), rows))
-        between = self.program(between_sweeps, position, model, config, limits, rows)
-        sweeping = self.program(some_sweeps, position, model, config, limits.sweeps)
+        config, until, rows = self.place((config, Until(quota, step, last_step, target), rows))
+        between = self.program(between_sweeps, position, model, config, until, rows)
+        sweeping = self.program(some_sweeps, position, model, config, until.sweeps)
 
         for count in counts:
-            position, rows = between(position, model, config, limits, rows)
+            position, rows = between(position, model, config, until, rows)
             for _ in range(0, count, most):
-                spins, swept, allowed = sweeping(position, model, config, limits.sweeps)
+                spins, swept, allowed = sweeping(position, model, config, until.sweeps)
                 position = Position(position.state._replace(spins=spins), swept)
-                limits = limits._replace(sweeps=allowed)
-        return between(position, model, config, limits, rows)
+                until = until._replace(sweeps=allowed)
+        return between(position, model, config, until, rows)
 
 
 def _sweeps_by_step(quota: Any, steps: Any, swept: Any, sweeps: Any) -> list[int]:
