@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from jpamc.api.solve import solve
-from jpamc.kernels.native import library
+from jpamc.kernels.backend import resolve
 from jpamc.problem.generators import generate
 
 # A GPU draws other thresholds, and may lay the graph out in another way, so its run differs. On a
@@ -44,7 +44,6 @@ SOLVE_CASES = {
 def check_solve(case: SolveCase, devices: int) -> Solved:
     """Solves a case with the JAX kernels on so many devices, and with the C++ if it is built."""
     problem = generate(case.spec)
-    reference = "native" if library.available_or_warn() else "xla"
-    on_one_cpu = solve(problem, **case.settings, backend=reference, devices=1)
+    on_one_cpu = solve(problem, **case.settings, backend=resolve("auto"), devices=1)
     on_devices = solve(problem, **case.settings, backend="xla", devices=devices)
     return Solved(on_devices.value, on_one_cpu.value)

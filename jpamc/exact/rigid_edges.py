@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from jpamc.exact import matching, signs
 from jpamc.exact.block import Block, Next, Working
 from jpamc.exact.tools import Tools
-from jpamc.exact.worker import Worker, expected_rest
+from jpamc.exact.worker import Worker, expected_work_left
 
 # A weight of 1 counts as so many large rewards. With too few, heavier sets win the rewards too, and
 # rigid edges pass for loose ones.
@@ -73,4 +73,4 @@ def _large_reward(block: Block) -> float:
 
 def _cost(block: Block, matchings_made: int) -> Next:
     work = matching.work(block.graph)
-    return Next(work, work * expected_rest(_USUAL_MATCHINGS, matchings_made))
+    return Next(work, work * expected_work_left(_USUAL_MATCHINGS, matchings_made))

@@ -107,7 +107,7 @@ class Worker:
             waited = 0.0
             while not connection.poll(_WAIT if self._loading else 0):
                 waited += _WAIT * WORK_A_SECOND
-                left = expected_rest(cost.work_to_proof, waited)
+                left = expected_work_left(cost.work_to_proof, waited)
                 yield Next(0, left, has_answered=connection.poll)
             result: _Result = connection.recv()
             return result
@@ -202,7 +202,7 @@ class Worker:
         connection.recv()
 
 
-def expected_rest(expected: float, spent: float) -> float:
+def expected_work_left(expected: float, spent: float) -> float:
     """The work that is likely to be left of some that was expected, even once it is overdue."""
     return max(expected - spent, _OVERDUE_SHARE * spent)
 

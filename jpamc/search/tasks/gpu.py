@@ -37,6 +37,7 @@ class Placement(Task):
     waiting_seconds: float = 2.0
     least_seconds_left: float = 20.0  # ...and about as long has to be left as compiling can take.
     timed_seconds: float = 0.02  # Beside so long a call, starting it costs little.
+    ample_seconds: float = 1.0  # One sweep of this length is timing enough.
     growth: int = 4  # of the sweeps, from one call to the next
 
     def is_ready(self, search: Search, formulation: Formulation) -> bool:
@@ -95,8 +96,8 @@ class Placement(Task):
             budget.tick()
             position, _ = processor.advance(position, loaded.model, config, (sweeps, 1, NO_TARGET))
             seconds = budget.tick()
-            # A call's own cost must not pass for that of a single sweep, unless time is short.
-            is_long = seconds >= self.timed_seconds and (sweeps > 1 or seconds > 1)
+            # A call's own cost must not pass for that of a single sweep.
+            is_long = seconds >= self.timed_seconds and (sweeps > 1 or seconds > self.ample_seconds)
             if is_long or budget.stopping or budget.seconds_left <= 0:
                 return seconds / sweeps
             sweeps *= self.growth

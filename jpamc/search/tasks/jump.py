@@ -30,7 +30,8 @@ class Jump(Task):
     priority = Priority.URGENT
 
     # Its time as a multiple of the anneals': while it is ahead of them and still gains; while it
-    # has stalled there; and while it is behind. With nothing feasible, it gets one place more.
+    # has stalled there; and while it is behind. While nothing is feasible, it gets the first
+    # if it is ahead, and the second if it is behind.
     leading: float = 6
     stalled: float = 1
     trailing: float = 1 / 8
