@@ -1,7 +1,7 @@
 """The whole picture of a machine's GPUs in eight minutes: checks, hard graphs, and kernels' rates.
 
-The most telling rows come first. None is begun that might end after the time is up, and the same
-command goes on from there.
+The most telling rows come first. A row is begun only if its time limit and an allowance for
+compiling still fit, and the same command goes on from there.
 """
 
 import functools
@@ -38,7 +38,7 @@ class _Measurement(NamedTuple):
 
     function: Callable[..., Row]
     key: Row
-    seconds: float = 0  # its time limit
+    time_limit: float = 0  # Only a solve of a graph or of the dense instance has one.
 
 
 @functools.cache
@@ -56,10 +56,10 @@ def _solve_check(instance: str, **_: Any) -> Row:
     return {"is_good": solved.is_good, "value": solved.value, "expected": solved.expected}
 
 
-def _solve(problem: jpamc.Problem, backend: str, seconds: float, target: Any = None) -> Row:
+def _solve(problem: jpamc.Problem, backend: str, time_limit: float, target: Any = None) -> Row:
     result = jpamc.solve(
         problem,
-        time_limit=harness.scaled(seconds, 0.1),
+        time_limit=harness.scaled(time_limit, 0.1),
         target=target,
         backend=backend,
         devices=_devices().count if backend == "xla" else None,
@@ -97,7 +97,7 @@ def _measurements() -> Iterator[_Measurement]:
         for backend in ("xla", "native"):
             key = {"part": "dense", "instance": name, "backend": backend}
             yield _Measurement(_dense, key, _DENSE_SECONDS)
-    for name in harness.chosen(_graphs()):
+    for name in harness.chosen(harness.scaled(_hard_graphs, lambda: (instances.STAND_IN,))()):
         for backend in _BACKENDS:
             key = {"part": "graph", "instance": name, "backend": backend}
             yield _Measurement(_graph, key, _GRAPH_SECONDS)
@@ -107,19 +107,19 @@ def _measurements() -> Iterator[_Measurement]:
             yield _Measurement(_kernel, {"part": "kernel", "instance": name, "replicas": replicas})
 
 
-def _graphs() -> tuple[str, ...]:
-    if harness.scaled(not (instances.DATA / "gset").exists(), False):
+def _hard_graphs() -> tuple[str, ...]:
+    if not (instances.DATA / "gset").exists():
         print(f"The G-set is left out, since {instances.DATA} does not have it.")
         return ()
-    return harness.scaled(_HARD_GRAPHS, (instances.STAND_IN,))
+    return _HARD_GRAPHS
 
 
 def measure(results: Results) -> None:
     deadline = time.monotonic() + 60 * _MINUTES.value
     hardware = f"{_devices().count} × {jax.devices()[0].device_kind}"
     left = 0
-    for function, key, seconds in _measurements():
-        if time.monotonic() + seconds + _ALLOWANCE < deadline:
+    for function, key, time_limit in _measurements():
+        if time.monotonic() + time_limit + _ALLOWANCE < deadline:
             results.measure(functools.partial(_or_its_error, function), hardware=hardware, **key)
         else:
             left += not results.where(hardware=hardware, **key)
@@ -138,9 +138,10 @@ def _or_its_error(function: Callable[..., Row], **key: Any) -> Row:
 def _rate_cell(rows: list[Row]) -> Any:
     if not rows:
         return None
-    if "error" in rows[0]:
+    (row,) = rows
+    if "error" in row:
         return "failed"
-    return rows[0]["updates_a_second"] / 1e6 if rows[0]["is_good"] else "differs"
+    return row["updates_a_second"] / 1e6 if row["is_good"] else "differs"
 
 
 def _run_cell(rows: list[Row]) -> str | None:
