@@ -141,12 +141,23 @@ def _run(case: Case, **_: Any) -> Row:
         "proving_seconds": round(sum(tasks[name][1] for name in PROVING_TASKS if name in tasks), 3),
         # Real values are printed to about a ten-thousandth.
         "contradicts_known": bool(beyond > (0 if problem.whole else 1e-3)),
-        "peers": _peers(problem, case.time_limit) if case.group.startswith(_WITH_PEERS) else {},
     }
 
 
-def _peers(problem: Quadratic, time_limit: float) -> Row:
-    """For each other solver: its answer's value, recounted, and its seconds to a proof."""
+def _run_peer(case: Case, solver: str, **_: Any) -> Row:
+    """Another solver's answer, recounted, and its seconds if it ends in a proof."""
+    problem = instances.shuffled(case.make())
+    sample, proven, seconds = exact_peers.solve(solver, _as_bits(problem), case.time_limit)
+    value = None
+    if sample is not None:
+        bits = np.array([sample.get(label, 0) for label in problem.labels])
+        value = problem.value(2 * bits - 1 if isinstance(problem, Ising) else bits)
+    in_time = proven and seconds <= case.time_limit
+    return {"value": value, "proven": in_time, "seconds": round(seconds, 3) if in_time else None}
+
+
+def _as_bits(problem: Quadratic) -> Any:
+    """The problem as dimod's model of bits, which is minimised."""
     import dimod
 
     sense = -1 if problem.maximize else 1
@@ -157,17 +168,7 @@ def _peers(problem: Quadratic, time_limit: float) -> Row:
     else:
         assert isinstance(problem, Ising)
         bqm = dimod.BQM.from_ising(sense * problem.linear, _terms(problem, sense))
-    bqm.change_vartype("BINARY")
-    found = {}
-    for solver in harness.scaled(exact_peers.SOLVERS, ["tree decomposition"]):
-        sample, proven, seconds = exact_peers.solve(solver, bqm, time_limit)
-        value = None
-        if sample is not None:
-            bits = np.array([sample.get(label, 0) for label in problem.labels])
-            value = problem.value(2 * bits - 1 if isinstance(problem, Ising) else bits)
-        in_time = proven and seconds <= time_limit
-        found[solver] = {"value": value, "seconds": round(seconds, 3) if in_time else None}
-    return found
+    return bqm.change_vartype("BINARY")
 
 
 def _terms(problem: Quadratic, sense: int) -> dict[tuple[int, int], float]:
@@ -178,16 +179,23 @@ def _terms(problem: Quadratic, sense: int) -> dict[tuple[int, int], float]:
 
 
 def measure(results: Results) -> None:
+    """Each solver has rows of its own, so that one can be measured again without the others."""
     stand_in = Case("Stand-in", "magnet", functools.partial(_magnet, 5, "fields of ±2"), 2)
+    peers = harness.scaled(exact_peers.SOLVERS, ["tree decomposition"])
     for case in harness.scaled(_cases, lambda: [stand_in])():
-        if case.group.startswith(tuple(_GROUPS.value or [""])) and harness.chosen([case.instance]):
-            results.measure(functools.partial(_run, case), group=case.group, instance=case.instance)
+        wanted = case.group.startswith(tuple(_GROUPS.value or [""]))
+        if not wanted or not harness.chosen([case.instance]):
+            continue
+        key = {"group": case.group, "instance": case.instance}
+        results.measure(functools.partial(_run, case), **key, solver="jpamc")
+        for peer in peers if case.group.startswith(_WITH_PEERS) else ():
+            results.measure(functools.partial(_run_peer, case), **key, solver=peer)
 
 
 def report(results: Results) -> None:
     body = []
-    for group in results.distinct("group"):
-        rows = results.where(group=group)
+    for group in results.distinct("group", solver="jpamc"):
+        rows = results.where(group=group, solver="jpamc")
         seconds = [row["seconds"] for row in rows if row["proven"]]
         gaps = [row["gap"] for row in rows if not row["proven"]]
         body.append(
@@ -200,39 +208,38 @@ def report(results: Results) -> None:
                 f"{100 * max(gaps):.2g}%" if gaps else None,
             ]
         )
+    contradicting = sum(results.column("contradicts_known", solver="jpamc"))
     results.table(
         ["Instances", "Limit (s)", "Proven", "Median (s)", "Slowest (s)", "Largest gap left"],
         body,
-        f"{sum(results.column('contradicts_known'))} of the bounds contradict a known value.",
+        f"{contradicting} of the bounds contradict a known value.",
     )
     _report_peers(results)
 
 
 def _report_peers(results: Results) -> None:
     """Each cell has the proofs, and their median seconds."""
-    compared = [row for row in results.rows if row.get("peers")]
-    if not compared:
+    peers = [solver for solver in results.distinct("solver") if solver != "jpamc"]
+    if not peers:
         return
-    solvers = list(compared[0]["peers"])
     body = []
-    for group in dict.fromkeys(row["group"] for row in compared):
-        rows = results.where(group=group)
-        times = [[row["seconds"] for row in rows if row["proven"]]]
-        for solver in solvers:
-            ends = (row["peers"][solver]["seconds"] for row in rows)
-            times.append([seconds for seconds in ends if seconds is not None])
-        cells = [f"{len(own)} ({np.median(own):.2g} s)" if own else "0" for own in times]
-        body.append([group, len(rows), *cells])
+    for group in results.distinct("group", solver=peers[0]):
+        cells = []
+        for solver in ("jpamc", *peers):
+            seconds = results.column("seconds", group=group, solver=solver, proven=True)
+            cells.append(f"{len(seconds)} ({np.median(seconds):.2g} s)" if seconds else "0")
+        body.append([group, len(results.where(group=group, solver=peers[0])), *cells])
     differing = sum(
-        peer["seconds"] is not None and not math.isclose(peer["value"], row["value"], rel_tol=1e-9)
-        for row in compared
-        if row["proven"]
-        for peer in row["peers"].values()
+        not math.isclose(value, own["value"], rel_tol=1e-9)
+        for own in results.where(solver="jpamc", proven=True)
+        for value in results.column(
+            "value", group=own["group"], instance=own["instance"], proven=True
+        )
     )
     note = (
         f"Where jpamc and another solver both give a proof, their values differ {differing} times."
     )
-    results.table(["Instances", "Count", "jpamc", *solvers], body, note, part="peers")
+    results.table(["Instances", "Count", "jpamc", *peers], body, note, part="peers")
 
 
 if __name__ == "__main__":
