@@ -194,7 +194,7 @@ def measure(results: Results) -> None:
 
 def report(results: Results) -> None:
     body = []
-    for group in results.distinct("group", solver="jpamc"):
+    for group in sorted(results.distinct("group", solver="jpamc")):
         rows = results.where(group=group, solver="jpamc")
         seconds = [row["seconds"] for row in rows if row["proven"]]
         gaps = [row["gap"] for row in rows if not row["proven"]]
@@ -223,7 +223,7 @@ def _report_peers(results: Results) -> None:
     if not peers:
         return
     body = []
-    for group in results.distinct("group", solver=peers[0]):
+    for group in sorted(results.distinct("group", solver=peers[0])):
         cells = []
         for solver in ("jpamc", *peers):
             seconds = results.column("seconds", group=group, solver=solver, proven=True)
