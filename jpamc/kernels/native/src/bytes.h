@@ -54,7 +54,7 @@ struct ByteLanes : Lanes<T> {
     return Subtract(value ^ Has(bytes, bit), Has(bytes, bit));
   }
   static JPAMC_INLINE Value SetBitWhereAtMost(Value bytes, int bit, Value a, Value b) {
-    return bytes | (~(a > b) & L::Fill(T(1 << bit)));
+    return bytes | (~L::Above(a, b) & L::Fill(T(1 << bit)));
   }
 #endif
 

@@ -1,6 +1,7 @@
 // Sweeps for any number of states, any integer weights and every update rule.
 #pragma once
 
+#include "bytes.h"
 #include "sparse.h"
 
 namespace jpamc {
@@ -14,7 +15,8 @@ struct FineWords {
 
 template <bool kWide>
 class PottsKernel {
-  static constexpr int kLanes = kWidestWords;
+  static constexpr int kLanes = kRegisterWords;
+  using L = ByteLanes<int32_t>;
   using Ints = Vector<int32_t, kLanes>;
   using Floats = Vector<float, kLanes>;
 
@@ -52,12 +54,11 @@ class PottsKernel {
  private:
   JPAMC_INLINE Ints Labels(int site, int lane) const {
     const uint8_t* bytes = labels_ + 32 * size_t(site) + lane;
-#if defined(__AVX512BW__)
-    return (Ints)_mm512_maskz_cvtepu8_epi32(0xFFFF, Load<__m128i>(bytes));
-#elif defined(__AVX2__)
-    return (Ints)_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(Load<int64_t>(bytes)));
-#else
-    return __builtin_convertvector(Load<Vector<uint8_t, kLanes> >(bytes), Ints);
+#if defined(__AVX2__)
+    return L::FromBytes(bytes);
+#else  // Each lane gets all four bytes, and keeps its own.
+    const Words<4> all = Words<4>{} + Load<uint32_t>(bytes);
+    return (Ints)(all * Words<4>{1 << 24, 1 << 16, 1 << 8, 1} >> 24);
 #endif
   }
 
@@ -190,9 +191,9 @@ class PottsKernel {
       uint32_t* row = job_.Row(word, plane);
       for (int site = 0; site < graph_.free; ++site) {
         uint32_t bits = 0;
-        for (int lane = 0; lane < 32; lane += kLanes) {
-          const Ints one = Ints{} + 1;
-          bits |= uint32_t(Lanes<int32_t>::AtMost(one, Labels(site, lane) >> plane & 1)) << lane;
+        for (int lane = 0; lane < 32; lane += L::kCount) {
+          const L::Value labels = L::FromBytes(labels_ + 32 * size_t(site) + lane);
+          bits |= uint32_t(L::AtMost(L::Fill(1), labels >> plane & 1)) << lane;
         }
         row[site] = bits;
       }

@@ -31,6 +31,13 @@ constexpr int kVectorBytes = 32;
 constexpr bool kHasTernaryLogic = false;
 #endif
 
+// In the portable build a vector takes two registers, as SSE2 and Arm have them.
+#if defined(__AVX2__)
+constexpr int kRegisterWords = kVectorBytes / 4;
+#else
+constexpr int kRegisterWords = 4;
+#endif
+
 template <class T, int N>
 struct VectorOf {
   typedef T type __attribute__((vector_size(N * sizeof(T)), may_alias));
@@ -53,6 +60,24 @@ JPAMC_INLINE V Load(const void* from) {
 template <class V>
 JPAMC_INLINE void Store(void* to, V value) {
   std::memcpy(to, &value, sizeof(V));
+}
+
+// function(vectors...), one register at a time. GCC splits the arithmetic of a vector that is wider
+// than a register by itself, but it would compare and choose lane by lane.
+template <class Function, class V, class... Others>
+JPAMC_INLINE V ByRegisters(Function function, V first, Others... others) {
+  if constexpr (sizeof(V) == 4 * kRegisterWords) {
+    return function(first, others...);
+  } else {
+    using T = std::decay_t<decltype(first[0])>;
+    using Half = Vector<T, sizeof(V) / sizeof(T) / 2>;
+    const auto high = [](const V& all) JPAMC_LAMBDA {
+      return Load<Half>(reinterpret_cast<const Half*>(&all) + 1);
+    };
+    const Half halves[2] = {function(Load<Half>(&first), Load<Half>(&others)...),
+                            function(high(first), high(others)...)};
+    return Load<V>(halves);
+  }
 }
 
 // Any function of three bits. `kTable` is that function applied to kA, kB and kC.
@@ -110,6 +135,16 @@ struct Lanes {
 
   static JPAMC_INLINE Value Fill(T value) { return Value{} + value; }
   static JPAMC_INLINE Value Add(Value a, Value b) { return (Value)((Wrapping)a + (Wrapping)b); }
+  static JPAMC_INLINE Value Min(Value a, Value b) {
+    return ByRegisters([](auto x, auto y) JPAMC_LAMBDA { return x < y ? x : y; }, a, b);
+  }
+  static JPAMC_INLINE Value Max(Value a, Value b) {
+    return ByRegisters([](auto x, auto y) JPAMC_LAMBDA { return x > y ? x : y; }, a, b);
+  }
+  // All ones in the lanes where a > b.
+  static JPAMC_INLINE Value Above(Value a, Value b) {
+    return ByRegisters([](auto x, auto y) JPAMC_LAMBDA { return x > y; }, a, b);
+  }
 
   // The mask of the `piece`-th register in a row of bits.
   static JPAMC_INLINE Mask MaskAt(const void* bits, int64_t piece) {
@@ -139,7 +174,10 @@ struct Lanes {
     for (int lane = 0; lane < kCount; ++lane) bit[lane] = T(1u << lane);
     return bit;
   }
-  static JPAMC_INLINE Value Expand(Mask mask) { return (Fill(T(mask)) & OwnBit()) == OwnBit(); }
+  static JPAMC_INLINE Value Expand(Mask mask) {
+    const auto has = [](auto bits, auto own) JPAMC_LAMBDA { return (bits & own) == own; };
+    return ByRegisters(has, Fill(T(mask)), OwnBit());
+  }
   static JPAMC_INLINE Value AddWhere(Mask mask, Value sum, Value term) {
     return Add(sum, Expand(mask) & term);
   }
@@ -148,7 +186,7 @@ struct Lanes {
     return (Value)(((Wrapping)value ^ all) - all);
   }
   static JPAMC_INLINE Mask AtMost(Value a, Value b) {
-    const Value above = a > b;
+    const Value above = Above(a, b);
 #if defined(__AVX2__)
     if constexpr (sizeof(T) == 4) return ~_mm256_movemask_ps((__m256)above);
     const __m256i halves = (__m256i)above;

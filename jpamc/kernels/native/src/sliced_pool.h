@@ -60,11 +60,11 @@ class SlicedPool {
   static constexpr int kStride = kPoolWords + kBlockWords;
 
   __attribute__((noinline)) void Slice(int bits) {
-    using Signed = Vector<int32_t, kWidestWords>;
-    using Word = Words<kWidestWords>;
+    using Signed = Vector<int32_t, kRegisterWords>;
+    using Word = Words<kRegisterWords>;
     uint32_t* planes = planes_[bits] = scratch_->Take<uint32_t>(bits * kStride);
     const Signed high = Signed{} + ((1 << (bits - 1)) - 1), low = ~high;
-    for (int word = 0; word < kPoolWords; word += kWidestWords) {
+    for (int word = 0; word < kPoolWords; word += kRegisterWords) {
       Word clamped[32];
       for (int lane = 0; lane < 32; ++lane) {
         Signed value = Load<Signed>(values_ + lane * kPoolWords + word);

@@ -8,7 +8,7 @@ namespace jpamc {
 // Keeps the cost of swapping each pair of columns, above the diagonal of a matrix.
 class TabuWalk {
   using L = Lanes<int32_t>;
-  using Value = L::Value;
+  using Value = Vector<int32_t, kRegisterWords>;
   static constexpr int32_t kNever = INT32_MAX;
 
  public:
@@ -49,16 +49,16 @@ class TabuWalk {
 
   // The first of the cheapest swaps that are not tabu.
   JPAMC_INLINE int Cheapest(int move) const {
-    Value least = L::Fill(kNever), where{};
+    Value least = Value{} + kNever, where{};
     for (int c = 0; c + 1 < n_; ++c) {
-      for (int at = At(c, FirstVector(c)), end = At(c, n_); at < end; at += L::kCount) {
+      for (int at = At(c, FirstVector(c)), end = At(c, n_); at < end; at += kRegisterWords) {
         const Value cost = Load<Value>(free_at_ + at) > move ? kNever : Load<Value>(costs_ + at);
         where = cost < least ? at : where;
         least = cost < least ? cost : least;
       }
     }
     int64_t best = INT64_MAX;
-    for (int lane = 0; lane < L::kCount; ++lane) {
+    for (int lane = 0; lane < kRegisterWords; ++lane) {
       best = std::min(best, least[lane] * (int64_t{1} << 32) + where[lane] + lane);
     }
     return int32_t(best);

@@ -52,12 +52,10 @@ struct Word {
                   JPAMC_LAMBDA { return (Value)((L::Wrapping)piece[i] * uint32_t(factor)); });
   }
   JPAMC_INLINE Word Min(const Word& other) const {
-    return Of([&](int i)
-                  JPAMC_LAMBDA { return piece[i] < other.piece[i] ? piece[i] : other.piece[i]; });
+    return Of([&](int i) JPAMC_LAMBDA { return L::Min(piece[i], other.piece[i]); });
   }
   JPAMC_INLINE Word Max(const Word& other) const {
-    return Of([&](int i)
-                  JPAMC_LAMBDA { return piece[i] > other.piece[i] ? piece[i] : other.piece[i]; });
+    return Of([&](int i) JPAMC_LAMBDA { return L::Max(piece[i], other.piece[i]); });
   }
 
   // The product with a float, rounded toward zero. It has to fit.
@@ -67,9 +65,10 @@ struct Word {
     });
   }
   JPAMC_INLINE Word TimesUpTo(float factor, float most) const {
+    const auto cap = [](auto x, auto top) JPAMC_LAMBDA { return x < top ? x : top; };
     return Of([&](int i) JPAMC_LAMBDA {
       const Floats product = __builtin_convertvector(piece[i], Floats) * factor;
-      return __builtin_convertvector(product < most ? product : Floats{} + most, Value);
+      return __builtin_convertvector(ByRegisters(cap, product, Floats{} + most), Value);
     });
   }
 
@@ -87,8 +86,10 @@ struct Word {
 
   // This plus `term` in the lanes where a < b.
   JPAMC_INLINE Word AddWhereBelow(const Word& a, const Word& b, int32_t term) const {
+    const auto choose = [](auto x, auto y, auto below, auto otherwise)
+                            JPAMC_LAMBDA { return x < y ? below : otherwise; };
     return Of([&](int i) JPAMC_LAMBDA {
-      return a.piece[i] < b.piece[i] ? L::Add(piece[i], L::Fill(term)) : piece[i];
+      return ByRegisters(choose, a.piece[i], b.piece[i], L::Add(piece[i], L::Fill(term)), piece[i]);
     });
   }
 

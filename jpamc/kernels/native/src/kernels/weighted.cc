@@ -183,7 +183,7 @@ class WeightedKernel {
     JPAMC_UNROLL
     for (int bit = 0; bit < 8; ++bit) {
       const auto noise = Load<Value>(pool_ + offset / 8 + pile_of_[offset % 8 + bit]);
-      const Value threshold = L::Add(noise < slack.room ? noise : slack.room, slack.amount);
+      const Value threshold = L::Add(L::Min(noise, slack.room), slack.amount);
       const Value cost = L::NegateWhereBit(labels, bit, costs.Cost(bit));
       flips = L::SetBitWhereAtMost(flips, bit, cost, threshold);
     }
