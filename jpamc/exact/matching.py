@@ -7,6 +7,8 @@ weight is a bound for any graph. With the faces of a planar graph it is the opti
 """
 
 import contextlib
+import functools
+import importlib.util
 import math
 from typing import NamedTuple
 
@@ -43,6 +45,12 @@ class Matched(NamedTuple):
 
     bound: float
     cut: np.ndarray  # Which edges are cut if just those are broken. No assignment need do that.
+
+
+@functools.cache
+def is_installed() -> bool:
+    """Whether PyMatching is there. It has no wheel for some platforms."""
+    return importlib.util.find_spec("pymatching") is not None
 
 
 def may_suit(graph: Graph) -> bool:

@@ -5,6 +5,7 @@ import itertools
 import json
 import logging
 import math
+import sys
 
 import networkx
 import numpy as np
@@ -15,6 +16,7 @@ import jpamc
 from experiments.common import runs
 from experiments.common.small_problems import PROVING_TASKS
 from jpamc.api import tuning
+from jpamc.exact import matching
 from jpamc.exact.block import Next
 from jpamc.presolve.persistence import fix_persistent
 from jpamc.search.tasks import bounds
@@ -235,3 +237,12 @@ def test_a_child_s_answer_is_taken_while_the_anneals_run():
         result = jpamc.solve(problem, time_limit=LONG)
     assert (result.value, result.proven) == (900, True)
     assert awaited.asked[0] == 0 < awaited.asked[-1]
+
+
+def test_a_lattice_is_solved_without_pymatching(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymatching", None)  # That makes its import fail.
+    monkeypatch.setattr(matching, "is_installed", matching.is_installed.__wrapped__)
+    problem = shuffled(networkx.grid_2d_graph(30, 30), signs)
+    with runs.task_statistics() as tasks:
+        result = jpamc.solve(problem, time_limit=1)
+    assert result.value <= result.bound and "restart" in tasks and "matching" not in tasks

@@ -110,8 +110,9 @@ class Matching(MethodTask):
     fewest_vertices: int = 250  # Elimination solves fewer sooner than PyMatching is imported.
 
     def may_suit(self, search: Search, form: Form) -> bool:
-        is_large = form.n >= self.fewest_vertices
-        return is_large and isinstance(form, Graph) and matching.may_suit(form)
+        if form.n < self.fewest_vertices or not isinstance(form, Graph):
+            return False
+        return matching.may_suit(form) and matching.is_installed()
 
     def start(self, search: Search, block: Block) -> Working[None] | None:
         if not self.may_suit(search, block.form):
