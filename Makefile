@@ -26,8 +26,9 @@ LLVM_LEVEL ?= 0
 TEST_FLAGS := --xla_cpu_parallel_codegen_split_count=1 --xla_backend_optimization_level=$(LLVM_LEVEL)
 # The slowest tests take nearly half of the time. SLOW=1 adds them, as .ci/run does.
 SELECTED := $(if $(SLOW),,-m "not slow")
+TEST_PACKAGES ?= extra-test
 test:
-	@$(MAKE) --no-print-directory -j2 $(VENV)/kernels-all $(VENV)/extra-test
+	@$(MAKE) --no-print-directory -j2 $(VENV)/kernels-all $(VENV)/$(TEST_PACKAGES)
 	XLA_FLAGS="$(TEST_FLAGS) $$XLA_FLAGS" $(BIN)/python -m pytest -n 2 --dist worksteal $(SELECTED) $(TESTS)
 
 lint: $(VENV)/extra-lint $(VENV)/extra-test

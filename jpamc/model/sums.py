@@ -116,7 +116,7 @@ def _groups(grouping: _Grouping, margins: MarginTerms) -> Groups:
     shares_a_margin = np.isin(np.arange(used), keys[bits > 1] % padded)
     return Groups(
         used=used,
-        start=pad(grouping.loose + np.cumsum(np.append(0, grouping.size)), padded + 1, n),
+        start=pad(grouping.loose + np.append(0, np.cumsum(grouping.size)), padded + 1, n),
         held=pad(grouping.held, padded),
         apart=pad((grouping.held == 1) & ~shares_a_margin, padded),
     )

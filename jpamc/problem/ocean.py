@@ -102,7 +102,7 @@ def from_bqm(bqm: Any, order: list[Hashable] | None = None) -> Binary:
 
 def _from_dqm(dqm: Any) -> Problem:
     vectors = dqm.to_numpy_vectors(return_offset=True)
-    cases = np.diff(np.append(vectors.case_starts, len(vectors.linear_biases))).astype(np.int64)
+    cases = np.diff(vectors.case_starts.astype(np.int64), append=len(vectors.linear_biases))
     u, v, w = vectors.quadratic
     variables = OneHot(list(dqm.variables), cases)
     return Polynomial.of_pairs(

@@ -171,7 +171,7 @@ def test_empty_lines_take_no_more_memory_than_their_text(read, line):
     assert len(read(contents).labels) == 3
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 3 * size + 2e7
+    assert peak < 3 * size + 2.5e7  # One chunk's comments take 21 MB on Python 3.14.
 
 
 def test_a_long_field_is_judged_in_one_pass():

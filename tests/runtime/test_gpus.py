@@ -31,6 +31,10 @@ LONG = 300  # seconds. Every run here ends for another reason.
 AT_ONCE = NO_BOUNDS.with_task("placement", waiting_seconds=0)
 GRAPH = jpamc.generate("regular:1000:6")
 
+MOST_LAUNCHES = {"random:800:19176": 100, "qubo:1000": 100, "dense:100000": 2500}
+if jax.__version_info__ >= (0, 11):  # It fuses less of the adders for a high degree.
+    MOST_LAUNCHES["random:2000:19990"] = 500
+
 
 @pytest.fixture(autouse=True)
 def gpu(monkeypatch):
@@ -227,7 +231,7 @@ def test_a_job_s_programs_compile_for_eight_a100s(tmp_path):
         assert row["waits"] == 0, name
         # The largest thing that moves is the packed population itself.
         assert row["largest_collective_bytes"] == row["population_bytes"]
-        most = {"random:800:19176": 100, "qubo:1000": 100, "dense:100000": 2500}.get(name, 250)
+        most = MOST_LAUNCHES.get(name, 250)
         assert 10 < row["launches_a_sweep"] < most, name
         assert row["launches_between"] < max(most, 200), name
         assert row["products"] == ["s8"] or not name.startswith("dense")
