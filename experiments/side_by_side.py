@@ -10,7 +10,7 @@ from typing import Any
 
 from absl import flags
 
-from experiments.common import constrained, harness, instances, penalty_set, timed_runs
+from experiments.common import constrained, families, harness, instances, penalty_set, timed_runs
 from experiments.common.harness import Results, Row
 
 _PYTHON = flags.DEFINE_string("python", sys.executable, "A Python that has the other jpamc.")
@@ -69,9 +69,9 @@ def measure(results: Results) -> None:
 
 def _rank(run: Row) -> tuple[float, float]:
     """Lower is better. All runs that meet their target are equally good."""
-    if run["violation"]:
-        return run["violation"], 0
-    return 0, -math.inf if run["reached"] else float(f"{run['cost']:.10g}")
+    if run["reached"] and not run["violation"]:
+        return 0, -math.inf
+    return families.rank(run)
 
 
 def _cells(rows: list[Row]) -> list[Any]:

@@ -19,7 +19,7 @@ _TEXTBOOK = (
     *("qoblib_models/bqp_a050_t10_orig_b020_l0.001.lp.xz", "sat/s3v110c700-1.cnf"),
     *("setcover/scpnrg1.txt", "tsplib/kroA100.tsp"),
 )
-# Families that are proven within a second are left out, since no setting matters there.
+# Left out are integer programs, bisections, and most families that are proven at once.
 NAMES = (
     *instances.FAMILIES,
     *("gset/G55:3", "gset/G22:4"),

@@ -1,4 +1,7 @@
-"""Random problems of the same kinds as some benchmark files, from the files' own recipes."""
+"""Random problems of the same kinds as some benchmark files.
+
+The numbers are fitted to those files. The recipes that are credited here are from memory.
+"""
 
 import itertools
 from typing import NamedTuple

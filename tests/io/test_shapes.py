@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import logging
+import sys
 import tracemalloc
 import warnings
 
@@ -171,7 +172,8 @@ def test_empty_lines_take_no_more_memory_than_their_text(read, line):
     assert len(read(contents).labels) == 3
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 3 * size + 2.5e7  # One chunk's comments take 21 MB on Python 3.14.
+    one_chunk = 2.5e7 if sys.version_info >= (3, 14) else 2e7  # Its comments take 21 MB there.
+    assert peak < 3 * size + one_chunk
 
 
 def test_a_long_field_is_judged_in_one_pass():
