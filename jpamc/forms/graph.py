@@ -146,7 +146,7 @@ class Graph(Form):
         """The energy if every edge were satisfied."""
         return -float(np.abs(self.w).sum())
 
-    @property
+    @functools.cached_property
     def anchored(self) -> bool:
         """Whether any edge reaches an anchor, which breaks the symmetry between labels."""
         return bool((self.v >= self.n).any())

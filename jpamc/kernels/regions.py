@@ -12,6 +12,10 @@ from jpamc.forms.graph import Graph
 from jpamc.hashing import host_hash32
 from jpamc.kernels.native import host
 
+# An offer that agrees on a smaller share of the vertices is nearly all one region, which is dear to
+# walk. Where no anchor tells the labels apart, it is left out: another renaming has its gains.
+_LEAST_AGREEMENT = 0.1
+
 
 def take_regions(
     graph: Graph,
@@ -30,12 +34,14 @@ def take_regions(
     if not fits or max(array.max(initial=0) for array in (labels, donors, renamings)) >= k:
         raise ValueError("the labels, donors and renamings do not fit the graph")
     full = graph.with_anchors(labels)
+    least_agreeing = 0 if graph.anchored else int(_LEAST_AGREEMENT * graph.n)
     if native:
-        host.take_regions(graph, full, donors, renamings, seed)
+        host.take_regions(graph, full, donors, renamings, least_agreeing, seed)
     else:
         for turn, (donor, choice) in enumerate(np.ndindex(renamings.shape[:2])):
             offered = graph.with_anchors(renamings[donor, choice][donors[donor]])
-            _take(graph, full, offered, host_hash32(seed, turn))
+            if np.count_nonzero(offered == full) - k >= least_agreeing:
+                _take(graph, full, offered, host_hash32(seed, turn))
     return full[: graph.n]
 
 

@@ -20,6 +20,7 @@ class Member(NamedTuple):
     labels: np.ndarray
     energy: float
     failures: int = 0  # Anneals from it that found nothing better.
+    is_new: bool = True  # Until a task has made use of it. See `EliteSet.take_new`.
 
 
 @dataclasses.dataclass
@@ -28,7 +29,11 @@ class EliteSet:
 
     size: int
     members: list[Member] = dataclasses.field(default_factory=list)
-    changed: bool = False  # Whether a member has come in since a task last used them all.
+
+    @property
+    def changed(self) -> bool:
+        """Whether a member has come in since the last call of `take_new`."""
+        return any(member.is_new for member in self.members)
 
     @property
     def labels(self) -> np.ndarray:
@@ -49,7 +54,12 @@ class EliteSet:
         new = Member(labels, energy, failures)
         ranked = sorted([new, *self.members], key=lambda member: member.energy)
         self.members = ranked[: self.size]
-        self.changed |= any(member is new for member in self.members)
+
+    def take_new(self) -> list[Member]:
+        """The members that have come in since the last call."""
+        new = [member for member in self.members if member.is_new]
+        self.members = [member._replace(is_new=False) for member in self.members]
+        return new
 
 
 class Account(NamedTuple):
@@ -143,7 +153,8 @@ class Memory:
             pools["veteran"] = self.earlier_best.labels[None]
         for name, answers in self._sets().items():
             failures = [member.failures for member in answers.members]
-            notes[name] = {"failures": failures, "changed": answers.changed}
+            new = [member.is_new for member in answers.members]
+            notes[name] = {"failures": failures, "new": new}
             if answers.members:
                 pools[name] = answers.labels
         return pools, notes
@@ -175,12 +186,19 @@ class Memory:
         self.recipe = Recipe(*factors[: len(Recipe._fields)])  # Commit 75dcc3d stored a fourth.
         for name, answers in self._sets().items():
             if name in notes:
-                saved = zip(answers.members, notes[name]["failures"], strict=True)
-                answers.members = [member._replace(failures=int(count)) for member, count in saved]
-                answers.changed = notes[name]["changed"]
+                answers.members = _with_notes(answers.members, notes[name])
         for name, saved_account in notes["accounts"].items():
             account = Account(*(saved_account[field] for field in Account._fields))
             self.accounts[_RENAMED_TASKS.get(name, name)] = account
 
     def _sets(self) -> dict[str, EliteSet]:
         return {"elite": self.elite, "offspring": self.offspring, "valleys": self.valleys}
+
+
+def _with_notes(members: list[Member], notes: dict[str, Any]) -> list[Member]:
+    """Commit 75dcc3d noted only whether any member of a set was new."""
+    new = notes["new"] if "new" in notes else [notes["changed"]] * len(members)
+    return [
+        member._replace(failures=int(failures), is_new=bool(is_new))
+        for member, failures, is_new in zip(members, notes["failures"], new, strict=True)
+    ]

@@ -31,7 +31,12 @@ def greedy_colours(graph: Graph) -> np.ndarray:
 
 
 def take_regions(
-    graph: Graph, labels: np.ndarray, donors: np.ndarray, renamings: np.ndarray, seed: int
+    graph: Graph,
+    labels: np.ndarray,
+    donors: np.ndarray,
+    renamings: np.ndarray,
+    least_agreeing: int,
+    seed: int,
 ) -> None:
     """Changes `labels`, anchors included, in place. `regions.take_regions` checks the arrays."""
     rows = graph.rows
@@ -39,7 +44,7 @@ def take_regions(
         *(pointer(rows.indptr, np.int32), pointer(rows.indices, np.int32)),
         *(pointer(rows.data, np.float64), graph.n, graph.k, ctypes.c_double(graph.tolerance)),
         *(pointer(donors, np.uint8), len(donors)),
-        *(pointer(renamings, np.uint8), renamings.shape[1]),
+        *(pointer(renamings, np.uint8), renamings.shape[1], least_agreeing),
         *(ctypes.c_uint32(seed), pointer(labels, np.uint8)),
     )
 

@@ -87,11 +87,8 @@ class Explore(SharedTask):
 
     def _admit_new_elite(self, turn: Turn) -> None:
         """Takes in what the other tasks have found since the last call."""
-        elite = turn.memory.elite
-        if elite.changed:
-            for member in elite.members:
-                self.admit(turn, member.labels)
-        elite.changed = False
+        for member in turn.memory.elite.take_new():
+            self.admit(turn, member.labels)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -63,7 +63,7 @@ class Recombine(SharedTask):
         job = turn.job(loaded, cooling, turn.effort.sweeps, selection=0.0, part=part)
 
         def answer(state: State) -> np.ndarray:
-            self.parents(turn.memory).changed = False
+            self.parents(turn.memory).take_new()
             merged = turn.merger.merge_in_groups(loaded, state, self.donors, self.offspring)
             offspring = part.lift(np.array(merged))
             self.keep(turn.memory, offspring)

@@ -26,12 +26,18 @@ class Merger {
         region_(graph.free + 1) {}
 
   // Splits the sites where rename[donor] differs into connected regions. Takes each region that
-  // lowers the energy, and each that leaves it alone with probability one half.
-  void Take(const uint8_t* donor, const uint8_t* rename, uint32_t seed) {
+  // lowers the energy, and each that leaves it alone with probability one half. It does
+  // nothing if fewer sites agree than `least_agreeing`.
+  void Take(const uint8_t* donor, const uint8_t* rename, int least_agreeing, uint32_t seed) {
     const int free = graph_.free;
     uint8_t *offered = offered_.data(), *open = open_.data();
     for (int site = 0; site < free; ++site) offered[site] = rename[donor[site]];
-    for (int site = 0; site < free; ++site) open[site] = offered[site] != labels_[site];
+    int agreeing = free;
+    for (int site = 0; site < free; ++site) {
+      open[site] = offered[site] != labels_[site];
+      agreeing -= open[site];
+    }
+    if (agreeing < least_agreeing) return;
     for (int root = 0; root < free; ++root) {
       const void* next = std::memchr(open + root, 1, free - root);
       if (!next) break;
@@ -86,10 +92,12 @@ class Merger {
 JPAMC_EXPORT void jpamc_merge(const int32_t* start, const int32_t* neighbours,
                               const double* weights, int free, int states, double tolerance,
                               const uint8_t* donors, int donor_count, const uint8_t* renamings,
-                              int renaming_count, uint32_t seed, uint8_t* labels) {
+                              int renaming_count, int least_agreeing, uint32_t seed,
+                              uint8_t* labels) {
   Merger merger({start, neighbours, weights, free, states}, tolerance, labels);
   for (size_t turn = 0; turn < size_t(donor_count) * renaming_count; ++turn) {
-    merger.Take(donors + turn / renaming_count * free, renamings + turn * states, Hash(seed, turn));
+    merger.Take(donors + turn / renaming_count * free, renamings + turn * states, least_agreeing,
+                Hash(seed, turn));
   }
 }
 
