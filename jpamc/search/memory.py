@@ -89,6 +89,17 @@ class Attempt(NamedTuple):
     gained: float = 0.0  # Its work when the incumbent last improved.
 
 
+class Trials(NamedTuple):
+    """A round of anneals through several ranges of temperature. See tasks/review.py."""
+
+    rounds: int = 0  # that have left the range as it was
+    made: int = 0  # in this round
+    mean: float = 0.0  # The energy at which the present range has left its replicas...
+    error: float = 0.0  # ...and the standard error of that.
+    has_moved: bool = False  # Whether the round before this one has moved the range.
+    last: float = 0.0  # The search's work at the latest trial.
+
+
 class Memory:
     """Labels and energies are those of `form`."""
 
@@ -104,6 +115,7 @@ class Memory:
         self.valleys = EliteSet(elite_size)  # See tasks/explore.py.
         self.accounts: dict[str, Account] = {}  # By the task's name.
         self.restarts = Restarts()
+        self.trials = Trials()
         self.hub_hold: float | None = None  # See cooling.py.
         self.recipe = Recipe()  # Of the job that last improved the incumbent.
         self.slack_has_paid = False  # Whether that job had slack, where fields cancel.
@@ -143,6 +155,7 @@ class Memory:
             "recipe": list(self.recipe),
             "slack_has_paid": self.slack_has_paid,
             "restarts": self.restarts._asdict(),
+            "trials": list(self.trials),
             "attempt": list(self.attempt),
             "accounts": {name: account._asdict() for name, account in self.accounts.items()},
         }
@@ -182,6 +195,7 @@ class Memory:
         self.slack_has_paid = bool(notes.get("slack_has_paid"))
         self.work = notes.get("work", 0.0)
         self.attempt = Attempt(*notes.get("attempt", (0, 0.0, self.work)))
+        self.trials = Trials(*notes.get("trials", ()))
         factors = notes.get("recipe", ())
         self.recipe = Recipe(*factors[: len(Recipe._fields)])  # Commit 75dcc3d stored a fourth.
         for name, answers in self._sets().items():

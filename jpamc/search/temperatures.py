@@ -66,6 +66,9 @@ class GraphPilot:
     scrambled: float = 0.88
     frozen: float = 0.012  # ...and ends where the thermal energy falls below so many k_B T a spin.
     narrowest: float = 2.5  # the ratio of the two
+    # A spin that changes holds at most so many k_B T. A replica that is stuck above a place which
+    # it finds later holds none.
+    most_heat: float = 10
     # The pilot's own range: over the typical field, and over the cheapest move that there can be.
     hottest: float = 0.5
     coldest: float = 5.0
@@ -140,17 +143,21 @@ class GraphPilot:
         weight = variance / variance.sum() / (1 - 1 / loaded.form.k)
         energies = []
         scrambled = []
+        changed = []
         stopped = False
         for look in _looks(loaded, config, len(betas), 1, watched):
             energies.append(loaded.energies(look.state)[:watched].mean())
             scrambled.append((look.changes * weight).sum() / watched)
+            changed.append(look.changes.sum() / watched)
             if stopped := should_stop():
                 break
         found = None
         if not stopped:
             # Two optima of a glass differ in half of its spins, all of which can move.
             spins = 2 * settled.loose if settled else len(variance)
-            found = self._schedule(betas, np.array(energies), np.array(scrambled), spins)
+            heat = betas * (np.array(energies) - min(energies))
+            heat = np.minimum(heat, self.most_heat * np.array(changed))
+            found = self._schedule(betas, heat / spins, np.array(scrambled))
         return PilotRun(found, loaded.best(look.state), len(energies) * _updates(loaded, config))
 
     def _watched(self, loaded: Loaded) -> int:
@@ -170,13 +177,10 @@ class GraphPilot:
         points = np.clip(np.log(last / first) / np.log(self.ratio), self.fewest_points, most)
         return np.geomspace(first, last, int(points))
 
-    def _schedule(
-        self, betas: np.ndarray, energies: np.ndarray, scrambled: np.ndarray, n: int
-    ) -> np.ndarray:
-        """From the mean energy and the share of scrambled spins at each of the pilot's betas."""
+    def _schedule(self, betas: np.ndarray, heat: np.ndarray, scrambled: np.ndarray) -> np.ndarray:
+        """From a spin's thermal energy in k_B T, and the share of scrambled spins, at each beta."""
         fine = np.geomspace(betas[0], betas[-1], _FINE_POINTS)
-        thermal = np.maximum(betas * (energies - energies.min()) / n, 1e-4)
-        thermal = np.exp(_interpolated(fine, betas, np.log(thermal)))
+        thermal = np.exp(_interpolated(fine, betas, np.log(np.maximum(heat, 1e-4))))
         active = thermal >= min(self.frozen, thermal.max() / 2)
         cold = fine[active].max()
 

@@ -19,6 +19,7 @@ from jpamc.search.tasks import (
     reanneal,
     recombine,
     restart,
+    review,
     ruggedness,
     start,
     survey,
@@ -67,6 +68,7 @@ AUTO_TASKS: tuple[Task, ...] = (
     explore.ShortRestart(),
     explore.Blend(),
     multilevel.Multilevel(),
+    review.Review(),
 )
 
 PAPER_TASKS: tuple[Task, ...] = (
