@@ -207,6 +207,10 @@ class ProgramPilot:
     still: float = 0.08  # ...and ends with this share left of the movement that cooling can stop.
     narrowest: float = 2.5  # the ratio of the two
     widest: float = 40
+    # Swaps within clusters of like places hide that each cluster's members are settled. So if only
+    # this share of the energy's fall is left at so many times the heat, the range starts there.
+    fall_left: float = 0.35
+    least_hidden: float = 3
     hottest: float = 0.7  # The pilot's first beta, over the typical field.
     ratio: float = 1.45  # from one of its betas to the next
     points: int = 25
@@ -246,17 +250,24 @@ class ProgramPilot:
         weight = np.sqrt(loaded.host.variance) + 1e-30
         moved = []
         apart = []
+        energies = []
         stopped = False
         for look in _looks(loaded, config, self.points, self.steps_each, watched):
             moved.append(look.changes @ weight)
             apart.append((look.labels != np.roll(look.labels, 1, axis=0)).sum(axis=0) @ weight)
+            energies.append(loaded.energies(look.state)[:watched].mean())
             stopped = should_stop()
             is_frozen = len(moved) > 4 and max(moved[-2:]) < self.still / 3 * min(apart[-2:])
             if stopped or is_frozen:
                 break
         found = None
         if not stopped:
-            found = self._schedule(betas[: len(moved)], np.array(moved), np.array(apart))
+            betas = betas[: len(moved)]
+            hot, cold = self._range(betas, np.array(moved), np.array(apart))
+            if isinstance(loaded.model, PermutationModel):
+                fallen = self._mostly_fallen(betas, np.array(energies))
+                hot = fallen if self.least_hidden * fallen <= hot else hot
+            found = np.geomspace(hot, cold, KNOTS)
         updates = len(moved) * self.steps_each * _updates(loaded, config)
         return PilotRun(found, loaded.best(look.state), updates)
 
@@ -266,7 +277,7 @@ class ProgramPilot:
         schedule = schedules.through(betas, steps)
         return plain_config(schedule, replicas, self._sweeps(loaded), breaking, selection=0.0)
 
-    def _schedule(self, betas: np.ndarray, moved: np.ndarray, apart: np.ndarray) -> np.ndarray:
+    def _range(self, betas: np.ndarray, moved: np.ndarray, apart: np.ndarray) -> tuple[float, float]:
         fine = np.geomspace(betas[0], betas[-1], _FINE_POINTS)
         moved = _interpolated(fine, betas, moved)
         apart = _interpolated(fine, betas, apart)
@@ -278,8 +289,13 @@ class ProgramPilot:
         stoppable = moved[first:] - moved[first:].min()
         last = first + np.argmax(stoppable <= self.still * stoppable[0])
         hot = fine[first]
-        cold = np.clip(fine[last], self.narrowest * hot, self.widest * hot)
-        return np.geomspace(hot, cold, KNOTS)
+        return hot, np.clip(fine[last], self.narrowest * hot, self.widest * hot)
+
+    def _mostly_fallen(self, betas: np.ndarray, energies: np.ndarray) -> float:
+        """The beta by which the mean energy has made all but the last part of its fall."""
+        fine = np.geomspace(betas[0], betas[-1], _FINE_POINTS)
+        above = _interpolated(fine, betas, energies - energies.min())
+        return fine[np.argmax(above <= self.fall_left * above[0])] if above[0] else math.inf
 
     def _sweeps(self, loaded: Loaded) -> int:
         """A step's. A sweep of a permutation offers each swap twice, and a hot one is dear."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from jpamc.anneal.state import State
 from jpamc.forms.program import Program
+from jpamc.model.program import PermutationModel
 from jpamc.search.cooling import measure_hold
 from jpamc.search.formulation import Formulation, Structure
 from jpamc.search.memory import Restarts
@@ -29,6 +30,10 @@ class Restart(SharedTask):
     # Like runs fall into like traps, so they differ in where they start and how hard they select.
     most_skipped: float = 0.26
     selections: tuple[float, ...] = (0.6, 1)
+    # A permutation with so wide a range of beta settles on its outline long before its details. The
+    # outline that leads then is often not the best, so most of its runs do not select.
+    wide_range: float = 50
+    selections_if_wide: tuple[float, ...] = (0, 0, 0, 1)
     # Once more length has stopped paying, this share of the runs trade some for more replicas...
     widened_share: float = 0.5
     # ...by a factor that goes with their length: (least sweeps a vertex, factor).
@@ -65,7 +70,7 @@ class Restart(SharedTask):
             cooling,
             turn.effort.sweeps / widening,
             replicas=widening * turn.population(whole),
-            selection=turn.random.choice(self.selections),
+            selection=turn.random.choice(self._selections(turn)),
         )
 
         def answer(state: State) -> np.ndarray:
@@ -104,6 +109,11 @@ class Restart(SharedTask):
         if is_trapped and sweeps > self.shortening * self.first_sweeps:
             return sweeps / self.shortening
         return sweeps
+
+    def _selections(self, turn: Turn) -> tuple[float, ...]:
+        is_wide = turn.betas[-1] > self.wide_range * turn.betas[0]
+        is_permutation = isinstance(turn.whole.model, PermutationModel)
+        return self.selections_if_wide if is_permutation and is_wide else self.selections
 
     def _widening(self, turn: Turn) -> int:
         """The factor by which this run has more replicas than usual, and fewer sweeps."""
