@@ -1,13 +1,13 @@
 """Real weights as integers: exactly where they share a small enough quantum, else rounded."""
 
 import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from jpamc.forms import rounding
 from jpamc.forms.graph import Graph
+from jpamc.forms.quantum import common_quantum
 
 # The absolute weights sum to less than this, so the difference of two energies fits in int32.
 TOTAL_LIMIT = 2**30
@@ -54,7 +54,7 @@ def to_fixed_point(
     if size.min() == (largest := float(size.max())) and edges < TOTAL_LIMIT - 1:
         signs = 1 - 2 * np.signbit(graph.w).astype(np.int32)
         return FixedPoint(signs, largest, _fits_16(graph, signs))
-    if quantum := common_quantum(size, float(size.sum())):
+    if quantum := common_quantum(size, float(size.sum()), TOTAL_LIMIT - 1):
         fixed = _rounded(graph, quantum, exact=True)
         if fixed.rounding.noise <= most_noise:
             return fixed
@@ -131,28 +131,3 @@ def _detail(graph: Graph, blur: float) -> float:
         if len(gaps := gaps[gaps > blur + 16 * rounding.EPSILON * values[1:]]):
             scales.append(len(gaps) * np.quantile(gaps, 0.25, method="lower"))
     return float(min(scales))
-
-
-def common_quantum(size: np.ndarray, total: float, limit: float = TOTAL_LIMIT - 1) -> float | None:
-    """The largest common divisor of the sizes, if `total` is less than `limit` times it."""
-    quantum = float(size.min())
-    if quantum >= 0.25 and total < 2**60:
-        quarters = 4 * size
-        if ((whole := quarters.astype(np.int64)) == quarters).all():  # No need to guess.
-            coprime = np.gcd.reduce(whole[:_COMPARED]) == 1
-            quantum = 0.25 if coprime else float(np.gcd.reduce(whole)) / 4
-            return quantum if total < quantum * limit else None
-    while total < quantum * limit:
-        ratio = size / quantum
-        off = np.abs(ratio - np.rint(ratio)) > 1e-13 * ratio
-        if not off.any():
-            return quantum
-        odd = float(ratio[off].min())
-        for most in (2**10, 2**15, 2**20, 2**25):
-            fraction = Fraction(odd).limit_denominator(most)
-            if abs(fraction - odd) <= 1e-14 * odd:
-                break
-        else:
-            return None
-        quantum /= fraction.denominator
-    return None

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
-from jpamc.model.fixed_point import Rounding, common_quantum
+from jpamc.forms.quantum import common_quantum
+from jpamc.model.fixed_point import Rounding
 from jpamc.model.margins import MarginTerms
 
 MOST_COST = 2**28  # for one site, from its objective and again from its prices

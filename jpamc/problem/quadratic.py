@@ -60,7 +60,7 @@ class Quadratic(Problem):
 
     @functools.cached_property
     def printing_error(self) -> float:
-        return 0.0 if self.whole else printing_error(np.append(self.w, self.linear))
+        return printing_error(np.append(self.w, self.linear))
 
     def numbers(self) -> tuple[np.ndarray, ...]:
         return self.u, self.v, self.w, self.linear, np.atleast_1d(self.offset)

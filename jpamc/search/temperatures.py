@@ -277,7 +277,9 @@ class ProgramPilot:
         schedule = schedules.through(betas, steps)
         return plain_config(schedule, replicas, self._sweeps(loaded), breaking, selection=0.0)
 
-    def _range(self, betas: np.ndarray, moved: np.ndarray, apart: np.ndarray) -> tuple[float, float]:
+    def _range(
+        self, betas: np.ndarray, moved: np.ndarray, apart: np.ndarray
+    ) -> tuple[float, float]:
         fine = np.geomspace(betas[0], betas[-1], _FINE_POINTS)
         moved = _interpolated(fine, betas, moved)
         apart = _interpolated(fine, betas, apart)

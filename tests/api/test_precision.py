@@ -187,3 +187,4 @@ def test_printed_fractions_are_no_penalty(kind):
 def test_a_small_objective_in_decimals_is_not_taken_for_printing():
     for penalty in (1, 0.333333):
         assert one_of(np.arange(-4, 5) / 1e6, penalty).printing_error == 0
+        assert one_of(np.arange(-4, 5) * 0.7, penalty * 7e5).printing_error == 0

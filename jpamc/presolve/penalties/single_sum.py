@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jpamc.model.fixed_point import common_quantum
+from jpamc.forms.quantum import common_quantum
 from jpamc.presolve.penalties.parameters import SumParameters
 from jpamc.presolve.penalties.terms import QuadraticTerms, Square, sampled
 
