@@ -63,6 +63,10 @@ def _earned_work(search: Search, restated: Restated) -> float:
         return parameters.trailing * main.memory.work
     is_tied = _is_best(search, main.memory.lowest) and not search.prepared.conflicts
     ratio = parameters.tied if is_tied else parameters.leading
+    # An answer that single changes improve casts doubt on the guess, so the graph is tried at once.
+    is_doubtful = restated.lowest_descended < restated.lowest_lifted - main.form.tolerance
+    if is_doubtful and not main.memory.jobs:
+        return 0
     sweep = main.loaded.sweep_cost(main.loaded.population)
     return ratio * (main.memory.work + parameters.head_start * sweep)
 
