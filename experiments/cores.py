@@ -10,16 +10,20 @@ import numpy as np
 import jpamc
 from experiments.common import harness, instances
 from experiments.common.harness import Results, Row
+from experiments.common.small_problems import PROVING_TASKS
+from jpamc.api import tuning
 
-# (instance, method, steps): about a second each. The paper's method has 512 replicas.
+# (instance, method, steps): a second or two each. The paper's method has 512 replicas.
 _CASES = (
     ("G22", "augmented", 120),
     ("G81", "augmented", 30),
-    ("G63", "auto", 140),
-    ("G81", "auto", 250),
-    ("forms/chimera/droplet2048_001.txt", "auto", 600),
-    ("K2000.rud.gz", "auto", 150),
+    ("G22", "auto", 2500),
+    ("G63", "auto", 500),
+    ("G81", "auto", 400),
+    ("forms/chimera/droplet2048_001.txt", "auto", 1500),
+    ("K2000.rud.gz", "auto", 300),
 )
+_NO_BOUNDS = tuning.Tuning().without(*PROVING_TASKS)
 
 
 @contextlib.contextmanager
@@ -32,7 +36,7 @@ def _busy_neighbour() -> Iterator[None]:
 
 
 def _run(instance: str, method: str, steps: int) -> Row:
-    """The median of three turns."""
+    """The median of five turns."""
     problem, values = instances.load(instance), set()
 
     def seconds(threads: int) -> float:
@@ -40,15 +44,24 @@ def _run(instance: str, method: str, steps: int) -> Row:
         values.add(result.value)
         return result.search_seconds
 
+    def gain_without_bounds() -> float:
+        with tuning.using(_NO_BOUNDS):
+            one, two = (
+                jpamc.solve(problem, method=method, steps=steps, threads=threads).search_seconds
+                for threads in (1, 2)
+            )
+        return one / two
+
     turns = []
-    for _ in range(harness.scaled(3, 1)):
-        alone = seconds(1), seconds(2)
+    for _ in range(harness.scaled(5, 1)):
+        alone = seconds(1), seconds(2), gain_without_bounds()
         with _busy_neighbour():
             turns.append((*alone, seconds(2)))
     for threads in (8, 64):
         seconds(threads)
-    one, two, crowded = np.median(turns, axis=0)
-    return {"one": one, "two": two, "crowded": crowded, "same_value": len(values) == 1}
+    names = ("one", "two", "gain_without_bounds", "crowded")
+    medians = dict(zip(names, np.median(turns, axis=0), strict=True))
+    return medians | {"same_value": len(values) == 1}
 
 
 def measure(results: Results) -> None:
@@ -57,13 +70,13 @@ def measure(results: Results) -> None:
 
 
 def report(results: Results) -> None:
-    head = ["Instance", "Method", "Two threads over one", "Slowed by a busy neighbour"]
+    head = ["Instance", "Method", "Two threads over one", "The same with no bounds"]
     results.table(
-        [*head, "The same value on 1, 2, 8 and 64 threads"],
+        [*head, "Slowed by a busy neighbour", "The same value on 1, 2, 8 and 64 threads"],
         (
             [row["instance"].rpartition("/")[2], row["method"]]
-            + [f"{row['one'] / row['two']:.2f}×", f"{row['crowded'] / row['two']:.2f}×"]
-            + ["yes" if row["same_value"] else "no"]
+            + [f"{row['one'] / row['two']:.2f}×", f"{row['gain_without_bounds']:.2f}×"]
+            + [f"{row['crowded'] / row['two']:.2f}×", "yes" if row["same_value"] else "no"]
             for row in results.rows
         ),
     )

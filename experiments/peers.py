@@ -27,12 +27,7 @@ _FIRST_ANSWER = {
 def _run(instance: str, solver: str, budget: float) -> Row:
     if solver == "jpamc":
         return runs.solve(instance, time_limit=budget) | {"trace": []}
-    problem = instances.load(instance)
-    found = [
-        run for (run,) in peer_solvers.race(peer_solvers.on_both_cores(solver), problem, budget)
-    ]
-    value = (max if problem.maximize else min)(value for _, value in found)
-    return {"value": value, "seconds": round(max(taken for taken, _ in found), 3)}
+    return peer_solvers.best_on_both_cores(solver, instances.load(instance), budget)
 
 
 def _beside_tabu(beside_tabu: str, budget: float) -> Row:

@@ -14,6 +14,7 @@ from jpamc.runtime.processor import Processor
 from jpamc.runtime.runner import Runner
 from jpamc.search.balls import ball
 from jpamc.search.merging import Merger
+from jpamc.search.proof import Course
 
 CASES = (("G22", 2), ("G63", 2), ("G81", 2), ("G63", 3))
 # Each part is the main thread's time inside these functions. These ones use all threads...
@@ -26,6 +27,7 @@ SERIAL: dict[str, list[Any]] = {
     "Other merging": [Merger.merge],
     "Contracting and reducing": [contract, reduce],
     "Building models": [lay_out, Graph.restrict, ball],
+    "Bounds": [Course.advance],
 }
 PARTS = PARALLEL | SERIAL
 _CORES = 32  # of the estimate

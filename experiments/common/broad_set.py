@@ -53,7 +53,7 @@ def names() -> list[str]:
     programs = [*_known("programs"), *(f"made/{name}" for name in made)]
     return [
         *(f"gset/G{number}:{k}" for k, numbers in _GSET.items() for number in numbers),
-        *(f"networks/{name}" for name in _known("networks") if name.endswith(".txt.xz")),
+        *networks(),
         *(f"programs/{name}" for name in programs),
         *(f"bisections/{name}" for name in _BISECTED),
         *(f"textbook/{name}" for name in _TEXTBOOK),
@@ -62,6 +62,11 @@ def names() -> list[str]:
         *(f"small/qubo:{n}" for n in (12, 20, 24, 28, 30, 40, 60, 100, 140)),
         *(f"provable/qubo:{n}" for n in (27, 28, 29, 30)),
     ]
+
+
+def networks() -> list[str]:
+    """The graphs from applications, and the planted ones."""
+    return [f"networks/{name}" for name in _known("networks") if name.endswith(".txt.xz")]
 
 
 def chimera_names() -> list[str]:

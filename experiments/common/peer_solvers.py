@@ -160,6 +160,13 @@ def race(
     ]
 
 
+def best_on_both_cores(peer: str, problem: jpamc.Problem, seconds: float) -> dict[str, Any]:
+    """The value of a peer's best run, and the seconds of its longest."""
+    found = [run for (run,) in race(on_both_cores(peer), problem, seconds)]
+    value = (max if problem.maximize else min)(value for _, value in found)
+    return {"value": value, "seconds": round(max(taken for taken, _ in found), 3)}
+
+
 def on_both_cores(peer: str) -> list[str]:
     """The annealers have one thread, so two copies run. PyTorch threads the other by itself."""
     return [peer] if peer == "simulated-bifurcation" else [peer, peer]

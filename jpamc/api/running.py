@@ -249,7 +249,7 @@ def _settings_used(search: Search, beta_range: tuple[float, float]) -> dict[str,
     elif search.lone:
         used |= {"replicas": 1, "rule": AUTO_RULE}
     elif settings.is_auto:
-        used["replicas"] = settings.replicas or search.final_model.population
+        used["replicas"] = settings.usual_replicas(search.final_model)
         used["rule"] = settings.rule or AUTO_RULE
     else:
         used |= paper.defaults(settings, search.final_model)

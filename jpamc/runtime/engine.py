@@ -39,8 +39,9 @@ class Engine:
     ):
         check_choice("backend", backend, BACKENDS)
         self.threads = check_optional_count("threads", threads, 1)
-        self.native = resolve(backend) != "xla"  # Whether merges and descents are the C++'s.
-        self.home, self.gpu = _processors(backend, self.threads, devices)
+        resolved = resolve(backend)
+        self.native = resolved != "xla"  # Whether merges and descents are the C++'s.
+        self.home, self.gpu = _processors(backend, resolved, self.threads, devices)
         self._spread = 1
         self._lent_cores = 0
         self._programs = programs or ProgramParameters()
@@ -142,11 +143,10 @@ class Engine:
 
 
 def _processors(
-    backend: str, threads: int | None, count: int | None
+    backend: str, resolved: str, threads: int | None, count: int | None
 ) -> tuple[Processor, Processor | None]:
     """The home processor, and the GPUs if they stand beside it."""
     default = Devices.default(count)
-    resolved = resolve(backend)
     if resolved == "xla":
         return Processor("xla", default), None
     if default.on_cpu:

@@ -16,13 +16,15 @@ from jpamc.errors import (
     check_seed,
 )
 from jpamc.files import PathLike
+from jpamc.kernels.dense import LARGE
 from jpamc.kernels.noise import RULES
 from jpamc.problem.base import Problem
+from jpamc.runtime.job import Loaded
 from jpamc.search.progress import Progress
 
 MOST_ANSWERS = 100_000
 AUTO_RULE = "metropolis"  # The default method's, unless the user picks another.
-PAPER_REPLICAS = 512
+_PAPER_REPLICAS = 512
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,6 +59,11 @@ class Settings:
     def is_auto(self) -> bool:
         """Whether the method is the default one, and none of the paper's."""
         return self.method == "auto"
+
+    def usual_replicas(self, loaded: Loaded) -> int:
+        """The population of a usual job. The paper's methods have its own, unless each is dear."""
+        is_dear = loaded.dense and loaded.form.n > LARGE
+        return self.replicas or (loaded.population if self.is_auto or is_dear else _PAPER_REPLICAS)
 
     @property
     def allows_restating(self) -> bool:

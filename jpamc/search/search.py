@@ -25,7 +25,7 @@ from jpamc.search.library import Library
 from jpamc.search.lone import LoneAnneals
 from jpamc.search.parameters import Parameters
 from jpamc.search.proof import Proof
-from jpamc.search.request import PAPER_REPLICAS, Request, Settings
+from jpamc.search.request import Request, Settings
 from jpamc.search.restated import Restated
 
 
@@ -255,5 +255,4 @@ def _load_main(presolved: Presolved, budget: Budget, settings: Settings) -> Load
     loaded = loading.load(presolved, budget.engine, settings.rule)
     if budget.by_the_clock:
         return loaded
-    usual = loaded.population if settings.is_auto else PAPER_REPLICAS
-    return budget.engine.placed_by_rule(loaded, settings.replicas or usual, settings.order)
+    return budget.engine.placed_by_rule(loaded, settings.usual_replicas(loaded), settings.order)

@@ -1,17 +1,17 @@
 """The range of temperatures follows the problem and not its statement, and a wrong one is moved."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 
 import jpamc
 from experiments.common import generated
+from experiments.common.misled import misled
 from jpamc.api import tuning
 from jpamc.problem.quadratic import Ising
-from jpamc.search.temperatures import GraphPilot
 from tests.search.test_tasks import resumes_exactly
 from tests.search.watching import NO_BOUNDS, watched
+
+EAGER = NO_BOUNDS.with_task("review", waiting=1)
 
 
 def used_range(problem, tuned=NO_BOUNDS, steps=1):
@@ -49,36 +49,20 @@ def test_neither_scale_nor_gauge_nor_fields_as_edges_change_the_range(kind):
     np.testing.assert_allclose(used_range(Ising(range(n + 1), edges, np.zeros(n + 1))), plain, 0.4)
 
 
-@dataclasses.dataclass(frozen=True)
-class WrongPilot(GraphPilot):
-    factor: float = 1
-
-    def is_useful(self, loaded):
-        return False
-
-    def estimate(self, loaded):
-        return self.factor * super().estimate(loaded)
-
-
-def misled(factor):
-    tuned = NO_BOUNDS.with_task("review", waiting=1)
-    return tuned.with_parameters("pilots", graph=WrongPilot(factor=factor))
-
-
 @pytest.mark.parametrize("factor", [0.01, 0.1, 10, 100])
 def test_a_wrong_range_is_moved_to_where_the_graph_freezes(factor):
     problem = jpamc.generate("random:600:4000")
     hot, cold = used_range(problem)
     freezing = np.sqrt(hot * cold)
-    first = used_range(problem, misled(factor))
+    first = used_range(problem, misled(EAGER, factor))
     assert not first[0] < freezing < first[1]
-    last = used_range(problem, misled(factor), steps=600)
+    last = used_range(problem, misled(EAGER, factor), steps=600)
     assert last[0] < freezing < last[1]
 
 
 def test_a_right_range_stays_and_a_given_one_is_not_reviewed():
     problem = jpamc.generate("random:600:4000")
-    tuned, seen = watched(NO_BOUNDS.with_task("review", waiting=1))
+    tuned, seen = watched(EAGER)
     np.testing.assert_array_equal(used_range(problem, tuned, steps=600), used_range(problem))
     assert sum(entry.task == "review" for entry in seen) >= 7
     seen.clear()
@@ -89,7 +73,7 @@ def test_a_right_range_stays_and_a_given_one_is_not_reviewed():
 
 def test_a_run_resumes_exactly_at_any_point_of_a_review(tmp_path):
     problem = jpamc.generate("random:600:4000")
-    tuned, seen = watched(misled(0.01))
+    tuned, seen = watched(misled(EAGER, 0.01))
     with tuning.using(tuned):
         whole = jpamc.solve(problem, steps=250)
         for step in [entry.steps + 2 for entry in seen if entry.task == "review"][:5]:
@@ -113,3 +97,12 @@ def test_a_clustered_assignment_starts_hot_and_mostly_keeps_its_restarts_indepen
     hot, cold = used_range(problem, tuned, steps=200)
     assert cold > 50 * hot
     assert np.median([entry.job.config.selection for entry in seen]) == 0
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_a_review_copes_with_any_scale(scale):
+    u, v, w, h = glass("gaussian")
+    tuned, seen = watched(NO_BOUNDS.with_task("review", waiting=0))
+    used_range(Ising(range(len(h)), (u, v, scale * w), scale * h), tuned, steps=200)
+    assert sum(entry.task == "review" for entry in seen) >= 2

@@ -10,7 +10,10 @@ import scipy.optimize
 import jpamc
 from experiments.common import penalties
 from experiments.common import penalty_cases as cases
+from jpamc.api import tuning
 from jpamc.cli.main import main
+from jpamc.forms.graph import Graph
+from tests.search.watching import NO_BOUNDS, watched
 
 pytestmark = pytest.mark.usefixtures("annealing")
 
@@ -82,3 +85,14 @@ def test_a_rugged_model_with_no_known_structure_gets_compound_moves(tmp_path):
         resumed = jpamc.solve(bqm, steps=steps, checkpoint=tmp_path / "run.npz")
     assert (resumed.assignment, resumed.spin_updates) == (result.assignment, result.spin_updates)
     assert "guide.incumbent" in "".join(np.load(tmp_path / "run.npz").files)
+
+
+@pytest.mark.parametrize(("penalty", "is_doubted"), [(50, True), (1000, False)])
+def test_the_graph_is_tried_at_once_only_if_single_changes_beat_the_guess(penalty, is_doubted):
+    costs = np.random.default_rng(0).integers(1, 100, (12, 12))
+    costs[0] += 100
+    problem = penalties.shuffled(*penalties.permutation(np.diag(costs.ravel()), 12, penalty))
+    tuned, seen = watched(NO_BOUNDS.with_parameters("restated", head_start=1e6))
+    with tuning.using(tuned):
+        jpamc.solve(problem, steps=100)
+    assert isinstance(seen[1].job.loaded.form, Graph) == is_doubted

@@ -44,7 +44,9 @@ class Placement(Task):
         budget = search.budget
         if search.engine.gpu is None or not budget.by_the_clock or search.has_run(self.name):
             return False
-        if gpu_costs.is_large(formulation.loaded, _replicas(search, formulation.loaded)):
+        if gpu_costs.is_large(
+            formulation.loaded, search.settings.usual_replicas(formulation.loaded)
+        ):
             return True
         has_lasted = budget.seconds >= self.waiting_seconds or not search.settings.is_auto
         return has_lasted and budget.seconds_left >= self.least_seconds_left
@@ -57,14 +59,14 @@ class Placement(Task):
         on_gpu = None if search.restated else search.engine.on_gpu(at_home, search.settings.order)
         if on_gpu is None:
             return Outcome()
-        replicas = _replicas(search, on_gpu)
+        replicas = search.settings.usual_replicas(on_gpu)
         if on_gpu.processor.memory_share(on_gpu.model, replicas) > 1:
             return Outcome()
         # The default method makes up for a small population, and the paper's methods do not.
-        home_replicas = _replicas(search, at_home) if search.settings.is_auto else replicas
-        filling = at_home.population // at_home.spread * search.engine.pairs_of_cores
-        timed = min(home_replicas, filling)
-        (home_seconds_each,) = devices.agree([self._sweep_seconds(search, at_home, timed) / timed])
+        home_replicas = replicas
+        if search.settings.is_auto:
+            home_replicas = search.settings.usual_replicas(at_home)
+        home_seconds_each = self._seconds_a_replica(search, at_home, home_replicas)
         gpu_seconds = self._sweep_seconds(search, on_gpu, replicas)
 
         if gpu_seconds <= home_seconds_each * home_replicas:
@@ -74,6 +76,12 @@ class Placement(Task):
             own = Budget(search.engine, budget.time_limit, began=budget.began)
             search.spare_gpu = SpareGpu(on_gpu, gpu_seconds, Runner(own))
         return Outcome()
+
+    def _seconds_a_replica(self, search: Search, at_home: Loaded, replicas: int) -> float:
+        """Its share of a sweep on the host. No more are timed than fill the cores."""
+        filling = at_home.population // at_home.spread * search.engine.pairs_of_cores
+        timed = min(replicas, filling)
+        return float(devices.agree([self._sweep_seconds(search, at_home, timed) / timed])[0])
 
     def _sweep_seconds(self, search: Search, loaded: Loaded, replicas: int) -> float:
         """The time of a sweep in the middle of the range, by the programs that jobs will use."""
@@ -143,11 +151,3 @@ class GpuRestart(Task):
             return Outcome([turn.memory.admit(turn.merger.harvest(loaded, state))], work=job.work)
 
         return Computation(anneal, finish, one_core=True)
-
-
-def _replicas(search: Search, loaded: Loaded) -> int:
-    """The population of the search's usual job on a loaded form."""
-    settings = search.settings
-    if settings.is_auto:
-        return settings.replicas or loaded.population
-    return int(paper.defaults(settings, loaded)["replicas"])

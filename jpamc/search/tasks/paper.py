@@ -8,12 +8,11 @@ import numpy as np
 from jpamc.anneal import schedules
 from jpamc.anneal.config import ENDLESS, METHODS, Config
 from jpamc.anneal.state import State
-from jpamc.kernels.dense import LARGE
 from jpamc.runtime.budget import StopReason
 from jpamc.runtime.job import Job, Loaded
 from jpamc.search import temperatures
 from jpamc.search.formulation import Formulation
-from jpamc.search.request import PAPER_REPLICAS, Settings
+from jpamc.search.request import Settings
 from jpamc.search.search import Search
 from jpamc.search.task import Anneal, Outcome, Priority, Task
 from jpamc.search.turn import Turn
@@ -24,10 +23,9 @@ STEPS, STEPS_WITH_TARGET = 2000, 20_000
 
 
 def defaults(settings: Settings, loaded: Loaded) -> dict[str, Any]:
-    """The paper's population, sweeps and rule; but fewer replicas where each is dear."""
-    is_dear = loaded.dense and loaded.form.n > LARGE
+    """The paper's population, sweeps and rule, unless the user has given others."""
     return {
-        "replicas": settings.replicas or (loaded.population if is_dear else PAPER_REPLICAS),
+        "replicas": settings.usual_replicas(loaded),
         "sweeps": settings.sweeps or SWEEPS,
         "rule": settings.rule or RULE,
     }

@@ -41,9 +41,8 @@ class Review(SharedTask):
     tail: float = 0.12
 
     def share(self, search: Search, formulation: Formulation) -> float:
-        settings = search.settings
-        is_given = settings.beta_range or settings.replicas or settings.sweeps
-        return 0 if is_given or isinstance(formulation.form, Program) else 1
+        is_graph = not isinstance(formulation.form, Program)
+        return 1 if is_graph and search.settings.leaves_anneals_open else 0
 
     def is_ready(self, search: Search, formulation: Formulation) -> bool:
         memory = formulation.memory
@@ -65,7 +64,7 @@ class Review(SharedTask):
         job = turn.job(whole, Cooling.plain(betas), self._sweeps(memory.trials), selection=0.0)
 
         def answer(state: State) -> np.ndarray:
-            self._judge(turn, betas, whole.energy(whole.energies(state)))
+            self._judge(turn, betas, whole.energies(state))
             memory.trials = memory.trials._replace(last=memory.work)
             return whole.leader(state)
 
@@ -84,11 +83,11 @@ class Review(SharedTask):
         return shifted
 
     def _judge(self, turn: Turn, betas: np.ndarray, energies: np.ndarray) -> None:
-        """Takes note of a trial's last energies. A range that has won begins a new round."""
+        """Notes a trial's last energies, in quanta. A range that has won begins a new round."""
         memory = turn.memory
         trials = memory.trials
-        mean = float(energies.mean())
-        error = float(energies.std()) / math.sqrt(len(energies))
+        mean = turn.whole.quantum * float(energies.mean())
+        error = turn.whole.quantum * float(energies.std()) / math.sqrt(len(energies))
         if not trials.made:
             memory.trials = trials._replace(made=1, mean=mean, error=error)
         elif mean < trials.mean - self.significance * math.hypot(error, trials.error):
