@@ -118,7 +118,7 @@ def report(results: Results) -> None:
     results.table(
         ["Method", "Instances", "The bound is the known value", "The bound contradicts it"],
         body,
-        f"jpamc does not read {refused} of the {len(results.rows)} instances.",
+        f"jpamc reads {len(results.rows) - refused} of the {len(results.rows)} instances.",
     )
 
 

@@ -120,6 +120,9 @@ class AttemptParameters:
 
     patience: float = 2.5  # An attempt ends at this multiple of the work that its last gain took.
     least_work: float = 1e9  # In less, some tasks have hardly had a turn.
+    # The same two without local structure, where gains are rare and long anneals matter more.
+    patience_among_valleys: float = 10
+    least_work_among_valleys: float = 1e11
     # Each waits this much longer, so that a graph which needs long anneals still gets them.
     growth: float = 1.25
 

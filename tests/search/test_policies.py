@@ -102,9 +102,13 @@ def test_xla_says_that_threads_cannot_limit_it():
     assert said[0].filename == __file__
 
 
-def test_starting_afresh_keeps_the_best_and_survives_a_checkpoint(tmp_path):
-    tuned, seen = watched(NO_BOUNDS.with_parameters("attempts", patience=0, least_work=0))
-    problem, values = jpamc.generate("torus:30x30"), []
+@pytest.mark.parametrize("spec", ["torus:30x30", "random:900:6000"])
+def test_starting_afresh_keeps_the_best_and_survives_a_checkpoint(spec, tmp_path):
+    impatient = NO_BOUNDS.with_parameters(
+        "attempts", patience=0, least_work=0, patience_among_valleys=0, least_work_among_valleys=0
+    )
+    tuned, seen = watched(impatient.with_task("short_restart", least_work=0, failures=0))
+    problem, values = jpamc.generate(spec), []
     settings = {"sweeps": 1, "replicas": 32}
     with tuning.using(tuned):
         whole = jpamc.solve(problem, steps=600, **settings)

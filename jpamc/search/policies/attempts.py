@@ -1,8 +1,11 @@
-"""Starts afresh once a search on a graph with local structure is stuck.
+"""Starts afresh once a search that builds on its answers is stuck.
 
-There every task builds on the answers so far, and they can all share one large wrong region. A
-short anneal cannot replace it, since its own version of the region has flaws. The end of an
-independent attempt has none, so a merge with it can.
+On a graph with local structure, they can all share one large wrong region. A short anneal cannot
+replace it, since its own version of the region has flaws. The end of an independent attempt has
+none, so a merge with it can.
+
+On another sparse graph, a long search comes to blend the same few valleys again and again. Starting
+afresh makes it as good as several shorter runs.
 """
 
 from jpamc.search.memory import Attempt, EliteSet, Memory, Restarts
@@ -12,11 +15,19 @@ from jpamc.search.task import Report
 
 def is_over(memory: Memory, report: Report, parameters: AttemptParameters) -> bool:
     """Whether the attempt has stalled. Restarts that reach its best show that it is not stuck."""
-    has_recombined = bool(memory.offspring.members)  # Only where there is local structure.
-    if report.gained or not has_recombined or memory.restarts.confirmations:
+    if report.gained or memory.restarts.confirmations:
+        return False
+    if memory.offspring.members:  # Only where there is local structure.
+        patience, least_work = parameters.patience, parameters.least_work
+    elif memory.valleys.members:
+        patience, least_work = (
+            parameters.patience_among_valleys,
+            parameters.least_work_among_valleys,
+        )
+    else:
         return False
     attempt = memory.attempt
-    allowed = max(parameters.patience * (attempt.gained - attempt.began), parameters.least_work)
+    allowed = max(patience * (attempt.gained - attempt.began), least_work)
     return memory.work - attempt.began > allowed * parameters.growth**attempt.number
 
 
@@ -26,6 +37,7 @@ def start_afresh(memory: Memory) -> None:
     memory.incumbent = None
     memory.elite = EliteSet(memory.elite.size)
     memory.offspring = EliteSet(memory.offspring.size)
+    memory.valleys = EliteSet(memory.valleys.size)
     memory.restarts = Restarts()
     memory.accounts = {}
     memory.attempt = Attempt(memory.attempt.number + 1, memory.work, memory.work)
