@@ -164,7 +164,7 @@ def test_a_gpu_with_more_replicas_a_second_works_beside_the_host(slowed):
             return super().plan(turn)
 
     # The host only quenches, so the GPU's first answer is a gain.
-    tuned = AT_ONCE.without("reanneal", "short_restart", "blend", "gpu_restart")
+    tuned = AT_ONCE.without("reanneal", "short_restart", "blend", "review", "gpu_restart")
     tuned = tuned.with_task("restart", first_sweeps=1, growth=1, fast_growth=1)
     tuned = tuned.with_parameters("jobs", fewest_steps=1)
     with tuning.using(dataclasses.replace(tuned, tasks=(*tuned.tasks, Counted(fewest_sweeps=40)))):
