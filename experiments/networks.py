@@ -45,7 +45,7 @@ def _shortfall(row: Row, solver: str) -> float:
     """How far a solver's cut is below the best of the known one and those of this row."""
     best = max(row["known"] or 0, *(row[one]["value"] for one in ("jpamc", *_PEERS) if one in row))
     short = best - row[solver]["value"]
-    return short if short > _ROUNDING * best else 0
+    return float(short) if short > _ROUNDING * best else 0
 
 
 def _cells(row: Row, peers: list[str]) -> list[Any]:

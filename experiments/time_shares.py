@@ -1,7 +1,10 @@
 """Where the default method's time goes."""
 
-import cProfile
-import pstats
+import contextlib
+import signal
+import time
+from collections.abc import Iterator
+from types import FrameType
 from typing import Any
 
 from experiments.common import harness, runs
@@ -30,22 +33,50 @@ SERIAL: dict[str, list[Any]] = {
     "Bounds": [Course.advance],
 }
 PARTS = PARALLEL | SERIAL
+_REST = "The rest"
+_PART_OF_CODE = {function.__code__: part for part in PARTS for function in PARTS[part]}
+_SAMPLE_SECONDS = 0.0005  # well below a slice of annealing, whose ends would otherwise blur
 _CORES = 32  # of the estimate
+
+
+def _part_at(frame: FrameType | None) -> str:
+    """The outermost part on a stack, so that no moment counts twice."""
+    part = _REST
+    while frame:
+        part = _PART_OF_CODE.get(frame.f_code, part)
+        frame = frame.f_back
+    return part
+
+
+@contextlib.contextmanager
+def _sampled() -> Iterator[dict[str, float]]:
+    """Sums the main thread's seconds by part. A profiler would slow the serial parts most.
+
+    A sample that falls due in native code is taken on its return, and stands for the whole call.
+    """
+    seconds = dict.fromkeys([*PARTS, _REST], 0.0)
+    last = time.perf_counter()
+
+    def sample(_: int, frame: FrameType | None) -> None:
+        nonlocal last
+        now = time.perf_counter()
+        seconds[_part_at(frame)] += now - last
+        last = now
+
+    usual_handler = signal.signal(signal.SIGALRM, sample)
+    signal.setitimer(signal.ITIMER_REAL, _SAMPLE_SECONDS, _SAMPLE_SECONDS)
+    try:
+        yield seconds
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, usual_handler)
 
 
 def _run(instance: str, k: int, time_limit: float) -> Row:
     runs.solve(instance, k, time_limit=time_limit)  # Compiles, which would count as annealing.
-    profiler = cProfile.Profile()
-    seconds = profiler.runcall(runs.solve, instance, k, time_limit=time_limit)["seconds"]
-    table = pstats.Stats(profiler).stats  # type: ignore[attr-defined]
-
-    def inside(function: Any) -> float:
-        code = function.__code__
-        row = table.get((code.co_filename, code.co_firstlineno, code.co_name))
-        return row[3] if row else 0.0
-
-    shares = {part: sum(map(inside, functions)) / seconds for part, functions in PARTS.items()}
-    return shares | {"The rest": 1 - sum(shares.values())}
+    with _sampled() as seconds:
+        runs.solve(instance, k, time_limit=time_limit)
+    return {part: own / sum(seconds.values()) for part, own in seconds.items()}
 
 
 def measure(results: Results) -> None:
@@ -60,7 +91,7 @@ def _estimated_gain(row: Row) -> float:
 
 
 def report(results: Results) -> None:
-    parts = [*PARTS, "The rest"]
+    parts = [*PARTS, _REST]
     results.table(
         ["Graph", "K", *parts, f"{_CORES} cores over 2, estimated"],
         (
