@@ -24,7 +24,7 @@ demo:
 # which is what users run. The C++ kernels are always optimised.
 LLVM_LEVEL ?= 0
 TEST_FLAGS := --xla_cpu_parallel_codegen_split_count=1 --xla_backend_optimization_level=$(LLVM_LEVEL)
-# The slowest tests take nearly half of the time. SLOW=1 adds them, as .ci/run does.
+# The slowest tests take over half of the time. SLOW=1 adds them, as .ci/run does.
 SELECTED := $(if $(SLOW),,-m "not slow")
 TEST_PACKAGES ?= extra-test
 test:

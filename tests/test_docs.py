@@ -17,7 +17,7 @@ EXAMPLES = {
     for page in PAGES
     for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.S))
 }
-SLOW = ("learning-0",)
+SLOW = ("learning-0", "physics-2")
 
 
 @pytest.mark.parametrize(

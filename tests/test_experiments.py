@@ -47,6 +47,7 @@ def test_quick_modes(share, tmp_path):
         assert (tmp_path / f"{name}.png").exists() == draws, name
 
 
+@pytest.mark.slow
 def test_an_experiment_resumes(tmp_path):
     printed = finish(start("-c", SCRIPT, tmp_path, "planted", "planted --seeds=3"))
     assert re.findall(r"^{'seed': (\d)", printed, re.M) == ["0", "1", "2"]

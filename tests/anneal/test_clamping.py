@@ -34,6 +34,7 @@ def run(model, config, steps, **given):
     ("layout", "backend"),
     [*((name, "native") for name in LAYOUTS), ("unit", "xla"), ("matrix of bits", "xla")],
 )
+@pytest.mark.slow
 def test_the_other_variables_follow_the_conditional_distribution(layout, backend):
     weights, m, k, dense = LAYOUTS[layout]
     edges = random_edges(1, 7, m, weights)

@@ -51,6 +51,7 @@ def test_a_qubo_s_diagonal_is_linear_and_loops_stay_in_the_offset():
         ([-3, 1_000_001], Arithmetic.INT32),
     ],
 )
+@pytest.mark.slow
 def test_whole_multiples_stay_exact_in_the_narrowest_arithmetic(weights, arithmetic):
     pairs = lattice_pairs(6, 6)
     random = np.random.RandomState(0)

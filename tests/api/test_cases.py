@@ -69,6 +69,7 @@ def test_zero_effort_returns_the_start(method):
     assert (result.assignment, result.value, result.stop_reason) == ({0: 0, 1: 1}, 0.5, "steps")
 
 
+@pytest.mark.slow
 def test_the_hash_seed_changes_nothing():
     code = (
         "import jpamc; edges = "

@@ -204,6 +204,7 @@ def test_a_child_gives_valid_bounds_and_a_proof_and_then_ends():
 
 
 @pytest.mark.parametrize(("gap", "rests"), [(None, True), (1e-9, False)])
+@pytest.mark.slow
 def test_highs_lends_its_core_back_while_its_tree_grows_in_vain(monkeypatch, gap, rests):
     """A market split, with no solution. A run that is to stop at a gap needs the bound."""
     rows = np.random.RandomState(0).randint(0, 100, (6, 40))

@@ -132,6 +132,7 @@ def test_shard_map_of_vmap_of_scan_of_grad(backend, kind):
 
 
 @pytest.mark.parametrize("how", ["shard_map", "explicit vmap"])
+@pytest.mark.slow
 def test_grad_of_a_mean_over_devices(how):
     model, keys, split = jpamc.make_model(CHAIN), jax.random.split(KEY, 4), PartitionSpec("runs")
 

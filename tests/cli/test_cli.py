@@ -168,6 +168,7 @@ def test_plot(jpamc, tmp_path):
     assert all(label in drawing for label in ("best cut", "reheat", "families"))
 
 
+@pytest.mark.slow
 def test_files_are_written_even_if_nobody_reads_the_output(tmp_path):
     files = [f"--plot={tmp_path}/run.png", f"--output={tmp_path}/best.json"]
     with start("-m", "jpamc", "solve", "--generate=torus:6x6", "--steps=5", *files) as process:
@@ -176,6 +177,7 @@ def test_files_are_written_even_if_nobody_reads_the_output(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["best.json", "run.png"]
 
 
+@pytest.mark.slow
 def test_eight_virtual_devices_set_themselves_up():
     record = json.loads(
         finish(

@@ -21,7 +21,8 @@ print(result.assignment, len(compiled))
 """
 
 
-@pytest.mark.parametrize("devices", ["1", pytest.param("2", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("devices", ["1", "2"])
+@pytest.mark.slow
 def test_processes_share_programs(tmp_path, devices):
     def launch():
         env = {"JPAMC_CACHE": str(tmp_path), "JAX_NUM_CPU_DEVICES": devices}
@@ -109,6 +110,7 @@ def test_the_oldest_entries_go_first(folder, monkeypatch):
 
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/maps"), reason="needs Linux's list of mappings")
+@pytest.mark.slow
 def test_a_program_that_is_dropped_gives_its_memory_mappings_back():
     """Otherwise a process that solves hundreds of shapes runs out of them, and crashes."""
     script = """

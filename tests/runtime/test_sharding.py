@@ -86,6 +86,7 @@ def test_every_survivor_can_come_from_one_device(backend):
     )
 
 
+@pytest.mark.slow
 def test_two_processes_agree_with_one(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -120,6 +120,7 @@ def test_the_relaxation_shows_that_a_model_is_infeasible():
     assert (result.stop_reason, result.bound, result.gap) == ("infeasible", math.inf, math.inf)
 
 
+@pytest.mark.slow
 def test_a_step_budget_fixes_the_bound_and_gives_it_a_tenth_of_the_work(caplog):
     with caplog.at_level(logging.DEBUG, "jpamc"):
         one, two = (jpamc.solve(HARD, steps=700, threads=threads) for threads in (1, 2))

@@ -50,6 +50,7 @@ def assignment(flow, distance, rules=()):
     return jpamc.qubo(terms).subject_to([*grid_rules(len(flow), len(flow)), *rules])
 
 
+@pytest.mark.slow
 def test_tabu_walks_are_for_whole_assignments_with_no_shape():
     def walks(problem):
         tuned, seen = watched()
