@@ -22,6 +22,7 @@ from jpamc.presolve.pipeline import Allowance, Prepared
 from jpamc.presolve.presolved import Presolved
 from jpamc.presolve.transform import Keep
 from jpamc.problem.mixed import require_discrete
+from jpamc.runtime import blas
 from jpamc.runtime.budget import Budget, StopReason
 from jpamc.runtime.engine import Engine
 from jpamc.runtime.processor import Processor
@@ -64,6 +65,7 @@ def run_request(request: Request, began: float) -> Finished:
     return Finished(_result(search, reason, recounted, conflict), budget.by_keyboard)
 
 
+@blas.one_thread()
 def _search(request: Request, budget: Budget) -> tuple[Search, StopReason]:
     """A search that is over, and why it is."""
     tuned = tuning.in_use()
