@@ -58,20 +58,24 @@ def compile_afresh() -> None:
         os.environ[cache.SWITCH] = "0"
 
 
+def _processor() -> str:
+    """Its name and its generation, since a virtual machine gives several generations one name."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    fields = {name.strip(): value.strip() for name, _, value in (x.partition(":") for x in lines)}
+    if not {"model name", "cpu family", "model"} <= fields.keys():
+        return platform.processor()
+    return f"{fields['model name']}, family {fields['cpu family']}, model {fields['model']}"
+
+
 @functools.cache
 def machine() -> Row:
     """The hardware and software that a row was measured on."""
-    info = Path("/proc/cpuinfo")
-    models = (
-        [line for line in info.read_text().splitlines() if "model name" in line]
-        if info.exists()
-        else []
-    )
     commit = subprocess.run(
         ["git", "rev-parse", "--short", "HEAD"], cwd=ROOT, capture_output=True, text=True
     )
     return {
-        "cpu": models[0].partition(":")[2].strip() if models else platform.processor(),
+        "cpu": _processor(),
         "cores": available_cores(),
         "build": (library.survey()[0] or ("none",))[-1],
         "jax": jax.__version__,
