@@ -53,6 +53,7 @@ def _changed(group: str, **changes: Any) -> tuning.Tuning:
 
 
 _NO_RECIPES = {"spread": (0, 0, 0), "fresh_share": 0}
+_NO_LEAD = _changed("balanced_cuts", lead=0, lead_on_a_mesh=0)  # or restarts would wait for ever
 SWITCHES = {
     _OTHER_SEED: Switch(_USUAL, _ran("restart")),
     "core": _task("core"),
@@ -65,7 +66,7 @@ SWITCHES = {
     "blend": _task("blend"),
     "tabu": _task("tabu"),
     "review": _task("review"),
-    "multilevel": _task("multilevel"),
+    "multilevel": Switch(_NO_LEAD.without("multilevel"), _ran("multilevel")),
     "lone": _task("lone", _SHORT_SECONDS),
     "jump": _task("jump"),
     "highs_neighbourhood": _task("highs_neighbourhood"),

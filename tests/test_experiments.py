@@ -54,6 +54,24 @@ def test_an_experiment_resumes(tmp_path):
     assert (tmp_path / "planted.jsonl").read_text().count("\n") == 3
 
 
+SWITCHING = """
+import networkx, jpamc
+from experiments.ablation import SWITCHES
+from jpamc.api import tuning
+from jpamc.problem.bisection import bisection
+graph = jpamc.maxcut([(u, v, 1) for u, v in networkx.random_regular_graph(5, 400, 0).edges])
+for name, switch in SWITCHES.items():
+    with tuning.using(switch.off):
+        results = [jpamc.solve(problem, steps=4) for problem in (graph, bisection(graph))]
+    assert all(result.feasible and result.steps for result in results), name
+"""
+
+
+@pytest.mark.slow
+def test_the_search_still_runs_with_each_part_switched_off():
+    finish(start("-c", SWITCHING))
+
+
 def test_every_file_at_the_top_is_a_command_and_is_listed():
     assert {path.stem for path in (ROOT / "experiments").glob("[a-z]*.py")} == set(BINARIES)
     listed = re.findall(r"^\| `(\w+)`", (ROOT / "experiments/README.md").read_text(), re.M)

@@ -21,7 +21,8 @@ def has_levels(search: Search, formulation: Formulation) -> bool:
 
 def holds_back_restarts(search: Search, formulation: Formulation) -> bool:
     """Whether the cycles are ahead, and have not yet had their multiple of the restarts' work."""
-    if not has_levels(search, formulation):
+    parameters = search.parameters.balanced_cuts
+    if not parameters.lead or not has_levels(search, formulation):
         return False
     memory = formulation.memory
     if not memory.jobs:
@@ -30,7 +31,6 @@ def holds_back_restarts(search: Search, formulation: Formulation) -> bool:
         return False
     if memory.lowest > formulation.form.ceiling or "restart" not in memory.accounts:
         return False
-    parameters = search.parameters.balanced_cuts
     lead = parameters.lead_on_a_mesh if formulation.is_local else parameters.lead
     loaded = formulation.loaded
     account = memory.accounts["restart"]
