@@ -1,5 +1,7 @@
 """The threads of NumPy's and SciPy's linear algebra, during a search and after it."""
 
+import functools
+
 import networkx
 import pytest
 import threadpoolctl
@@ -7,11 +9,25 @@ import threadpoolctl
 import jpamc
 from jpamc.exact.triangles import Relaxation
 from jpamc.runtime import blas
+from tests.support import finish, start
+
+LISTING = """
+import scipy.linalg, threadpoolctl
+for library in threadpoolctl.threadpool_info():
+    print(library["filepath"])
+"""
+
+
+@functools.cache
+def files_of_numpy_and_scipy():
+    """A new process lists them, since other tests import packages with a BLAS of their own."""
+    return finish(start("-c", LISTING)).splitlines()
 
 
 def thread_counts():
-    libraries = threadpoolctl.threadpool_info()
-    return {library["num_threads"] for library in libraries if library["user_api"] == "blas"}
+    libraries = threadpoolctl.ThreadpoolController().select(user_api="blas").info()
+    files = files_of_numpy_and_scipy()
+    return {library["num_threads"] for library in libraries if library["filepath"] in files}
 
 
 @pytest.fixture(autouse=True)
