@@ -57,7 +57,7 @@ def _changed(group: str, **changes: Any) -> tuning.Tuning:
 
 
 _NO_RECIPES = {"spread": (0, 0, 0), "fresh_share": 0}
-_NO_LEAD = _changed("balanced_cuts", lead=0, lead_on_a_mesh=0)  # or restarts would wait for ever
+_NO_LEAD = _changed("balanced_cuts", lead=0)  # Or restarts would wait for a task that is gone.
 SWITCHES = {
     _OTHER_SEED: Switch(_USUAL, _ran("restart")),
     "core": _task("core"),
@@ -124,7 +124,8 @@ def _run(instance: str, time_limit: float | None, seed: int, switch: str) -> Row
         ):
             result = jpamc.solve(loaded.problem, seed, limit, target)
         has_compiled = result.seconds > result.search_seconds + _MOST_COMPILING
-        if not (has_compiled and tasks.keys() & set(LIBRARY_TASKS)):
+        has_used_highs = any(name in tasks for name in LIBRARY_TASKS)
+        if not (has_compiled and has_used_highs):
             break
     found = [gain.seconds for gain in result.history if gain.value == result.value]
     is_small = instance.startswith(("small/", "provable/"))  # There one waits for the run's end.

@@ -62,7 +62,10 @@ def _processor() -> str:
     """Its name and its generation, since a virtual machine gives several generations one name."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    fields = {name.strip(): value.strip() for name, _, value in (x.partition(":") for x in lines)}
+    fields = {}
+    for line in lines:
+        name, _, value = line.partition(":")
+        fields[name.strip()] = value.strip()
     if not {"model name", "cpu family", "model"} <= fields.keys():
         return platform.processor()
     return f"{fields['model name']}, family {fields['cpu family']}, model {fields['model']}"

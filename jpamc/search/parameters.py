@@ -83,7 +83,10 @@ class LibraryParameters:
 
 @dataclasses.dataclass(frozen=True)
 class BalancedCutParameters:
-    """The multilevel task's work while it is ahead, as a multiple of the restarts'."""
+    """The multilevel task's work while it is ahead, as a multiple of the restarts'.
+
+    With a `lead` of 0 the restarts never wait for it, not even on a mesh.
+    """
 
     lead_on_a_mesh: float = 30
     lead: float = 2  # Elsewhere the restarts may well overtake it once they are long enough.
