@@ -16,7 +16,7 @@ from jpamc.figures import new_figure
 from jpamc.hashing import host_hash32
 from jpamc.problem.generators import PackedMaxCut
 
-# A sweep of the paper's 512 replicas takes two cores about 14 s, so `augmented` has fewer.
+# Two cores would make too few sweeps of the paper's 512 replicas, so `augmented` has fewer.
 _RUNS = (("auto", None, 300.0), ("augmented", 32, 1800.0))  # method, replicas and seconds
 _SHARDED = ("--method=augmented", "--replicas=256", "--sweeps=2", "--steps=3")
 
