@@ -3,16 +3,13 @@
 import collections
 import math
 import statistics
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from absl import flags
 
-import jpamc
 from experiments.common import broad_set, harness, runs
 from experiments.common.harness import Results, Row
-from experiments.common.small_problems import LIBRARY_TASKS
 from jpamc.api import tuning
 
 _SWITCHES = flags.DEFINE_list("switches", None, "Measure only these switches.")
@@ -25,9 +22,6 @@ _FOR_LONG_RUNS = ("refine", "blend", "starting afresh", "shorter restarts", "dwe
 _LONG_SEEDS = 3
 # Starting afresh is meant for the few runs that get stuck, and only many seeds show those.
 _FOR_STUCK_RUNS, _STUCK_SECONDS, _STUCK_SEEDS = "starting afresh", 15.0, 30
-# HiGHS goes on while jpamc compiles, which would favour an instance's first run. So a run with
-# HiGHS is made again if it has compiled for longer than so many seconds.
-_MOST_COMPILING, _MOST_TRIES = 0.1, 3
 _USUAL = tuning.Tuning()
 _NOTHING, _OTHER_SEED = "nothing", "another seed"
 
@@ -116,17 +110,8 @@ def _run(instance: str, time_limit: float | None, seed: int, switch: str) -> Row
     # A target would change how a short limit is spent.
     target = None if time_limit == _SHORT_SECONDS else loaded.known
     limit = time_limit and harness.scaled(time_limit, 0.05)
-    for _ in range(_MOST_TRIES):
-        with (
-            tuning.using(tuned),
-            runs.task_statistics() as tasks,
-            warnings.catch_warnings(action="ignore"),
-        ):
-            result = jpamc.solve(loaded.problem, seed, limit, target)
-        has_compiled = result.seconds > result.search_seconds + _MOST_COMPILING
-        has_used_highs = any(name in tasks for name in LIBRARY_TASKS)
-        if not (has_compiled and has_used_highs):
-            break
+    with tuning.using(tuned):
+        result, tasks = runs.solve_without_head_start(loaded.problem, seed, limit, target)
     found = [gain.seconds for gain in result.history if gain.value == result.value]
     is_small = instance.startswith(("small/", "provable/"))  # There one waits for the run's end.
     row: Row = {

@@ -6,14 +6,13 @@ import json
 import math
 import statistics
 import subprocess
-import warnings
 from pathlib import Path
 from typing import Any
 
 from absl import flags
 
 import jpamc
-from experiments.common import harness, instances, linear_models, linear_peers
+from experiments.common import harness, instances, linear_models, linear_peers, runs
 from experiments.common.harness import Results, Row
 from experiments.common.small_problems import LIBRARY_TASKS
 from jpamc.api import tuning
@@ -24,8 +23,6 @@ _SOLVERS = flags.DEFINE_list("solvers", None, "Measure only these columns.")
 _FOLDER = instances.DATA.parent / "programs"
 _STAND_IN = Path(__file__).with_name("common") / "stand_in.lp"
 _SECONDS, _SEEDS = 10.0, 3
-_WARM_UP = 2.0  # seconds. HiGHS goes on while jpamc compiles, so all is compiled beforehand.
-_MOST_COMPILING = 1.0  # seconds. A run that still spent more on it is made again.
 _DEFAULT, _OWN, _EARLIER = "jpamc", "jpamc without HiGHS", "the other jpamc"
 _TIE, _BEHIND = 1e-6, 0.01  # relative
 
@@ -49,22 +46,10 @@ def _problem(instance: str) -> jpamc.Problem:
     return jpamc.read(_path(instance))
 
 
-@functools.lru_cache(2)
-def _warm_up(instance: str, solver: str) -> None:
-    _solve(instance, solver, harness.scaled(_WARM_UP, 0), 0)
-
-
-def _solve(instance: str, solver: str, seconds: float, seed: int) -> jpamc.Result:
-    tasks = tuning.Tuning().without(*(LIBRARY_TASKS if solver == _OWN else ()))
-    with tuning.using(tasks), warnings.catch_warnings(action="ignore", category=UserWarning):
-        return jpamc.solve(_problem(instance), seed, seconds)
-
-
 def _by_jpamc(instance: str, solver: str, seed: int) -> tuple[Any, Row]:
-    _warm_up(instance, solver)
-    result = _solve(instance, solver, _SECONDS, seed)
-    if result.seconds > result.search_seconds + _MOST_COMPILING:
-        result = _solve(instance, solver, _SECONDS, seed)
+    tasks = tuning.Tuning().without(*(LIBRARY_TASKS if solver == _OWN else ()))
+    with tuning.using(tasks):
+        result, _ = runs.solve_without_head_start(_problem(instance), seed, _SECONDS)
     finder = next((gain.task for gain in result.history if gain.value == result.value), None)
     answer = {str(label): value for label, value in result.assignment.items()}
     figures = {"proven": result.proven, "seconds": result.seconds, "task": finder}

@@ -5,6 +5,7 @@ import contextlib
 import json
 import logging
 import multiprocessing
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -14,7 +15,12 @@ import numpy as np
 import jpamc
 from experiments.common import instances
 from experiments.common.harness import Results, Row, scaled
+from experiments.common.small_problems import LIBRARY_TASKS
 from jpamc.files import atomic_write
+
+# A run with HiGHS is made again if it has compiled for longer than so many seconds, which is a
+# twentieth of the shortest limit that such runs get. A new run can compile other programs.
+_MOST_COMPILING, _MOST_TRIES = 0.1, 3
 
 
 def solve(
@@ -43,6 +49,24 @@ def solve(
         else trace[:: 1 + len(trace) // 40] + trace[-1:],
         "settings": settings,
     }
+
+
+def solve_without_head_start(
+    problem: jpamc.Problem, seed: int, time_limit: float | None, target: float | None = None
+) -> tuple[jpamc.Result, dict[str, list[float]]]:
+    """One `jpamc.solve`, and its `task_statistics`.
+
+    HiGHS goes on while jpamc compiles, and the limit leaves compiling out. That would favour a
+    model's first run, so such a run is made again.
+    """
+    for _ in range(_MOST_TRIES):
+        with task_statistics() as tasks, warnings.catch_warnings(action="ignore"):
+            result = jpamc.solve(problem, seed, time_limit, target)
+        has_compiled = result.seconds > result.search_seconds + _MOST_COMPILING
+        has_used_highs = any(name in tasks for name in LIBRARY_TASKS)
+        if not (has_compiled and has_used_highs):
+            break
+    return result, tasks
 
 
 def solve_in_new_process(problem: jpamc.Problem, time_limit: float) -> Row:
