@@ -47,8 +47,8 @@ def _problem(instance: str) -> jpamc.Problem:
 
 
 def _by_jpamc(instance: str, solver: str, seed: int) -> tuple[Any, Row]:
-    tasks = tuning.Tuning().without(*(LIBRARY_TASKS if solver == _OWN else ()))
-    with tuning.using(tasks):
+    tuned = tuning.Tuning().without(*(LIBRARY_TASKS if solver == _OWN else ()))
+    with tuning.using(tuned):
         result, _ = runs.solve_without_head_start(_problem(instance), seed, _SECONDS)
     finder = next((gain.task for gain in result.history if gain.value == result.value), None)
     answer = {str(label): value for label, value in result.assignment.items()}

@@ -19,8 +19,9 @@ from experiments.common.small_problems import LIBRARY_TASKS
 from jpamc.files import atomic_write
 
 # A run with HiGHS is made again if it has compiled for longer than so many seconds, which is a
-# twentieth of the shortest limit that such runs get. A new run can compile other programs.
-_MOST_COMPILING, _MOST_TRIES = 0.1, 3
+# twentieth of the shortest limit that such runs get.
+_MOST_COMPILING = 0.1
+_MOST_TRIES = 3  # A second run can take other steps than the first, and so compile again.
 
 
 def solve(
