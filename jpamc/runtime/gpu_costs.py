@@ -5,10 +5,14 @@ no edge. Unless the population is huge, those launches set its time. The numbers
 the compiled programs' launches, at 4 µs each. No GPU has measured them.
 """
 
+from jpamc.kernels.xla import chain
 from jpamc.model.arrays import SparseModel
 from jpamc.runtime.job import Loaded
 
 SITES_A_ROUND = 100  # A dense sweep decides so many flips, one after another, in a round's time.
+# Without Triton, 512 sites settle in about a dozen turns of a loop, and with its wait for the host
+# each turn takes two rounds' time.
+_SITES_A_ROUND_WITHOUT_TRITON = 20
 _WORK_A_ROUND = 1.5e5  # what the native kernels do in that time, on a few cores
 _LEAST_WORK = 2e6  # of a native sweep. With less, a run seldom earns back the GPU's compiling.
 
@@ -26,6 +30,7 @@ def is_faster(on_gpu: Loaded, at_home: Loaded, replicas: int) -> bool:
 def _rounds(on_gpu: Loaded) -> float:
     model = on_gpu.host.model
     if not isinstance(model, SparseModel):
-        return model.sites / SITES_A_ROUND
+        sites_a_round = SITES_A_ROUND if chain.has_triton() else _SITES_A_ROUND_WITHOUT_TRITON
+        return model.sites / sites_a_round
     assert model.tiles
     return model.bands[0].rounds if model.bands else len(model.tiles.entry)

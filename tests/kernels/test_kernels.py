@@ -133,15 +133,22 @@ def test_the_packed_sweep_in_a_gpu_s_layout_agrees(case):
 
 
 @pytest.mark.parametrize("case", ["packed", "dense int16", "dense shorts", "dense int32"])
-def test_the_dense_sweep_by_a_gpu_s_plan_agrees(case):
+@pytest.mark.parametrize("way", ["kernel", "fallback"])
+def test_the_dense_sweep_by_a_gpu_s_plan_agrees(case, way, monkeypatch):
     """Pallas interprets the GPU's kernel here."""
+    if way == "fallback":
+        monkeypatch.setattr(chain, "_passes_its_trial", lambda: False)
+        gpu = xla_dense.CUDA
+    elif chain.has_triton():
+        gpu = xla_dense.CUDA._replace(flips=functools.partial(chain.in_turn, interpret=True))
+    else:
+        pytest.skip("this JAX has no Triton back end, so jpamc never takes that kernel")
     make, *_, settings = CASES[case]
     model = jpamc.make_model(jpamc.maxcut(make()), dense=True)
     spins = np.random.RandomState(0).randint(0, 2**32, (1, 1, model.sites), np.uint32)
     numbers = np.uint32(5), np.int32(0), np.int32(2), np.int32(0), 1 / model.excess, np.float32(1)
     sweeps = noise.Sweeps(*numbers, 32, "gibbs", settings is SHUFFLED)
     pool = kernel_for(model).noise(model, sweeps)
-    gpu = xla_dense.CUDA._replace(flips=functools.partial(chain.in_turn, interpret=True))
     ends = [
         jax.jit(lambda *x, plan=plan: xla_dense.sweep_by(*x, sweeps, pool, plan))(spins, model)
         for plan in (xla_dense.OTHER, gpu)

@@ -35,6 +35,12 @@ MOST_LAUNCHES = {"random:800:19176": 100, "qubo:1000": 100, "dense:100000": 2500
 if jax.__version_info__ >= (0, 11):  # It fuses less of the adders for a high degree.
     MOST_LAUNCHES["random:2000:19990"] = 500
 
+# Without Triton, each block of a dense model has a loop that the data ends.
+DENSE_BLOCKS = {"random:800:19176": 2, "qubo:1000": 2, "dense:100000": 196}
+DENSE_BLOCKS |= {"dense_bits": 4, "dense8": 2, "dense16": 2}
+if not chain.has_triton():
+    MOST_LAUNCHES["dense:100000"] = 4000
+
 
 @pytest.fixture(autouse=True)
 def gpu(monkeypatch):
@@ -121,6 +127,18 @@ def test_the_rule_weighs_the_population_against_the_rounds():
     assert engine.placed_by_rule(ladder, 8192) is ladder
 
 
+def test_the_rule_asks_more_of_a_dense_model_without_triton(monkeypatch):
+    engine = Engine(devices=1)
+    at_home = engine.load(jpamc.generate("dense:2000").lower())
+    fewest = []
+    for has_triton in (True, False):
+        monkeypatch.setattr(chain, "has_triton", lambda answer=has_triton: answer)
+        populations = (32 << power for power in range(16))
+        moved = (n for n in populations if engine.placed_by_rule(at_home, n).processor.is_gpu)
+        fewest.append(next(moved))
+    assert fewest[1] >= 4 * fewest[0]
+
+
 def test_the_population_grows_with_the_gpus_and_many_colours_make_a_matrix():
     one, eight = (Engine("xla", devices=count).load(GRAPH.lower()) for count in (1, None))
     assert eight.population == 8 * one.population and not one.dense
@@ -188,13 +206,21 @@ def test_a_run_on_a_torus_compiles_four_programs_for_the_gpu(monkeypatch):
     assert sum(isinstance(key[1], jax.sharding.Mesh) for key in programs.PROGRAMS) == 4
 
 
-@pytest.mark.parametrize("fault", ["removed", "wrong", "not lowered"])
-def test_dense_flips_fall_back_if_the_triton_kernel_fails(monkeypatch, fault):
+def test_triton_is_found_in_the_versions_of_jax_that_the_manual_names():
+    assert chain.has_triton() == (jax.__version_info__ < (0, 12, 2))
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [("removed", "0.12.2"), ("raises", "refused"), ("wrong", "wrong"), ("not lowered", "refused")],
+)
+def test_dense_flips_fall_back_if_the_triton_kernel_fails(monkeypatch, fault, reason):
     def broken(earlier, old, field, limit):
         if fault == "wrong":
             return old
-        raise ImportError("no triton")
+        raise ValueError("refused")
 
+    monkeypatch.setattr(chain, "has_triton", lambda: fault != "removed")
     monkeypatch.setattr(chain, "in_turn", broken)
     monkeypatch.setattr(chain, "_first_gpu", lambda: None if " " in fault else jax.devices()[0])
     monkeypatch.setattr(chain, "_passes_its_trial", chain._passes_its_trial.__wrapped__)
@@ -202,7 +228,7 @@ def test_dense_flips_fall_back_if_the_triton_kernel_fails(monkeypatch, fault):
     size = 16 + len(fault)  # JAX would not lower the same shapes again.
     earlier = np.tril(random.randint(-5, 6, (size, size), np.int8), -1)
     arrays = (earlier, np.ones((size, 4), np.int8), *random.randint(-9, 9, (2, size, 4), np.int32))
-    with pytest.warns(UserWarning, match="Triton kernel fails: .*(no triton|wrong)"):
+    with pytest.warns(UserWarning, match=f"Triton kernel fails: .*{reason}"):
         found = jax.jit(chain.in_turn_unless_exported)(*arrays)
     np.testing.assert_array_equal(found, chain.by_rounds(*arrays))
 
@@ -218,7 +244,9 @@ def test_the_command_line_does_not_take_the_cpu_for_a_missing_gpu():
 def test_a_job_s_programs_compile_for_eight_a100s(tmp_path):
     if not os.environ.get("JPAMC_CUDA_PLUGIN"):
         pytest.skip("needs JAX's CUDA plugin in the folder JPAMC_CUDA_PLUGIN; .ci/run sets it up")
-    env = {"PYTHONPATH": os.environ["JPAMC_CUDA_PLUGIN"], "PYTHONWARNINGS": "error:dense sweeps"}
+    env = {"PYTHONPATH": os.environ["JPAMC_CUDA_PLUGIN"]}
+    if chain.has_triton():
+        env["PYTHONWARNINGS"] = "error:dense sweeps"
     finish(start("-m", "experiments.compile_for_gpus", f"--out={tmp_path}", env=env))
     rows = list(map(json.loads, (tmp_path / "compile_for_gpus.jsonl").read_text().splitlines()))
     assert {row["instance"] for row in rows} == {*PROBLEMS, *CHECK_CASES}
@@ -228,7 +256,7 @@ def test_a_job_s_programs_compile_for_eight_a100s(tmp_path):
         if name in ("sums", "permutation", "tabu", "unit2_random_order") or row["method"] != "auto":
             assert row["waits"], name  # The data ends a loop.
             continue
-        assert row["waits"] == 0, name
+        assert row["waits"] == (0 if chain.has_triton() else DENSE_BLOCKS.get(name, 0)), name
         # The largest thing that moves is the packed population itself.
         assert row["largest_collective_bytes"] == row["population_bytes"]
         most = MOST_LAUNCHES.get(name, 250)

@@ -5,6 +5,7 @@ holds the old spin where a site flips, and 0 elsewhere. Both ways give exactly t
 """
 
 import functools
+import importlib.util
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -16,26 +17,37 @@ from jax import lax
 from jax.interpreters import batching, mlir
 
 from jpamc.errors import warn
+from jpamc.kernels.xla import products
 
 _TRIED_SITES, _TRIED_REPLICAS = 512, 32  # a block as a GPU's sweep has it, and one word
 
 
-def by_rounds(earlier: jax.Array, old: jax.Array, field: jax.Array, limit: jax.Array) -> jax.Array:
+def by_rounds(
+    earlier: jax.Array, old: jax.Array, field: jax.Array, limit: jax.Array, in_bytes: bool = False
+) -> jax.Array:
     """Iterates on all sites at once, which settles at least one more a round, and usually many.
 
-    The number of rounds depends on the spins, so a GPU would wait for the host after each.
+    The number of rounds depends on the spins, so a GPU waits for the host after each. For
+    `in_bytes`, see `products.with_spins`.
     """
 
     def settle(guess: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         flipped, _ = guess
-        seen = field - 2 * jnp.dot(
-            earlier, flipped.astype(earlier.dtype), preferred_element_type=jnp.int32
-        )
+        seen = field - 2 * products.with_spins(earlier, flipped, in_bytes)
         again = jnp.where(-old.astype(jnp.int32) * seen <= limit, old, 0)
         return again, (again != flipped).any()
 
     start = (jnp.zeros_like(old), jnp.ones_like(old, bool, shape=()))
     return lax.while_loop(lambda guess: guess[1], settle, start)[0]
+
+
+@functools.cache
+def has_triton() -> bool:
+    """Whether this JAX has Pallas' Triton back end, which `in_turn` needs. 0.12.2 removed it."""
+    try:
+        return importlib.util.find_spec("jax.experimental.pallas.triton") is not None
+    except ImportError:
+        return False
 
 
 def in_turn(
@@ -72,7 +84,7 @@ def in_turn(
 def in_turn_unless_exported(*arrays: jax.Array) -> jax.Array:
     """Chooses when the program is lowered, because `jax.export` refuses a Pallas kernel.
 
-    That kernel needs Pallas' Triton back end, which is deprecated. If it fails, `by_rounds` serves.
+    If this JAX cannot build that kernel, or it fails, `by_rounds` serves.
     """
     return _choice().bind(*arrays)
 
@@ -82,14 +94,18 @@ def _lower(context: Any, *operands: Any) -> Any:
         try:
             with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 return mlir.lower_fun(in_turn, multiple_results=False)(context, *operands)
-        except Exception as error:  # Nobody knows how its removal will show.
+        except Exception as error:  # Each version of JAX has its own ways to refuse.
             _warn_of_fallback(repr(error))
-    return mlir.lower_fun(by_rounds, multiple_results=False)(context, *operands)
+    fallback = functools.partial(by_rounds, in_bytes=True)
+    return mlir.lower_fun(fallback, multiple_results=False)(context, *operands)
 
 
 @functools.cache
 def _passes_its_trial() -> bool:
     """Whether `in_turn` gives the right flips on this machine's GPU, if it has one."""
+    if not has_triton():
+        _warn_of_fallback("it needs a version of JAX before 0.12.2")
+        return False
     gpu = _first_gpu()
     if gpu is None:
         return True

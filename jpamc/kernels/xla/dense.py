@@ -18,7 +18,7 @@ from jpamc.kernels.noise import (
     random_order,
     thresholds,
 )
-from jpamc.kernels.xla import chain
+from jpamc.kernels.xla import chain, products
 from jpamc.kernels.xla.loops import repeat
 from jpamc.model.arrays import DenseModel
 
@@ -30,7 +30,7 @@ class Blocking(NamedTuple):
 
     block: int  # sites
     flips: Callable[..., jax.Array]  # One of the ways in chain.py.
-    in_bytes: bool  # Whether to multiply larger weights a byte at a time, as tensor cores do.
+    in_bytes: bool  # See `products.with_spins`.
 
 
 CUDA = Blocking(512, chain.in_turn_unless_exported, True)  # Any block costs a few launches.
@@ -126,20 +126,6 @@ def _fields(
 ) -> jax.Array:
     if vectors.dtype == jnp.float32:
         product = rows.astype(jnp.float32) @ vectors
-    elif rows.dtype == jnp.int8:
-        product = jnp.dot(rows, vectors, preferred_element_type=jnp.int32)
-    elif blocking.in_bytes:
-        product = _product_of_bytes(rows, vectors)
     else:
-        product = rows.astype(jnp.int32) @ vectors.astype(jnp.int32)
+        product = products.with_spins(rows, vectors, blocking.in_bytes)
     return product + jnp.asarray(model.linear)[sites].astype(product.dtype)[:, None]
-
-
-def _product_of_bytes(rows: jax.Array, spins: jax.Array) -> jax.Array:
-    """One int8 product for all bytes of the weights. Each but the highest is taken less 128."""
-    *lower, top = shifts = range(0, 8 * rows.dtype.itemsize, 8)
-    digits = [*((rows >> shift & 255) - 128 for shift in lower), rows >> top]
-    stacked = jnp.concatenate(digits).astype(jnp.int8)
-    parts = jnp.split(jnp.dot(stacked, spins, preferred_element_type=jnp.int32), len(shifts))
-    taken = sum(128 << shift for shift in lower) * spins.sum(0, jnp.int32)[None]
-    return sum((part << shift for part, shift in zip(parts, shifts, strict=True)), taken)
