@@ -10,8 +10,8 @@ from jpamc.model.arrays import SparseModel
 from jpamc.runtime.job import Loaded
 
 SITES_A_ROUND = 100  # A dense sweep decides so many flips, one after another, in a round's time.
-# Without Triton, 512 sites settle in about a dozen turns of a loop, and with its wait for the host
-# each turn takes two rounds' time.
+# Without Triton, `chain.by_guesses` settles 512 sites in about a dozen guesses. With its wait for
+# the host, each guess takes two rounds' time.
 _SITES_A_ROUND_WITHOUT_TRITON = 20
 _WORK_A_ROUND = 1.5e5  # what the native kernels do in that time, on a few cores
 _LEAST_WORK = 2e6  # of a native sweep. With less, a run seldom earns back the GPU's compiling.

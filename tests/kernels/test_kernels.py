@@ -164,7 +164,7 @@ def test_a_gpu_s_flips_can_be_mapped_and_exported():
     field, limit = random.randint(-9, 9, (2, 3, 16, 4), np.int32)
     arrays, axes = (earlier, old, field, limit), (None, 2, 0, 0)
     exported = jax.export.export(jax.jit(jax.vmap(chain.in_turn_unless_exported, axes)))(*arrays)
-    assert_same_tree(exported.call(*arrays), jax.vmap(chain.by_rounds, axes)(*arrays))
+    assert_same_tree(exported.call(*arrays), jax.vmap(chain.by_guesses, axes)(*arrays))
 
 
 @pytest.mark.parametrize(("k", "scale"), [(2, 1), (3, 1), (2, 1000), (4, 1), (4, 1000)])

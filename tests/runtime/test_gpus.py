@@ -230,7 +230,7 @@ def test_dense_flips_fall_back_if_the_triton_kernel_fails(monkeypatch, fault, re
     arrays = (earlier, np.ones((size, 4), np.int8), *random.randint(-9, 9, (2, size, 4), np.int32))
     with pytest.warns(UserWarning, match=f"Triton kernel fails: .*{reason}"):
         found = jax.jit(chain.in_turn_unless_exported)(*arrays)
-    np.testing.assert_array_equal(found, chain.by_rounds(*arrays))
+    np.testing.assert_array_equal(found, chain.by_guesses(*arrays))
 
 
 def test_the_command_line_does_not_take_the_cpu_for_a_missing_gpu():

@@ -22,13 +22,13 @@ from jpamc.kernels.xla import products
 _TRIED_SITES, _TRIED_REPLICAS = 512, 32  # a block as a GPU's sweep has it, and one word
 
 
-def by_rounds(
+def by_guesses(
     earlier: jax.Array, old: jax.Array, field: jax.Array, limit: jax.Array, in_bytes: bool = False
 ) -> jax.Array:
-    """Iterates on all sites at once, which settles at least one more a round, and usually many.
+    """Guesses all flips at once, each time from the last guess, until the guess stays the same.
 
-    The number of rounds depends on the spins, so a GPU waits for the host after each. For
-    `in_bytes`, see `products.with_spins`.
+    Each guess settles at least one more site, and usually many. Their number depends on the spins,
+    so a GPU waits for the host after each. For `in_bytes`, see `products.with_spins`.
     """
 
     def settle(guess: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
@@ -84,7 +84,7 @@ def in_turn(
 def in_turn_unless_exported(*arrays: jax.Array) -> jax.Array:
     """Chooses when the program is lowered, because `jax.export` refuses a Pallas kernel.
 
-    If this JAX cannot build that kernel, or it fails, `by_rounds` serves.
+    If this JAX cannot build that kernel, or it fails, `by_guesses` serves.
     """
     return _choice().bind(*arrays)
 
@@ -96,7 +96,7 @@ def _lower(context: Any, *operands: Any) -> Any:
                 return mlir.lower_fun(in_turn, multiple_results=False)(context, *operands)
         except Exception as error:  # Each version of JAX has its own ways to refuse.
             _warn_of_fallback(repr(error))
-    fallback = functools.partial(by_rounds, in_bytes=True)
+    fallback = functools.partial(by_guesses, in_bytes=True)
     return mlir.lower_fun(fallback, multiple_results=False)(context, *operands)
 
 
@@ -136,7 +136,7 @@ def _fault_on(device: Any) -> str | None:
             found = np.asarray(jax.jit(in_turn)(*arrays))
     except Exception as error:
         return repr(error)
-    return None if np.array_equal(found, jax.jit(by_rounds)(*arrays)) else "its flips are wrong"
+    return None if np.array_equal(found, jax.jit(by_guesses)(*arrays)) else "its flips are wrong"
 
 
 def _warn_of_fallback(fault: str) -> None:
@@ -158,7 +158,7 @@ def _choice() -> Any:
     from jax.extend.core import Primitive  # It would add 30 ms to the start of every process.
 
     choice = Primitive("dense_flips")
-    choice.def_impl(by_rounds)
+    choice.def_impl(by_guesses)
     choice.def_abstract_eval(lambda earlier, old, field, limit: old)
     mlir.register_lowering(choice, _lower)
     batching.primitive_batchers[choice] = _batch

@@ -34,7 +34,7 @@ class Blocking(NamedTuple):
 
 
 CUDA = Blocking(512, chain.in_turn_unless_exported, True)  # Any block costs a few launches.
-OTHER = Blocking(128, chain.by_rounds, False)  # A round costs the square of the block.
+OTHER = Blocking(128, chain.by_guesses, False)  # A guess costs the square of the block.
 
 
 def couplings(model: DenseModel, sites: jax.Array) -> jax.Array:
