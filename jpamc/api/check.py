@@ -45,7 +45,7 @@ def check(case: CheckCase, devices: Devices, words: int) -> Comparison:
     mesh = devices.mesh or replica_mesh(jax.devices()[:1])
     with jax.default_device(cpu):
         model = case.model()
-        spins, sweeps, noise = _start(case, model, replicas)
+        spins, sweeps, noise = random_start(case, model, replicas)
     kernel, free = kernel_for(model, case.rule), int(model.free)
 
     def sweep(name: str, own: jax.Array, model: Model, noise: jax.Array, number: Any) -> Any:
@@ -83,10 +83,10 @@ def check(case: CheckCase, devices: Devices, words: int) -> Comparison:
     )
     found = sweeping(number) | on_mesh(move, _SPLIT, _WHOLE, _WHOLE)(*placed, parents)
     differing = [name for name in found if not np.array_equal(found[name], expected[name])]
-    return Comparison(differing, replicas * free * _sweeps_a_second(sweeping))
+    return Comparison(differing, replicas * free * sweeps_a_second(sweeping))
 
 
-def _start(case: CheckCase, model: Model, replicas: int) -> tuple[Any, Sweeps, jax.Array]:
+def random_start(case: CheckCase, model: Model, replicas: int) -> tuple[Any, Sweeps, jax.Array]:
     """Random spins, and sweeps at a temperature at which many of them change."""
     config = Config(schedule=schedules.linear(0, 0), replicas=replicas)
     spins = np.asarray(jax.jit(init)(jax.random.key(0), model, config).spins)
@@ -107,7 +107,8 @@ def _by_replica(swept: Swept, free: int) -> dict[str, jax.Array]:
     return results
 
 
-def _sweeps_a_second(sweeping: Callable[[Any], Any]) -> float:
+def sweeps_a_second(sweeping: Callable[[Any], Any]) -> float:
+    """The rate of a compiled function, which takes the number of sweeps."""
     number = 1
     while True:
         began = time.perf_counter()

@@ -65,7 +65,7 @@ class Dense(Kernel[DenseModel]):
 
     def population(self, n: int, hardware: Hardware) -> int:
         if hardware is Hardware.GPU:
-            return 512 if n > LARGE else 4096
+            return 64 if n > LARGE else 4096
         if hardware is Hardware.XLA_CPU:
             return 32
         return 2 if n > LARGE else 16 if n >= _DENSE_FROM else 64

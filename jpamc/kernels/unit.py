@@ -7,7 +7,7 @@ from jpamc.forms.graph import Graph
 from jpamc.kernels.base import Swept
 from jpamc.kernels.noise import Sweeps, draw_pool
 from jpamc.kernels.sparse import SparseKernel
-from jpamc.kernels.xla import packed, rules, sparse
+from jpamc.kernels.xla import packed, rounds, rules, sparse
 from jpamc.model.arrays import Model, SparseModel
 from jpamc.model.fixed_point import LARGEST_UNIT_DEGREE, row_sums
 from jpamc.model.layout import HostModel, Request
@@ -62,7 +62,8 @@ class Unit2(SparseKernel):
     def xla(self, spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array) -> Swept:
         if model.bands is None or sweeps.random_order:
             return super().xla(spins, model, sweeps, noise)
-        swept = packed.sweep(spins, model, sweeps, noise)
+        sweep = rounds.sweep if model.bands[0].bounds is None else packed.sweep
+        swept = sweep(spins, model, sweeps, noise)
         return Swept(swept, sparse.energies(swept, model)[0])
 
 

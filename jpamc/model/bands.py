@@ -5,16 +5,20 @@ Bit planes do not, so here a site's whole list is in one tile, and each width ha
 """
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
 from jpamc.model.arrays import Band
+from jpamc.model.layout import bucket
 from jpamc.model.tiles import GPU_ROWS, integers, power_of_two
 
 _WIDTHS = (4, 6, 8, 12, 16, 24, *(32 << doubling for doubling in range(10)))
 _MOST_BANDS = 4  # Each has its own code, so this bounds the time to compile.
 _SITE_COST, _TILE_COST = 8, 200  # Of a site's own work and of starting a tile, counted in entries.
 _ENTRIES_A_ROW = 32  # A tile of wider lists has fewer sites.
+# What a band's launches cost a GPU in each round: about 5 µs on an H200, counted in entries.
+_LAUNCH_COST = 20_000
 
 
 def cut_into_bands(
@@ -26,13 +30,14 @@ def cut_into_bands(
     with what counts for nothing: the site itself, across a negative edge.
     """
     degree, in_rounds = np.diff(start), most_rows == GPU_ROWS
-    widths = _cheapest_widths(degree, colours)
-    band_of = np.searchsorted(widths, degree)
-    groups = (colours.max(initial=0) + 1) * len(widths)
-    sizes = np.bincount(colours * len(widths) + band_of, minlength=groups).reshape(-1, len(widths))
+    choices = _choices(degree, colours)
+    if in_rounds:
+        widths, sizes, rows = min(_with_rows(choices), key=lambda choice: _cost_on_gpu(*choice))
+    else:
+        widths, sizes = min(choices, key=lambda choice: _cost_on_cpu(*choice))
+        limit = np.minimum(most_rows, most_rows * _ENTRIES_A_ROW // widths)
+        rows = np.array([power_of_two(size) for size in np.minimum(sizes.max(axis=0), limit)])
     ends = np.cumsum(sizes).reshape(sizes.shape)
-    limit = np.minimum(most_rows, most_rows * _ENTRIES_A_ROW // np.array(widths))
-    rows = [power_of_two(size) for size in np.minimum(sizes.max(axis=0), limit)]
     counts = -(-sizes // rows)  # The tiles of each colour and band.
     if in_rounds:
         counts[:] = counts.max(axis=1, keepdims=True)
@@ -58,21 +63,41 @@ def cut_into_bands(
     return tuple(map(band, range(len(widths))))
 
 
-def _cheapest_widths(degree: np.ndarray, colours: np.ndarray) -> tuple[int, ...]:
+def _choices(degree: np.ndarray, colours: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each choice of widths, with the number of sites in each colour and band."""
     fitting = np.searchsorted(_WIDTHS, degree)
     *narrower, widest = np.unique(fitting).tolist()
     held = np.zeros((colours.max() + 1, widest + 2), np.int64)
     np.add.at(held, (colours, fitting + 1), 1)
     held = held.cumsum(axis=1)
+    for count in range(_MOST_BANDS):
+        for some in itertools.combinations(narrower, count):
+            chosen = np.array([*some, widest])
+            yield np.take(_WIDTHS, chosen), np.diff(held[:, [0, *chosen + 1]], axis=1)
 
-    def cost(chosen: tuple[int, ...]) -> int:
-        sizes = np.diff(held[:, [0, *np.add(chosen, 1)]], axis=1)
-        work = sizes * (np.take(_WIDTHS, chosen) + _SITE_COST) + _TILE_COST * (sizes > 0)
-        return int(work.sum())
 
-    choices = (
-        (*some, widest)
-        for count in range(_MOST_BANDS)
-        for some in itertools.combinations(narrower, count)
-    )
-    return tuple(_WIDTHS[i] for i in min(choices, key=cost))
+def _with_rows(
+    choices: Iterator[tuple[np.ndarray, np.ndarray]],
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """The choices with the rows of each band's tiles, for large colours in 1, 2, 4 ... rounds."""
+    for widths, sizes in choices:
+        rows = sizes.max(axis=0)
+        while True:
+            yield widths, sizes, np.array([_rounded(int(size)) for size in rows])
+            if rows @ widths <= _LAUNCH_COST or rows.max() == 1:
+                break
+            rows = -(-rows // 2)
+
+
+def _rounded(rows: int) -> int:
+    return min(power_of_two(rows), bucket(rows, 32))
+
+
+def _cost_on_cpu(widths: np.ndarray, sizes: np.ndarray) -> int:
+    return int((sizes * (widths + _SITE_COST) + _TILE_COST * (sizes > 0)).sum())
+
+
+def _cost_on_gpu(widths: np.ndarray, sizes: np.ndarray, rows: np.ndarray) -> int:
+    """Every round takes a whole tile of each band, however few sites it has there."""
+    rounds = (-(-sizes // rows)).max(axis=1).sum()
+    return int(rounds * (rows * (widths + _SITE_COST) + _LAUNCH_COST).sum())

@@ -20,9 +20,9 @@ from jpamc.model.arrays import Model, SparseModel
 from jpamc.runtime.devices import to_host
 from jpamc.runtime.slices import MOST_STEPS, Position, as_row
 
-# Setting a call up takes about as many launches as a short sweep, and a step's last call makes
-# sweeps in vain. So a call makes a few where sweeps are short, and otherwise one.
-_SHORT_SWEEPS_A_CALL = 4
+# A call costs the host about 0.3 ms, in which an H200 makes one to eight sweeps. But a step's last
+# call makes sweeps in vain. So a call makes a few where sweeps are short, and otherwise one.
+_SWEEPS_ON_WORDS, _SWEEPS_ON_BYTES = 8, 4
 _MOST_SITES_IF_SHORT = 100_000
 
 
@@ -37,8 +37,11 @@ class Until(NamedTuple):
 
 def sweeps_a_call(model: Model, config: Config) -> int:
     """How many sweeps `some_sweeps` makes at most."""
-    is_short = isinstance(model, SparseModel) and model.sites <= _MOST_SITES_IF_SHORT
-    return _SHORT_SWEEPS_A_CALL if is_short and config.order != "random" else 1
+    if not isinstance(model, SparseModel) or model.sites > _MOST_SITES_IF_SHORT:
+        return 1
+    if config.order == "random":
+        return 1
+    return _SWEEPS_ON_WORDS if model.bands else _SWEEPS_ON_BYTES
 
 
 def some_sweeps(

@@ -119,13 +119,15 @@ def test_all_back_ends_agree(case, builds):
         assert_same_tree(swept(backend, threads), expected)
 
 
-@pytest.mark.parametrize("case", ["signed", "small integers", "no mirror"])
+@pytest.mark.parametrize(
+    ("case", "replicas"), [("signed", 70), ("small integers", 1024), ("no mirror", 128)]
+)
 @pytest.mark.slow
-def test_the_packed_sweep_in_a_gpu_s_layout_agrees(case):
+def test_the_packed_sweep_in_a_gpu_s_layout_agrees(case, replicas):
     problem = jpamc.maxcut(CASES[case][0]())
     model = jpamc.make_model(problem, platform="cuda")
     assert model.bands[0].bounds is None and 1 < len(model.bands) <= 4
-    settings = {"schedule": constant(0.4), "replicas": 70, "sweeps": 3, **PLAIN, **SLACK}
+    settings = {"schedule": constant(0.4), "replicas": replicas, "sweeps": 3, **PLAIN, **SLACK}
     ends = [
         anneal(model, jpamc.Config(**settings, backend=name), 1)[0] for name in ("native", "xla")
     ]

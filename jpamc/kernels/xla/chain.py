@@ -53,32 +53,41 @@ def has_triton() -> bool:
 def in_turn(
     earlier: jax.Array, old: jax.Array, field: jax.Array, limit: jax.Array, interpret: bool = False
 ) -> jax.Array:
-    """One GPU kernel, in which a warp takes one replica through the sites, one by one."""
+    """One GPU kernel, in which a warp takes one replica from each of its flips to the next."""
     from jax.experimental import pallas  # That is slow, and only a GPU needs it.
     from jax.experimental.pallas import triton
 
     sites, replicas = old.shape
+    no_flip = 2 * sites
 
-    def kernel(couplings: Any, spins: Any, bounds: Any, result: Any) -> None:
-        replica, place = pallas.program_id(0), lax.iota(jnp.int32, sites)
+    def kernel(later: Any, spins: Any, bounds: Any, result: Any) -> None:
+        replica = pallas.program_id(0)
+        spin = spins[replica, :].astype(jnp.int32)
+        bound = bounds[replica, :]
+        # A flip is twice its site, plus 1 if the spin is -1. So one minimum finds both.
+        flips = jnp.where(spin == 0, no_flip, 2 * lax.iota(jnp.int32, sites) + (spin < 0))
 
-        def visit(site: jax.Array, flipped: jax.Array) -> jax.Array:
-            spin = spins[site, replica].astype(jnp.int32)
-            change = (couplings[site, :].astype(jnp.int32) * flipped).sum(dtype=jnp.int32)
-            flips = spin * change <= bounds[site, replica]
-            return jnp.where(place == site, jnp.where(flips, spin, 0), flipped)
+        def next_flip(change: jax.Array, last: Any) -> jax.Array:
+            return jnp.where((spin * change <= bound) & (flips > last), flips, no_flip).min()
 
-        flipped = lax.fori_loop(0, sites, visit, jnp.zeros(sites, jnp.int32))
-        result[:, replica] = flipped.astype(result.dtype)
+        def make_flip(carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            change, flip = carry
+            change += (1 - 2 * (flip & 1)) * later[flip >> 1, :].astype(jnp.int32)
+            return change, next_flip(change, flip)
+
+        unchanged = jnp.zeros(sites, jnp.int32)
+        start = (unchanged, next_flip(unchanged, -1))
+        change, _ = lax.while_loop(lambda carry: carry[1] < no_flip, make_flip, start)
+        result[replica, :] = jnp.where(spin * change <= bound, spin, 0).astype(result.dtype)
 
     call = pallas.pallas_call(
         kernel,
-        jax.ShapeDtypeStruct.like(old),
+        jax.ShapeDtypeStruct.like(old.T),
         grid=(replicas,),
         compiler_params=triton.CompilerParams(num_warps=1),
         interpret=interpret,
     )
-    return call(earlier, old, (limit + old * field) >> 1)
+    return call(earlier.T, old.T, ((limit + old * field) >> 1).T).T
 
 
 def in_turn_unless_exported(*arrays: jax.Array) -> jax.Array:

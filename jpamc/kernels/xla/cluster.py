@@ -26,7 +26,7 @@ def move_sparse(labels: jax.Array, model: SparseModel, seeds: jax.Array, trials:
     owner = jnp.searchsorted(model.start, entry, side="right") - 1  # Padding falls off the end.
 
     def by_site(reduce: Callable[..., jax.Array], values: jax.Array) -> jax.Array:
-        return reduce(values.T, owner, model.sites, indices_are_sorted=True).T
+        return reduce(values.T, owner, model.sites).T
 
     def cost_of(label: jax.Array) -> jax.Array:
         held = labels[:, model.neighbours] == label

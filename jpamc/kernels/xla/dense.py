@@ -18,7 +18,7 @@ from jpamc.kernels.noise import (
     random_order,
     thresholds,
 )
-from jpamc.kernels.xla import chain, products
+from jpamc.kernels.xla import chain, products, signs
 from jpamc.kernels.xla.loops import repeat
 from jpamc.model.arrays import DenseModel
 
@@ -31,30 +31,25 @@ class Blocking(NamedTuple):
     block: int  # sites
     flips: Callable[..., jax.Array]  # One of the ways in chain.py.
     in_bytes: bool  # See `products.with_spins`.
+    unpack: Callable[[jax.Array, jax.Array], jax.Array]  # One of the ways in signs.py.
 
 
-CUDA = Blocking(512, chain.in_turn_unless_exported, True)  # Any block costs a few launches.
-OTHER = Blocking(128, chain.by_guesses, False)  # A guess costs the square of the block.
+# On a GPU any block costs a few launches. Elsewhere a guess costs the square of the block.
+CUDA = Blocking(512, chain.in_turn_unless_exported, True, signs.by_words)
+OTHER = Blocking(128, chain.by_guesses, False, signs.by_bytes)
 
 
-def couplings(model: DenseModel, sites: jax.Array) -> jax.Array:
+def couplings(model: DenseModel, sites: jax.Array, blocking: Blocking = OTHER) -> jax.Array:
     """The matrix's rows for `sites`, unpacked. Columns past the free sites are not zeroed."""
-    return _unpacked(model, jnp.asarray(model.matrix)[sites], sites)
-
-
-def _unpacked(model: DenseModel, rows: jax.Array, sites: jax.Array) -> jax.Array:
-    if not model.packed:
-        return rows
-    minus = rows[:, :, None] >> jnp.arange(32, dtype=jnp.uint32)[None, None, :] & 1
-    signs = 1 - 2 * minus.astype(jnp.int8).reshape(len(sites), model.sites)
-    return jnp.where(sites[:, None] == jnp.arange(model.sites, dtype=jnp.int32)[None, :], 0, signs)
+    rows = jnp.asarray(model.matrix)[sites]
+    return blocking.unpack(rows, sites) if model.packed else rows
 
 
 def multiply(model: DenseModel, vectors: jax.Array, blocking: Blocking = OTHER) -> jax.Array:
     """The fields, [sites, columns], of spins or magnetisations that are zero on the padding."""
 
     def of(block: jax.Array) -> jax.Array:
-        return _fields(model, couplings(model, block), block, vectors, blocking)
+        return _fields(model, couplings(model, block, blocking), block, vectors, blocking)
 
     blocks = jnp.arange(model.sites, dtype=jnp.int32).reshape(-1, blocking.block)
     return lax.map(of, blocks).reshape(model.sites, -1)
@@ -89,7 +84,8 @@ def sweep_by(
                 return lax.dynamic_slice_in_dim(array, first, blocking.block, axis)
             return array.take(sites, axis, mode="clip")
 
-        rows = _unpacked(model, part(jnp.asarray(model.matrix)), sites)
+        rows = part(jnp.asarray(model.matrix))
+        rows = blocking.unpack(rows, sites) if model.packed else rows
         offset = pool_offset(
             hash32(hash32(seed, replica)[None, :], (sites // DENSE_GROUP)[:, None])
         )

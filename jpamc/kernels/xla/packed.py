@@ -20,10 +20,10 @@ from jpamc.kernels.xla.rules import blocks_of
 from jpamc.kernels.xla.sliced import Sliced
 from jpamc.model.arrays import Band, SparseModel
 
-# Longer lists than this would take long to compile. They are counted in integers, by groups.
+# Longer lists than this would take long to compile. They are counted by groups.
 # A group divides every greater width.
-_UNROLLED, _GROUP = 32, 32
-_IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+UNROLLED, _GROUP = 32, 32
+IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 def sweep(spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array) -> jax.Array:
@@ -34,11 +34,9 @@ def sweep(spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array
 
     def one_round(seed: jax.Array, number: jax.Array, labels: jax.Array) -> jax.Array:
         for band, update in zip(bands, updates, strict=True):
-            if band.bounds is None:
-                labels = update(seed, number, labels)
-            else:
-                first, last = band.bounds[number], band.bounds[number + 1]
-                labels = lax.fori_loop(first, last, functools.partial(update, seed), labels)
+            assert band.bounds is not None
+            first, last = band.bounds[number], band.bounds[number + 1]
+            labels = lax.fori_loop(first, last, functools.partial(update, seed), labels)
         return labels
 
     def one_sweep(number: jax.Array, labels: jax.Array) -> jax.Array:
@@ -50,29 +48,44 @@ def sweep(spins: jax.Array, model: SparseModel, sweeps: Sweeps, noise: jax.Array
     return repeat(sweeps, one_sweep, labels)[: model.sites].T[:, None]
 
 
+def neighbours_seen(labels: jax.Array, others: jax.Array, signs: jax.Array) -> jax.Array:
+    """The neighbours' labels, inverted across negative edges. The words are a new last axis."""
+    return labels.at[others].get(**IN_BOUNDS) ^ signs[..., None]
+
+
+def flipped(
+    old: jax.Array, broken: Sliced, leeway: jax.Array, threshold: Sliced, bits: int
+) -> jax.Array:
+    """A tile's labels after its flips. `leeway` is each site's slack less its degree.
+
+    A flip costs the degree less twice the broken edges. So it is made where twice the broken edges,
+    plus the leeway, plus the threshold, is not negative. That sum has to fit in `bits`.
+    """
+    twice = [jnp.uint32(0), *broken]
+    signed = threshold + threshold[-1:] * (bits - len(threshold))
+    stays = sliced.add(twice, sliced.spread(leeway[:, None], bits), signed, bits=bits)[-1]
+    return old ^ ~stays
+
+
 def _updater(
     band: Band, model: SparseModel, sweeps: Sweeps, noise: jax.Array, words: int
 ) -> Callable[[jax.Array, jax.Array, jax.Array], jax.Array]:
-    """Returns update(the sweep's seed, tile, labels).
-
-    A flip costs the degree less twice the broken edges. So it is made where twice the broken edges,
-    plus the slack less the degree, plus the threshold, is not negative.
-    """
+    """Returns update(the sweep's seed, tile, labels)."""
     _, width, rows = band.others.shape
     bits = (3 * width + 1).bit_length() + 1  # A cost, a slack and a threshold are each a width.
-    read = _reader(noise, sweeps, words, width + 1, bits)
+    read = _reader(noise, sweeps, words, width + 1)
     place = jnp.arange(rows, dtype=jnp.int32)
     leeway = jnp.pad(site_slack(model, sweeps) - jnp.diff(model.start), (0, rows))
 
     def update(seed: jax.Array, tile: jax.Array, labels: jax.Array) -> jax.Array:
         first = band.first[tile]
         old = lax.dynamic_slice_in_dim(labels, first, rows)
-        given = sliced.spread(lax.dynamic_slice_in_dim(leeway, first, rows)[:, None], bits)
-        twice = [jnp.uint32(0), *_broken_edges(band, tile, labels, old)]
-        stays = sliced.add(twice, given, read(seed, first + place), bits=bits)[-1]
-        new = jnp.where((place < band.sites[tile])[:, None], old ^ ~stays, old)
+        broken = _broken_edges(band, tile, labels, old)
+        given = lax.dynamic_slice_in_dim(leeway, first, rows)
+        new = flipped(old, broken, given, read(seed, first + place), bits)
+        new = jnp.where((place < band.sites[tile])[:, None], new, old)
         # A scatter, because XLA would fuse all this into a slice's update, and not vectorise it.
-        return labels.at[first + place].set(new, **_IN_BOUNDS, unique_indices=True)
+        return labels.at[first + place].set(new, **IN_BOUNDS, unique_indices=True)
 
     return update
 
@@ -80,9 +93,7 @@ def _updater(
 def _broken_edges(band: Band, tile: jax.Array, labels: jax.Array, own: jax.Array) -> Sliced:
     """How many of each site's edges join equal labels with weight +1, or unequal ones with -1."""
     _, width, rows = band.others.shape
-
-    def seen(others: jax.Array, signs: jax.Array) -> jax.Array:
-        return labels.at[others].get(**_IN_BOUNDS) ^ signs[..., None]
+    seen = functools.partial(neighbours_seen, labels)
 
     def add_group(group: jax.Array, halves: jax.Array) -> jax.Array:
         at, shape = (tile, _GROUP * group, 0), (1, _GROUP, rows)
@@ -90,20 +101,16 @@ def _broken_edges(band: Band, tile: jax.Array, labels: jax.Array, own: jax.Array
         edges = seen(*lists).reshape(_GROUP, *own.shape) ^ ~own[None]
         return halves + sliced.sum_in_halves(edges)
 
-    if width <= _UNROLLED:
+    if width <= UNROLLED:
         each = [seen(band.others[tile, j], band.signs[tile, j]) ^ ~own for j in range(width)]
         return sliced.total([each], width.bit_length())
-    if band.bounds is None:  # A GPU reduces well, and a CPU does better with a loop.
-        edges = seen(band.others[tile], band.signs[tile]) ^ ~own[None]
-        halves = sliced.to_halves(edges).sum(1, jnp.uint32)
-    else:
-        none = jnp.zeros_like(sliced.to_halves(own))
-        halves = lax.fori_loop(0, -(-band.longest[tile] // _GROUP), add_group, none)
+    none = jnp.zeros_like(sliced.to_halves(own))
+    halves = lax.fori_loop(0, -(-band.longest[tile] // _GROUP), add_group, none)
     return sliced.from_halves(halves, width.bit_length())
 
 
 def _reader(
-    noise: jax.Array, sweeps: Sweeps, words: int, largest: int, bits: int
+    noise: jax.Array, sweeps: Sweeps, words: int, largest: int
 ) -> Callable[[jax.Array, jax.Array], Sliced]:
     """Returns read(seed, sites), which gives thresholds as src/sliced_pool.h does."""
     pool = jnp.clip(thresholds(noise), -largest, largest).reshape(32, POOL_WORDS)
@@ -119,9 +126,8 @@ def _reader(
 
         def plane(table: jax.Array) -> jax.Array:
             runs = jax.vmap(lambda at: lax.dynamic_slice_in_dim(table, at, run))(offset)
-            return (runs >> turn | runs << (-turn & 31)).reshape(len(sites), words)
+            return sliced.rotated(runs, turn).reshape(len(sites), words)
 
-        planes = [plane(table) for table in tables]
-        return planes + planes[-1:] * (bits - kept)
+        return [plane(table) for table in tables]
 
     return read

@@ -7,6 +7,7 @@ Sliced = list[jax.Array]
 _LOWEST = 0x00010001  # The lowest bit of each half of a word.
 _LOWEST_OF_NIBBLES = 0x11111111
 _IN_A_NIBBLE = 8  # The greatest power of two whose count fits in four bits.
+_FIRST_STAGE, _LATER_STAGES = 16, 8  # terms of a sum. More would take long to compile.
 
 
 def total(columns: list[Sliced], bits: int) -> Sliced:
@@ -32,6 +33,27 @@ def total(columns: list[Sliced], bits: int) -> Sliced:
 def add(*numbers: Sliced, bits: int) -> Sliced:
     """The sum of numbers, modulo 2^bits. A number's missing planes are zero."""
     return total([[number[j] for number in numbers if j < len(number)] for j in range(bits)], bits)
+
+
+def count_in_stages(words: jax.Array) -> Sliced:
+    """How many bits are set along the first axis, whose length is a power of two.
+
+    A stage is one kernel on a GPU, where this is several times as fast as adding integers.
+    """
+    planes = [words]
+    most = 1
+    while (left := len(planes[0])) > 1:
+        group = left if left <= _FIRST_STAGE else _FIRST_STAGE if most == 1 else _LATER_STAGES
+        most *= group
+        planes = total([jnp.split(plane, group) for plane in planes], most.bit_length())
+        if left > group:
+            planes = jax.lax.optimization_barrier(planes)
+    return [plane[0] for plane in planes]
+
+
+def rotated(words: jax.Array, turn: jax.Array) -> jax.Array:
+    """The words with their bits rotated downwards by `turn`, which is below 32."""
+    return words >> turn | words << (-turn & 31)
 
 
 def spread(values: jax.Array, bits: int) -> Sliced:

@@ -45,6 +45,11 @@ def _rows_of(labels: jax.Array, sites: jax.Array) -> jax.Array:
     return labels.at[sites].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def _by_owner(costs: jax.Array, owner: jax.Array) -> jax.Array:
+    """Adds the rows of each site up."""
+    return jnp.zeros_like(costs).at[..., owner, :].add(costs)
+
+
 def sweep(spins: jax.Array, model: SparseModel, sweeps: Sweeps, rule: Rule) -> jax.Array:
     """The spins after the sweeps."""
     (tiles, neighbours, tiled, tile_count), words = _tiled(model), _words(model)
@@ -65,10 +70,7 @@ def sweep(spins: jax.Array, model: SparseModel, sweeps: Sweeps, rule: Rule) -> j
         def site_costs(weight: jax.Array) -> jax.Array:
             terms = [costs_of(_rows_of(labels, others[:, j]), weight[:, j]) for j in range(width)]
             costs = sum(terms[1:], terms[0])
-            if tiles.owner is None:
-                return costs
-            owner = tiles.owner[tile]
-            return jnp.zeros_like(costs).at[..., owner, :].add(costs, indices_are_sorted=True)
+            return costs if tiles.owner is None else _by_owner(costs, tiles.owner[tile])
 
         costs = [site_costs(weights[tile]) for weights in tiled]
         old = lax.dynamic_slice_in_dim(labels, first, rows)
