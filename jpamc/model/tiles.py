@@ -33,7 +33,9 @@ def cut_into_tiles(start: np.ndarray, colours: np.ndarray, most_rows: int) -> Ti
         fitting = np.searchsorted(row_start, row_start[first] + rows, side="right") - 1
         bounds.append(int(min(fitting, colour_end[first])))
     count = len(bounds) - 1
-    edges = np.append(bounds, np.full(power_of_two(count) - count, len(degree))).astype(np.int64)
+    # Spare tiles let models share programs. But a GPU cannot skip them.
+    spare = 0 if most_rows == GPU_ROWS and count else power_of_two(count) - count
+    edges = np.append(bounds, np.full(spare, len(degree))).astype(np.int64)
 
     site = np.repeat(np.arange(len(degree)), site_rows)
     tile = np.searchsorted(edges, site, side="right") - 1

@@ -120,10 +120,10 @@ class Engine:
 
     def placed_by_rule(self, loaded: Loaded, replicas: int, order: str = "colour") -> Loaded:
         """A form from home, where sweeps of so many replicas are expected to be faster."""
-        if self.gpu is None or not gpu_costs.is_large(loaded, replicas):
+        if self.gpu is None or not gpu_costs.is_large(cost := loaded.sweep_cost(replicas)):
             return loaded
         moved = self.on_gpu(loaded, order)
-        return moved if moved and gpu_costs.is_faster(moved, loaded, replicas) else loaded
+        return moved if moved and gpu_costs.is_faster(moved.sweep_cost(replicas), cost) else loaded
 
     def _load_on(self, processor: Processor, form: Form, layout: Layout) -> Loaded:
         spread = self._spread

@@ -17,6 +17,7 @@ from jpamc.model.arrays import DenseModel, Model, SparseModel
 from jpamc.model.layout import HostModel, Layout
 from jpamc.model.program import ProgramModel
 from jpamc.presolve.transform import Transform
+from jpamc.runtime import gpu_costs
 from jpamc.runtime.devices import to_host
 from jpamc.runtime.processor import Processor
 
@@ -78,7 +79,8 @@ class Loaded(NamedTuple):
 
     def sweep_cost(self, replicas: int, rule: str = "metropolis") -> float:
         """See `Kernel.sweep_cost`. It counts what falls to one pair of cores, or one GPU."""
-        return kernel_for(self.model, rule).sweep_cost(self.host, -(-replicas // self.spread))
+        cost = kernel_for(self.model, rule).sweep_cost(self.host, -(-replicas // self.spread))
+        return gpu_costs.sweep_cost(self.host.model, cost) if self.processor.is_gpu else cost
 
     def energy(self, integer: np.ndarray | int) -> np.ndarray:
         """The form's energy at an energy of the model, up to the rounding of the weights."""

@@ -4,7 +4,7 @@ from jpamc.api.check_cases import CHECK_CASES
 from jpamc.cli.main import main
 from jpamc.kernels.jump import Jump
 from jpamc.kernels.registry import KERNELS, kernel_for
-from jpamc.kernels.xla import rounds
+from jpamc.kernels.xla import packed, rounds
 from jpamc.runtime import cache, programs
 
 
@@ -31,7 +31,7 @@ def test_check_passes_on_virtual_devices_and_catches_one_wrong_bit(capsys, monke
 def test_check_solves_and_catches_a_sweep_that_does_nothing(capsys, monkeypatch):
     monkeypatch.setenv(cache.SWITCH, "0")
     assert main(["check", "--devices=2", "solve_sparse"]) == 0
-    monkeypatch.setattr(rounds, "sweep", lambda spins, *_: spins)
+    monkeypatch.setattr(packed, "sweep", lambda spins, *_: spins)
     monkeypatch.setattr(programs, "PROGRAMS", {})
     assert main(["check", "solve_sparse"]) == 1
     assert "FALLS SHORT" in capsys.readouterr().out

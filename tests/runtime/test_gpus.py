@@ -118,8 +118,11 @@ def test_native_is_taken_beside_a_gpu_unless_jax_has_no_cpu(monkeypatch):
 
 
 def test_the_rule_weighs_the_population_against_the_rounds():
-    engine = Engine(devices=1)
-    at_home = engine.load(jpamc.generate("regular:20000:6").lower())
+    form = jpamc.generate("regular:20000:6").lower()
+    one = Engine(devices=1)  # On words, it has no more than the host's rate.
+    assert not one.placed_by_rule(one.load(form), 2**16).processor.is_gpu
+    engine = Engine()
+    at_home = engine.load(form)
     assert engine.placed_by_rule(at_home, 1024) is at_home
     assert engine.placed_by_rule(at_home, 8192).processor.is_gpu
     assert engine.placed_by_rule(at_home, 8192, "random") is at_home
@@ -143,6 +146,25 @@ def test_the_population_grows_with_the_gpus_and_many_colours_make_a_matrix():
     one, eight = (Engine("xla", devices=count).load(GRAPH.lower()) for count in (1, None))
     assert eight.population == 8 * one.population and not one.dense
     assert Engine("xla").load(jpamc.generate("random:800:19176").lower()).dense
+
+
+def test_a_gpu_s_sweeps_have_their_own_cost():
+    engine = Engine(devices=1)
+    at_home = engine.load(jpamc.generate("dense:2000").lower())
+    on_gpu = engine.on_gpu(at_home)
+    assert on_gpu.sweep_cost(1) > at_home.sweep_cost(1)
+    assert on_gpu.sweep_cost(4096) < at_home.sweep_cost(4096) / 10
+
+
+def test_no_scatter_of_rows_is_declared_sorted():
+    """For sorted indices XLA's GPU code takes the rows one after another, 100 ms for a tile."""
+    model = CHECK_CASES["unit3"].model()
+    config = jpamc.Config.paper("augmented", replicas=32, backend="xla")
+    state = jax.eval_shape(jpamc.init, jax.random.key(0), model, config)
+    lowered = jax.jit(jpamc.step).trace(state, model, config).lower(lowering_platforms=("cuda",))
+    scatters = [line for line in lowered.as_text().splitlines() if "stablehlo.scatter" in line]
+    of_rows = [line for line in scatters if "update_window_dims" in line]
+    assert of_rows and not any("indices_are_sorted = true" in line for line in of_rows)
 
 
 def test_a_slow_gpu_gets_no_job(slowed):

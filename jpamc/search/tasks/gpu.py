@@ -44,9 +44,8 @@ class Placement(Task):
         budget = search.budget
         if search.engine.gpu is None or not budget.by_the_clock or search.has_run(self.name):
             return False
-        if gpu_costs.is_large(
-            formulation.loaded, search.settings.usual_replicas(formulation.loaded)
-        ):
+        at_home = formulation.loaded
+        if gpu_costs.is_large(at_home.sweep_cost(search.settings.usual_replicas(at_home))):
             return True
         has_lasted = budget.seconds >= self.waiting_seconds or not search.settings.is_auto
         return has_lasted and budget.seconds_left >= self.least_seconds_left
