@@ -157,7 +157,7 @@ def test_a_gpu_s_sweeps_have_their_own_cost():
 
 
 def test_no_scatter_of_rows_is_declared_sorted():
-    """For sorted indices XLA's GPU code takes the rows one after another, 100 ms for a tile."""
+    """With that hint, a sweep of G63 with three parts took an H200 a second."""
     model = CHECK_CASES["unit3"].model()
     config = jpamc.Config.paper("augmented", replicas=32, order="colour", backend="xla")
     state = jax.eval_shape(jpamc.init, jax.random.key(0), model, config)

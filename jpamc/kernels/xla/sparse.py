@@ -46,8 +46,19 @@ def _rows_of(labels: jax.Array, sites: jax.Array) -> jax.Array:
 
 
 def _by_owner(costs: jax.Array, owner: jax.Array) -> jax.Array:
-    """Adds the rows of each site up."""
-    return jnp.zeros_like(costs).at[..., owner, :].add(costs)
+    """Adds the rows of each site up.
+
+    A GPU has no atomic addition of fewer than 32 bits. The owners are sorted, but with that hint
+    XLA's GPU code takes a tenth of a second for a tile.
+    """
+
+    def added_as(kind: jnp.dtype) -> jax.Array:
+        sums = jnp.zeros_like(costs, kind).at[..., owner, :].add(costs.astype(kind))
+        return sums.astype(costs.dtype)
+
+    return lax.platform_dependent(
+        cpu=lambda: added_as(costs.dtype), default=lambda: added_as(jnp.dtype(jnp.int32))
+    )
 
 
 def sweep(spins: jax.Array, model: SparseModel, sweeps: Sweeps, rule: Rule) -> jax.Array:
