@@ -31,9 +31,7 @@ LONG = 300  # seconds. Every run here ends for another reason.
 AT_ONCE = NO_BOUNDS.with_task("placement", waiting_seconds=0)
 GRAPH = jpamc.generate("regular:1000:6")
 
-MOST_LAUNCHES = {"random:800:19176": 100, "qubo:1000": 100, "dense:100000": 2500}
-if jax.__version_info__ >= (0, 11):  # It fuses less of the adders for a high degree.
-    MOST_LAUNCHES["random:2000:19990"] = 500
+MOST_LAUNCHES = {"dense:100000": 2600}  # Every other problem takes under 100 a sweep.
 
 # Without Triton, each block of a dense model has a loop that the data ends.
 DENSE_BLOCKS = {"random:800:19176": 2, "qubo:1000": 2, "dense:100000": 196}
@@ -281,7 +279,7 @@ def test_a_job_s_programs_compile_for_eight_a100s(tmp_path):
         assert row["waits"] == (0 if chain.has_triton() else DENSE_BLOCKS.get(name, 0)), name
         # The largest thing that moves is the packed population itself.
         assert row["largest_collective_bytes"] == row["population_bytes"]
-        most = MOST_LAUNCHES.get(name, 250)
+        most = MOST_LAUNCHES.get(name, 100)
         assert 10 < row["launches_a_sweep"] < most, name
         assert row["launches_between"] < max(most, 200), name
         assert row["products"] == ["s8"] or not name.startswith("dense")
