@@ -173,7 +173,7 @@ def _or_its_error(function: Callable[..., Row], **key: Any) -> Row:
         return {"error": f"{error!s:.300}"}
 
 
-def _rate_cell(rows: list[Row], column: str = "updates_a_second") -> Any:
+def _rate_cell(rows: list[Row], column: str) -> Any:
     if not rows:
         return None
     (row,) = rows

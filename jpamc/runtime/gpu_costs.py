@@ -17,7 +17,7 @@ _PAIRS_ON_WORDS = 12
 _PAIRS_ON_BYTES = 25
 _PAIRS_ON_SPLIT_LISTS = 1  # A cautious guess, for sites whose rows have to be added up.
 # The rule takes every host to be like that one, since the cores must not change a seeded result.
-_PAIRS_OF_THE_HOST = 12
+_PAIRS_OF_THE_HOST = 12  # Its eight pairs did about this much.
 _LEAST_WORK = 2e6  # of a native sweep. With less, a run seldom earns back the GPU's compiling.
 
 

@@ -31,7 +31,9 @@ LONG = 300  # seconds. Every run here ends for another reason.
 AT_ONCE = NO_BOUNDS.with_task("placement", waiting_seconds=0)
 GRAPH = jpamc.generate("regular:1000:6")
 
-MOST_LAUNCHES = {"dense:100000": 2600}  # Every other problem takes under 100 a sweep.
+MOST_LAUNCHES = {"dense:100000": 2500}  # Every other problem takes under 100 a sweep.
+if jax.__version_info__ >= (0, 11):  # It takes one more launch for each block.
+    MOST_LAUNCHES["dense:100000"] = 2600
 
 # Without Triton, each block of a dense model has a loop that the data ends.
 DENSE_BLOCKS = {"random:800:19176": 2, "qubo:1000": 2, "dense:100000": 196}

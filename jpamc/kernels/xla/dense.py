@@ -41,7 +41,12 @@ OTHER = Blocking(128, chain.by_guesses, False, signs.by_bytes)
 
 def couplings(model: DenseModel, sites: jax.Array, blocking: Blocking = OTHER) -> jax.Array:
     """The matrix's rows for `sites`, unpacked. Columns past the free sites are not zeroed."""
-    rows = jnp.asarray(model.matrix)[sites]
+    return _unpacked(model, jnp.asarray(model.matrix)[sites], sites, blocking)
+
+
+def _unpacked(
+    model: DenseModel, rows: jax.Array, sites: jax.Array, blocking: Blocking
+) -> jax.Array:
     return blocking.unpack(rows, sites) if model.packed else rows
 
 
@@ -84,8 +89,7 @@ def sweep_by(
                 return lax.dynamic_slice_in_dim(array, first, blocking.block, axis)
             return array.take(sites, axis, mode="clip")
 
-        rows = part(jnp.asarray(model.matrix))
-        rows = blocking.unpack(rows, sites) if model.packed else rows
+        rows = _unpacked(model, part(jnp.asarray(model.matrix)), sites, blocking)
         offset = pool_offset(
             hash32(hash32(seed, replica)[None, :], (sites // DENSE_GROUP)[:, None])
         )

@@ -53,6 +53,14 @@ def neighbours_seen(labels: jax.Array, others: jax.Array, signs: jax.Array) -> j
     return labels.at[others].get(**IN_BOUNDS) ^ signs[..., None]
 
 
+def broken_in_short_lists(band: Band, tile: jax.Array, labels: jax.Array, own: jax.Array) -> Sliced:
+    """Each site's broken edges, in a band no wider than `UNROLLED`. `own` is the tile's labels."""
+    width = band.others.shape[1]
+    lists = ((band.others[tile, j], band.signs[tile, j]) for j in range(width))
+    edges = [neighbours_seen(labels, *entries) ^ ~own for entries in lists]
+    return sliced.total([edges], width.bit_length())
+
+
 def flipped(
     old: jax.Array, broken: Sliced, leeway: jax.Array, threshold: Sliced, bits: int
 ) -> jax.Array:
@@ -93,17 +101,15 @@ def _updater(
 def _broken_edges(band: Band, tile: jax.Array, labels: jax.Array, own: jax.Array) -> Sliced:
     """How many of each site's edges join equal labels with weight +1, or unequal ones with -1."""
     _, width, rows = band.others.shape
-    seen = functools.partial(neighbours_seen, labels)
 
     def add_group(group: jax.Array, halves: jax.Array) -> jax.Array:
         at, shape = (tile, _GROUP * group, 0), (1, _GROUP, rows)
         lists = (lax.dynamic_slice(x, at, shape).ravel() for x in (band.others, band.signs))
-        edges = seen(*lists).reshape(_GROUP, *own.shape) ^ ~own[None]
+        edges = neighbours_seen(labels, *lists).reshape(_GROUP, *own.shape) ^ ~own[None]
         return halves + sliced.sum_in_halves(edges)
 
     if width <= UNROLLED:
-        each = [seen(band.others[tile, j], band.signs[tile, j]) ^ ~own for j in range(width)]
-        return sliced.total([each], width.bit_length())
+        return broken_in_short_lists(band, tile, labels, own)
     none = jnp.zeros_like(sliced.to_halves(own))
     halves = lax.fori_loop(0, -(-band.longest[tile] // _GROUP), add_group, none)
     return sliced.from_halves(halves, width.bit_length())

@@ -14,7 +14,13 @@ from jax import lax
 from jpamc.hashing import hash32
 from jpamc.kernels.noise import BLOCK_WORDS, POOL_WORDS, Sweeps, pool_offset, site_slack, thresholds
 from jpamc.kernels.xla import sliced
-from jpamc.kernels.xla.packed import IN_BOUNDS, UNROLLED, flipped, neighbours_seen
+from jpamc.kernels.xla.packed import (
+    IN_BOUNDS,
+    UNROLLED,
+    broken_in_short_lists,
+    flipped,
+    neighbours_seen,
+)
 from jpamc.kernels.xla.rules import blocks_of
 from jpamc.kernels.xla.sliced import Sliced
 from jpamc.model.arrays import Band, SparseModel
@@ -72,12 +78,11 @@ def _updated(rows: _Rows, tile: jax.Array, labels: jax.Array, threshold: Sliced)
     width = band.others.shape[1]
     old = labels.at[rows.sites[tile]].get(mode="clip")
     if width <= UNROLLED:
-        lists = ((band.others[tile, j], band.signs[tile, j]) for j in range(width))
-        edges = [neighbours_seen(labels, *entries) ^ ~old for entries in lists]
-        broken = sliced.total([edges], width.bit_length())
+        broken = broken_in_short_lists(band, tile, labels, old)
     else:
         seen = neighbours_seen(labels, band.others[tile], band.signs[tile])
         broken = sliced.count_in_stages(seen ^ ~old[None])
+    # A cost and a slack are each at most a width. The thresholds are sized for the widest band.
     bits = (2 * width + 2 ** (len(threshold) - 1)).bit_length() + 1
     return flipped(old, broken, rows.leeway[tile], threshold, bits)
 

@@ -17,7 +17,7 @@ def by_bytes(rows: jax.Array, sites: jax.Array) -> jax.Array:
 
 
 def by_words(rows: jax.Array, sites: jax.Array) -> jax.Array:
-    """Makes four signs at a time. That is faster on a GPU, and slower on a CPU."""
+    """Makes four signs at a time. A GPU writes single bytes slowly, but a CPU loses by this."""
     nibbles = rows[:, :, None] >> jnp.arange(0, 32, 4, dtype=jnp.uint32)[None, None, :] & 15
     minus = nibbles.reshape(len(sites), -1) * _SPREAD & _EACH_BYTE
     signs = minus * 0xFF | _EACH_BYTE

@@ -43,7 +43,8 @@ def count_in_stages(words: jax.Array) -> Sliced:
     planes = [words]
     most = 1
     while (left := len(planes[0])) > 1:
-        group = left if left <= _FIRST_STAGE else _FIRST_STAGE if most == 1 else _LATER_STAGES
+        usual = _FIRST_STAGE if most == 1 else _LATER_STAGES
+        group = left if left <= _FIRST_STAGE else usual
         most *= group
         planes = total([jnp.split(plane, group) for plane in planes], most.bit_length())
         if left > group:
